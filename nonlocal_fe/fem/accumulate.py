@@ -1,0 +1,46 @@
+"""Sum bonds into the blocks of a stiffness matrix."""
+
+import numpy as np
+
+from .._arrays import Array, extent
+from ..linalg import BlockRows
+from ..linalg.blocks import symmetric_layout
+from . import kernels
+from .bonds import Bonds, Ends
+
+
+class Stiffness:
+    """Accumulates Σ volume · (ψ − φ)_i (ψ − φ)_j T over bonds with symmetric stiffnesses T.
+
+    Only half of the terms between two nodes are summed. The rest is their transpose, and the diagonal follows from
+    each row summing to zero, so a translation costs no energy to the last bit.
+    """
+
+    def __init__(self, bonds: Bonds) -> None:
+        self.space = space = bonds.space
+        self.layout, self.pairs = symmetric_layout(space.dim), np.triu_indices(space.cell_nodes.shape[1], 1)
+        self.across = BlockRows.zeros(bonds.pattern(space.cell_nodes), self.layout)
+        self.within = np.zeros((len(space.cell_nodes), len(self.pairs[0]), self.layout.max() + 1))
+        self._slot = np.full(space.nodes, -1, np.int32)
+
+    @staticmethod
+    def packed(stiffness: Array) -> Array:
+        """Return the table that `add` takes, from matrices (rows, bonds, d, d)."""
+        return np.ascontiguousarray(stiffness[:, :, *np.triu_indices(stiffness.shape[-1])])
+
+    def add(self, ends: Ends, rows: Array, table: Array) -> None:
+        bonds = *ends.arguments, rows, table, extent(table.shape[2])
+        *_, shapes, _, nodes, count = ends.arguments
+        across = self.across.indptr, self.across.indices, self.across.values
+        kernels.couple(*bonds, -shapes, nodes, count, *across, self._slot)
+        kernels.within_elements(*bonds, self.within)
+
+    def parts(self) -> list[BlockRows]:
+        """Return this rank's contributions."""
+        shape, used = self.across.shape, self.within.any(axis=(1, 2))
+        one, other = (self.space.cell_nodes[used][:, index] for index in self.pairs)
+        within = BlockRows.summed(one, other, self.within[used], self.layout, shape)
+        parts = [self.across, self.across.transposed(), within, within.transposed()]
+        nodes = np.arange(shape[0] + 1, dtype=self.across.indices.dtype)
+        diagonal = -np.sum([part.row_sums() for part in parts], axis=0)
+        return [*parts, BlockRows(nodes, nodes[:-1], diagonal, self.layout, shape[1])]

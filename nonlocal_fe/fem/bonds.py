@@ -1,0 +1,140 @@
+"""The quadrature of the double integral: points in each element, and a ball of bonds around each point."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import progress
+from .._arrays import Array, Extent, extent
+from ..materials import Kernel
+from ..mesh import Mesh
+from . import element, kernels
+from .ball import BallRule, ball_rule
+from .space import FunctionSpace, split_evenly
+
+_BONDS_PER_CHUNK = 24_000
+_MOST_LEVELS = {1: 64, 2: 8, 3: 4}
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The bonds of a run of elements with one phase and one rule. Arrays of bonds are shaped (points, bonds, ...)."""
+
+    phase: int
+    cells: Array
+    near: Array
+    """The barycentric coordinates of the points, the same in each cell."""
+    ball: BallRule
+    volumes: Array
+    """The weight of each point."""
+    points: Array
+    far_cells: Array
+    """The element in which each bond ends, or -1."""
+
+
+@dataclass(frozen=True)
+class Ends:
+    """A chunk with what the kernels need of its bonds' two ends."""
+
+    chunk: Chunk
+    far_phases: Array
+    """The phase at the far end. The number after the last phase stands for no element."""
+    far: Array
+    """The barycentric coordinates of the far end."""
+    arguments: tuple[Array, Array, Array, Array, Array, Array, Extent]
+    """The leading arguments of every kernel."""
+
+
+class Bonds:
+    """This rank's share of all bonds. Only the element of each far end is stored: four bytes a bond."""
+
+    def __init__(self, space: FunctionSpace, phases: Array, kernels: Mapping[int, Kernel], quadrature: float) -> None:
+        self.space, self.phases = space, phases
+        mesh, comm = space.mesh, space.comm
+        spacing = typical_size(mesh) / space.degree / quadrature
+        balls = {kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing) for kernel in set(kernels.values())}
+        self.balls = {phase: balls[kernel] for phase, kernel in kernels.items()}
+        self.levels = self._levels(min(kernel.horizon for kernel in balls), quadrature)
+
+        points = np.array([len(element.rule(mesh.dim, level + 1)) for level in range(self.levels.max())])
+        per_point = np.array([len(self.balls[p].weights) if p in kernels else 0 for p in range(phases.max() + 1)])
+        self.costs = points[self.levels - 1] * per_point[phases]
+        """The number of bonds of each element."""
+        self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
+
+    def _levels(self, horizon: float, quadrature: float) -> Array:
+        """Choose each element's rule. One at an interface or a pore needs points in the layer that bonds cross."""
+        mesh, space = self.space.mesh, self.space
+        sites = space.sites[mesh.cells]
+        last = np.empty(space.sites.max() + 1, int)
+        last[sites] = self.phases[:, None]
+        rough = np.zeros(len(last), bool)
+        rough[sites[last[sites] != self.phases[:, None]]] = True
+        cells, opposite = np.nonzero(mesh.neighbours < 0)
+        facets = mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)]
+        if space.constraint:
+            facets = facets[~(mesh.points[facets][:, :, None] == mesh.box).all(axis=1).any(axis=(1, 2))]
+        rough[space.sites[facets]] = True
+        coarseness = mesh.sizes / horizon
+        wanted = np.where(rough[sites].any(axis=1), ROUGH[0] * coarseness, np.minimum(ROUGH[1] * coarseness, 2) * (coarseness < 16))
+        wanted = np.maximum(np.minimum(wanted, _MOST_LEVELS[mesh.dim]), space.degree * (2 if mesh.dim == 1 else 1))
+        return np.maximum(np.ceil(wanted * quadrature - 0.25), 1).astype(int)
+
+    @cached_property
+    def chunks(self) -> list[Chunk]:
+        mesh, runs = self.space.mesh, []
+        kinds = self.phases[self.own] * (self.levels.max() + 1) + self.levels[self.own]
+        for kind in np.unique(kinds):
+            cells = self.own[kinds == kind]
+            if cost := self.costs[cells[0]]:
+                runs += np.array_split(cells, min(len(cells), 1 + len(cells) * cost // _BONDS_PER_CHUNK))
+        chunks = []
+        for cells in progress.track(runs, "finding bonds"):
+            phase, near = int(self.phases[cells[0]]), element.rule(mesh.dim, int(self.levels[cells[0]]))
+            points = (near @ mesh.points[mesh.cells[cells]]).reshape(-1, mesh.dim)
+            volumes = np.repeat(mesh.volumes[cells] / len(near), len(near))
+            far_cells = self.space.locator.cells(points, self.balls[phase].bonds)
+            chunks.append(Chunk(phase, cells, near, self.balls[phase], volumes, points, far_cells))
+        return chunks
+
+    def ends(self, task: str, nowhere: int) -> Iterator[Ends]:
+        """Go through the chunks, with `nowhere` as the phase of a far end in no element."""
+        space, phases = self.space, np.append(self.phases, nowhere).astype(np.int32)
+        for chunk in progress.track(self.chunks, task):
+            far = space.locator.barycentric(chunk.far_cells, chunk.points, chunk.ball.bonds)
+            shapes = element.shapes(chunk.near, space.degree), element.shapes(far, space.degree)
+            nodes = space.cell_nodes, extent(space.cell_nodes.shape[1])
+            yield Ends(chunk, phases.take(chunk.far_cells), far, (chunk.cells, chunk.volumes, chunk.far_cells, *shapes, *nodes))
+
+    @cached_property
+    def _reach(self) -> tuple[Array, Any]:
+        """This rank's elements, and a Boolean matrix of the nodes that the bonds of each touch."""
+        space, counts, nodes = self.space, [np.zeros(1, np.int32)], [np.empty(0, np.int32)]
+        seen = np.full(len(space.mesh.cells), -1, np.int32), np.full(space.nodes, -1, np.int32)
+        for chunk in self.chunks:
+            found = kernels.reached(chunk.cells, chunk.far_cells.reshape(len(chunk.cells), -1), space.cell_nodes, *seen)
+            counts.append(found[0])
+            nodes.append(found[1])
+        cells = np.concatenate([np.empty(0, int), *(chunk.cells for chunk in self.chunks)])
+        indptr, indices = np.cumsum(np.concatenate(counts)), np.concatenate(nodes)
+        indptr = indptr.astype(np.int32) if len(indices) < 2**31 else indptr
+        return cells, sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (len(cells), space.nodes))
+
+    def pattern(self, cell_rows: Array) -> Any:
+        """Return a Boolean matrix that joins the rows of each element to the nodes that its bonds touch."""
+        cells, reach = self._reach
+        rows = cell_rows[cells]
+        places = rows.ravel(), np.repeat(np.arange(len(cells), dtype=np.int32), cell_rows.shape[1])
+        return sparse.csr_array((np.ones(rows.size, bool), places), (cell_rows.max() + 1, len(cells))) @ reach
+
+
+ROUGH = [2.0, 1.0]
+
+
+def typical_size(mesh: Mesh) -> float:
+    """Return the median size of the elements."""
+    return float(np.median(mesh.sizes))

@@ -1,0 +1,60 @@
+"""What local and peridynamic forms share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._arrays import Array
+from ..linalg import Matrix
+from ..materials import Material, Medium, Setting
+from .space import FunctionSpace
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """The matrix K + Dᵀ Q D of a form, and its load cases.
+
+    D takes displacements to the moments of a state-based law. The product is kept apart, because forming it would
+    double the stencil's radius. The energy of a case is ½ `energy` + `loads` · ũ + ½ ũ · matrix · ũ.
+    """
+
+    stiffness: Matrix
+    energy: Array
+    loads: Array
+    moments: tuple[Matrix, Matrix] | None = None
+    """D and Q."""
+
+
+class Form(ABC):
+    """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all."""
+
+    def __init__(self, space: FunctionSpace, materials: Mapping[str, Material], plane: str, interface: str) -> None:
+        self.space = space
+        self.medium = Medium(materials, Setting(space.dim, plane), interface)
+        self.phases = space.mesh.phases(materials)
+
+    @property
+    def reference(self) -> int | None:
+        """The phase whose affine load is taken off the whole cell, or None.
+
+        A cell full of one phase is in equilibrium under a uniform strain, so that load is pure discretisation error,
+        and without it the patch test is exact. Only the softest phase is safe to take off the others.
+        """
+        solid = len(self.medium.solid) == len(self.medium.phases) and not self.space.mesh.porosity
+        return self.medium.softest if solid and self.space.constraint and self.medium.one_kernel else None
+
+    @abstractmethod
+    def memory(self) -> float:
+        """Estimate the bytes that assembling and solving take, over all ranks."""
+
+    @abstractmethod
+    def assemble(self, strains: Array) -> Assembled:
+        """Assemble the matrix, and the loads of each phase's uniform strain in some cases (cases, p, d, d)."""
+
+    @abstractmethod
+    def stress(self, strains: Array, values: Array) -> tuple[Array, Any]:
+        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores.
+
+        `values` (nodes, cases, d) are the displacements on top of the uniform strains.
+        """

@@ -1,0 +1,151 @@
+"""The peridynamic form, integrated in bond space."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, extent
+from ..errors import InputError, require_positive
+from ..linalg import total
+from ..materials import Material
+from ..microstructure.shapes import UNIT_BALL
+from . import kernels
+from .accumulate import Stiffness
+from .bonds import Bonds, Ends
+from .form import Assembled, Form
+from .moments import Moments
+from .projection import PhaseSpace
+from .space import FunctionSpace
+from .tables import Tables
+
+
+class PeridynamicForm(Form):
+    """a(u, v) = ½ ∫∫ Δv · C Δu dξ dx + ∫ m(v) · Q m(u) dx, with Δu = u(x + ξ) − u(x).
+
+    The number of points and bonds follows the ratio of horizon to element size. `quadrature` multiplies it along
+    every axis.
+    """
+
+    def __init__(
+        self,
+        space: FunctionSpace,
+        materials: Mapping[str, Material],
+        *,
+        plane: str = "strain",
+        interface: str = "arithmetic",
+        quadrature: float = 1.0,
+    ) -> None:
+        super().__init__(space, materials, plane, interface)
+        require_positive("quadrature", quadrature)
+        if not self.medium.peridynamic:
+            raise InputError("a PeridynamicForm takes materials with a horizon; use LocalForm for Local ones")
+        self.bonds = Bonds(space, self.phases, {p: law.kernel for p, law in self.medium.peridynamic.items()}, quadrature)
+        self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
+        self._moments: Moments | None = None
+
+    @cached_property
+    def phase_space(self) -> PhaseSpace:
+        return PhaseSpace(self.space, self.phases)
+
+    def ends(self, task: str) -> Iterator[Ends]:
+        """Go through this rank's bonds."""
+        return self.bonds.ends(task, nowhere=len(self.medium.phases))
+
+    def memory(self) -> float:
+        space, mesh = self.space, self.space.mesh
+        per_cell = space.nodes / len(mesh.cells)
+        reach = UNIT_BALL[mesh.dim] * (max(self.medium.horizons) + 1.1 * mesh.sizes) ** mesh.dim
+        blocks = per_cell * np.minimum(per_cell * reach / np.maximum(mesh.volumes, np.median(mesh.volumes)), space.nodes)
+        per_block = 24.0 * mesh.dim**2 + 40 + 20.0 * mesh.dim * self.medium.moment_count
+        return float(4.0 * self.bonds.costs.sum() + per_block * blocks.sum())
+
+    def _affine_forces(self, strains: Array) -> dict[int, Array]:
+        """Return each phase's table of bond forces under the uniform strains, less the reference phase's."""
+        forces = {phase: tables.bond_forces(tables.stretches(strains)) for phase, tables in self.tables.items()}
+        if (reference := self.reference) is not None:
+            ghost = self.tables[reference].bulk_forces(self.tables[reference].stretches(strains)[reference])
+            forces = {phase: table - ghost for phase, table in forces.items()}
+        return forces
+
+    def assemble(self, strains: Array) -> Assembled:
+        space, cases = self.space, len(strains)
+        stiffness = Stiffness(self.bonds)
+        packed = {phase: stiffness.packed(tables.stiffness) for phase, tables in self.tables.items()}
+        moments = Moments(self.bonds, self.phase_space, self.tables) if self.medium.moment_count else None
+        affine = {phase: table.reshape(*table.shape[:2], -1) for phase, table in self._affine_forces(strains).items()}
+        loaded = {phase for phase, table in affine.items() if table[:-1].any()}
+        forces = np.zeros((space.nodes, cases * space.dim))
+        volumes = {phase: np.zeros(table.shape[:2]) for phase, table in packed.items()}
+        for ends in self.ends("assembling"):
+            phase = ends.chunk.phase
+            stiffness.add(ends, ends.far_phases, packed[phase])
+            kernels.tally(ends.chunk.volumes, ends.far_phases, volumes[phase])
+            if phase in loaded:
+                kernels.spread(*ends.arguments, ends.far_phases, affine[phase], extent(forces.shape[1]), forces)
+            if moments:
+                moments.add(ends)
+
+        energy = np.zeros((cases, cases))
+        for phase, tables in self.tables.items():
+            stretches = tables.stretches(strains)
+            energy += np.einsum("pb,pbci,pbki->ck", volumes[phase], stretches, tables.bond_forces(stretches))
+        matrix, loads = space.matrix(stiffness.parts()), space.restrict(forces.reshape(space.nodes, cases, space.dim))
+        if not moments:
+            return Assembled(matrix, total(space.comm, energy), loads)
+        del stiffness
+        moments.finish()
+        self._moments, uniform = moments, moments.affine(strains)
+        for case in range(cases):
+            conjugate = moments.coupling.times(uniform[case])
+            loads[case] += moments.operator.times(conjugate, transposed=True)
+            energy[case] += uniform @ conjugate
+        return Assembled(matrix, total(space.comm, energy), loads, (moments.operator, moments.coupling))
+
+    def stress(self, strains: Array, values: Array) -> tuple[Array, Array]:
+        """Return σ(x) = ∫∫₀¹ t(x − sξ, ξ) ⊗ ξ ds dξ, where t is the force state. The form must be assembled."""
+        cases, dim, affine = len(strains), self.space.dim, self._affine_forces(strains)
+        conjugate = self._moments and self._moments.conjugate(strains, values)
+        flat, field = values.reshape(len(values), -1), StressField(self, cases)
+        mean_stretch = np.zeros(1)
+        for ends in self.ends("stress"):
+            chunk, tables = ends.chunk, self.tables[ends.chunk.phase]
+            forces = kernels.differences(*ends.arguments, flat, extent(cases * dim)).reshape(*ends.far.shape[:2], cases, dim)
+            if self.reference is not None:
+                mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
+            kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(dim))
+            if conjugate is not None and tables.count:
+                here = np.einsum("ki,eicm->ekcm", chunk.near, conjugate[self.phase_space.cell_nodes[chunk.cells]])
+                states = np.tensordot(here.reshape(len(forces), cases, -1), tables.moments[chunk.phase], axes=(2, 1))
+                forces += states.swapaxes(1, 2) * np.isin(ends.far_phases, self.medium.solid)[:, :, None, None]
+            field.add(ends, forces)
+        stress, in_pores = field.finish()
+        if (reference := self.reference) is not None:
+            # Put back the reference's uniform stress, less the work of the ghost forces that the load left out.
+            tables = self.tables[reference]
+            mean_stretch = total(self.space.comm, mean_stretch + np.zeros(affine[reference].shape[1:]))
+            stretches = tables.stretches(strains)[reference] - mean_stretch / self.space.mesh.volumes.sum()
+            stress += np.einsum("bci,bj->cij", tables.bulk_forces(stretches), tables.bonds)
+        return stress, in_pores
+
+
+class StressField:
+    """Accumulates the stress of force states, each spread along its bond."""
+
+    def __init__(self, form: PeridynamicForm, cases: int) -> None:
+        self.nodes, self.comm, self.shape = form.phase_space, form.space.comm, (form.space.dim, cases, form.space.dim)
+        self.integrals = np.zeros((len(self.nodes.lumped) + 1, np.prod(self.shape)))
+
+    def add(self, ends: Ends, forces: Array) -> None:
+        """Add force states (points, bonds, cases, d), with their quadrature weights."""
+        chunk, flat = ends.chunk, forces.reshape(*forces.shape[:2], -1)
+        linear = chunk.near, ends.far, self.nodes.cell_nodes, extent(chunk.near.shape[1])
+        rays = chunk.ball.directions, chunk.ball.radii
+        kernels.deposit(*ends.arguments[:3], *linear, flat, extent(flat.shape[2]), *rays, self.integrals)
+
+    def finish(self) -> tuple[Array, Array]:
+        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
+        integrals = total(self.comm, self.integrals)
+        rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
+        tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
+        return tensors[:-1], tensors[-1]

@@ -1,0 +1,163 @@
+"""Vector Lagrange spaces, their periodic constraint and their layout over ranks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array
+from ..errors import InputError
+from ..linalg import BlockRows, Comm, Matrix, distribute, total, world
+from ..mesh import Mesh
+from ..mesh.locate import Locator
+from ..mesh.periodic import faces, identify
+from ..mesh.refine import with_edge_nodes
+from . import element
+
+
+@dataclass(frozen=True)
+class VolumetricPeriodic:
+    """The field repeats with the mesh's box, and bonds wrap around it as often as they need to."""
+
+
+class FunctionSpace:
+    """Piecewise polynomial displacements of degree 1 or 2.
+
+    Every rank holds `mesh`, which is the given mesh with its cells put in order along a space-filling curve. Nodes are
+    numbered along that curve, and a rank owns a run of them. Component c of free node n is unknown n d + c. A node is
+    free unless it lies on a periodic face that does not match its opposite; there it follows the opposite face.
+
+    The field is continuous, but may jump between groups at points whose elements are all smaller than `jumps_below`.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        constraint: VolumetricPeriodic | None = None,
+        *,
+        degree: int = 1,
+        jumps_below: float = 0.0,
+        comm: Comm | None = None,
+    ) -> None:
+        if degree not in (1, 2):
+            raise InputError(f"degree must be 1 or 2, not {degree!r}")
+        self.mesh, self.constraint, self.degree, self.comm = mesh.ordered(), constraint, degree, world(comm)
+        self.dim = mesh.dim
+        points, cells = (mesh.points, self.mesh.cells) if degree == 1 else with_edge_nodes(self.mesh)
+        self.sites = identify(points, mesh.box) if constraint else np.arange(len(points))
+        """For each point, a number that it shares with its periodic images."""
+        tied, masters, weights = self._unmatched(points, cells) if constraint else (np.empty(0, int),) * 3
+
+        keys = self.sites[cells].astype(np.int64)
+        if jumps_below:
+            largest = np.zeros(self.sites.max() + 1)
+            np.maximum.at(largest, keys.ravel(), np.repeat(self.mesh.sizes, keys.shape[1]))
+            largest[self.sites[tied]] = np.inf
+            groups = self.mesh.phases(list(mesh.groups))
+            keys = keys * len(mesh.groups) + groups[:, None] * (largest[keys] < jumps_below)
+        self.cell_nodes, first = number_in_order(keys)
+        self.coordinates = points[cells.ravel()[first]]
+        """A position of each node."""
+
+        self.free = np.arange(len(first))
+        self.ties: Any = None
+        """The values at all nodes from those at the free ones, as a SciPy matrix, or None if all are free."""
+        if len(tied):
+            node_at = np.empty(self.sites.max() + 1, int)
+            node_at[self.sites[cells]] = self.cell_nodes
+            self._tie(node_at[self.sites[tied]], self.cell_nodes[masters], weights)
+        self.ownership = split_evenly(np.ones(len(self.free)), self.comm.size)
+        """Rank r owns the free nodes from `ownership[r]` to `ownership[r + 1]`."""
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.free) * self.dim
+
+    @property
+    def nodes(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def owned(self) -> slice:
+        return slice(*self.ownership[self.comm.rank : self.comm.rank + 2])
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.mesh, periodic=self.constraint is not None)
+
+    def _unmatched(self, points: Array, cells: Array) -> tuple[Array, Array, Array]:
+        """Return the points of the finer of two opposite faces that face no point, their cells there, and weights."""
+        tied, masters, weights = [np.empty(0, int)], [np.empty(0, int)], [np.empty((0, cells.shape[1]))]
+        for axis in range(self.dim):
+            sides = faces(points, self.mesh.box, axis)
+            master = int(len(sides[1]) < len(sides[0]))
+            lone = sides[1 - master][~np.isin(self.sites[sides[1 - master]], self.sites[sides[master]])]
+            if len(lone):
+                locator, images, zero = Locator(self.mesh, periodic=False), points[lone], np.zeros((1, self.dim))
+                images[:, axis] = self.mesh.box[master, axis]
+                found = locator.cells(images, zero)
+                solid = found[:, 0] >= 0
+                tied.append(lone[solid])
+                masters.append(found[solid, 0])
+                weights.append(element.shapes(locator.barycentric(found, images, zero)[solid, 0], self.degree))
+        return np.concatenate(tied), np.concatenate(masters), np.concatenate(weights)
+
+    def _tie(self, tied: Array, masters: Array, weights: Array) -> None:
+        tied, once = np.unique(tied, return_index=True)
+        weights = weights[once] * (np.abs(weights[once]) > 1e-7)
+        self.free = np.setdiff1d(self.free, tied)
+        rows = np.concatenate([self.free, np.repeat(tied, masters.shape[1])])
+        columns = np.concatenate([self.free, masters[once].ravel()])
+        values = np.concatenate([np.ones(len(self.free)), (weights / weights.sum(axis=1, keepdims=True)).ravel()])
+        ties = sparse.csr_array((values, (rows, columns)), (self.nodes, self.nodes))
+        for _ in range(3):  # along the box's edges, a master may itself follow another face
+            ties = ties @ ties
+        self.ties = ties[:, self.free]
+
+    def matrix(self, parts: list[BlockRows]) -> Matrix:
+        """Sum the ranks' blocks between nodes into a matrix on the unknowns."""
+        if self.ties is not None:
+            parts = [part.mapped(self.ties, self.ties) for part in parts]
+        return distribute(parts, self.ownership, self.ownership, self.comm)
+
+    def restrict(self, forces: Array) -> Array:
+        """Sum the ranks' nodal forces (nodes, cases, d) into vectors of this rank's unknowns (cases, entries)."""
+        summed = total(self.comm, forces).reshape(self.nodes, -1)
+        own = (summed if self.ties is None else self.ties.T @ summed)[self.owned]
+        return own.reshape(len(own), *forces.shape[1:]).swapaxes(0, 1).reshape(forces.shape[1], len(own) * self.dim)
+
+    def expand(self, vectors: Array) -> Array:
+        """Gather vectors (cases, entries) from all ranks into values at every node (nodes, cases, d)."""
+        whole = np.concatenate(self.comm.allgather(vectors), axis=1).reshape(len(vectors), -1, self.dim)
+        flat = whole.swapaxes(0, 1).reshape(len(self.free), -1)
+        return np.ascontiguousarray(flat if self.ties is None else self.ties @ flat).reshape(self.nodes, -1, self.dim)
+
+    def rigid_modes(self) -> Array:
+        """Return this rank's entries of the translations and rotations, one in each row."""
+        x = (self.coordinates[self.free[self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
+        unit = np.eye(self.dim)
+        modes = [np.broadcast_to(direction, x.shape) for direction in unit]
+        modes += [x[:, [i]] * unit[j] - x[:, [j]] * unit[i] for i in range(self.dim) for j in range(i)]
+        return np.reshape(modes, (len(modes), x.size))
+
+    def mean_gradients(self, values: Array) -> Array:
+        """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, d, d), from nodal values (nodes, cases, d)."""
+        slopes = element.slopes(np.full((1, self.dim + 1), 1 / (self.dim + 1)), self.degree)[0]
+        return np.einsum("enci,enj->ecij", values[self.cell_nodes], slopes @ self.mesh.gradients, optimize=True)
+
+
+def number_in_order(keys: Array) -> tuple[Array, Array]:
+    """Number distinct keys in the order of their first appearance. Also return the flat places of those."""
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    numbers = np.empty(len(order), np.int32)
+    numbers[order] = np.arange(len(order))
+    return numbers[inverse].reshape(keys.shape), first[order]
+
+
+def split_evenly(costs: Array, parts: int) -> Array:
+    """Return the bounds of consecutive runs with about equal costs."""
+    spent = np.concatenate([[0], np.cumsum(costs)])
+    return np.searchsorted(spent, np.linspace(0, spent[-1], parts + 1))

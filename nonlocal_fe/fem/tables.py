@@ -1,0 +1,48 @@
+"""A phase's law, evaluated on the bonds of its ball rule."""
+
+import numpy as np
+
+from .._arrays import Array
+from ..materials import Medium
+from .ball import BallRule
+
+
+class Tables:
+    """Quadrature weights are included. The first axis is the phase at the far end, with a last row for none.
+
+    The force state of a bond is t = `stiffness` η + `moments`ᵀ Q m, with m = Σ `moments` η.
+    """
+
+    def __init__(self, medium: Medium, phase: int, ball: BallRule) -> None:
+        self.medium, self.phase, self.bonds = medium, phase, ball.bonds
+        self.law, far_phases = medium.peridynamic[phase], range(len(medium.phases) + 1)
+        shares = np.array([medium.share(phase, far, ball.bonds) for far in far_phases])
+        weights = (shares * ball.weights)[:, :, None, None]
+        self.stiffness = weights / 2 * self.law.bond_stiffness(ball.bonds, medium.setting)
+        moments = self.law.moments(ball.bonds, medium.setting)
+        self.count = moments.shape[1]
+        self.moments = weights * np.pad(moments, [(0, 0), (0, medium.moment_count - self.count), (0, 0)])
+        self.full_coupling = self.coupling(np.einsum("bmi,bj->mij", self.moments[phase], ball.bonds))
+
+    def coupling(self, affine: Array) -> Array:
+        """Return the law's Q (..., m, m), padded with zeros to the medium's number of moments."""
+        padded = np.zeros((*affine.shape[:-2], affine.shape[-3]))
+        padded[..., : self.count, : self.count] = self.law.coupling(affine[..., : self.count, :, :], self.medium.setting)
+        return padded
+
+    def stretches(self, strains: Array) -> Array:
+        """Return η (far phases, bonds, cases, d) under each phase's uniform strain (cases, p, d, d)."""
+        far_phases = [*range(len(self.medium.phases)), self.phase]
+        loading = np.array([self.medium.bond_strains(strains, self.phase, far) for far in far_phases])
+        return np.einsum("pcij,bj->pbci", loading, self.bonds, order="C")
+
+    def bond_forces(self, stretches: Array) -> Array:
+        """Return `stiffness` η for the stretches (far phases, bonds, cases, d)."""
+        return np.einsum("pbij,pbcj->pbci", self.stiffness, stretches, order="C")
+
+    def bulk_forces(self, stretches: Array) -> Array:
+        """Return the whole force state, far from other phases, for the stretches (bonds, cases, d)."""
+        moments = self.moments[self.phase]
+        conjugate = np.einsum("bmi,bci->cm", moments, stretches) @ self.full_coupling
+        pairwise = np.einsum("bij,bcj->bci", self.stiffness[self.phase], stretches)
+        return pairwise + np.einsum("bmi,cm->bci", moments, conjugate)

@@ -1,0 +1,24 @@
+"""Distributed matrices and Krylov solvers on PETSc, with a serial SciPy stand-in behind the same calls."""
+
+from .blocks import BlockRows
+from .engine import engine, petsc
+from .matrix import Matrix, distribute
+from .parallel import Comm, alone, free_memory, on_root, require_memory, total, world
+from .solver import Operator, Solver
+
+__all__ = [
+    "BlockRows",
+    "Comm",
+    "Matrix",
+    "Operator",
+    "Solver",
+    "alone",
+    "distribute",
+    "engine",
+    "free_memory",
+    "on_root",
+    "petsc",
+    "require_memory",
+    "total",
+    "world",
+]

@@ -1,0 +1,87 @@
+"""Communicators, and the few collective operations that the solvers share."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import psutil
+
+from .._arrays import Array
+from ..errors import ComputationError, InputError
+from .engine import petsc
+
+Comm = Any
+"""An mpi4py communicator, or its one-process stand-in."""
+_Value = TypeVar("_Value")
+
+
+class _Serial:
+    """The part of an mpi4py communicator that the package calls on a single process."""
+
+    rank, size = 0, 1
+
+    def bcast(self, value: Any, root: int = 0) -> Any:
+        return value
+
+    def allgather(self, value: Any) -> list[Any]:
+        return [value]
+
+    def alltoall(self, values: list[Any]) -> list[Any]:
+        return values
+
+
+def world(comm: Comm | None = None) -> Comm:
+    """Return `comm` as an mpi4py communicator, or by default that of all ranks."""
+    if comm is None:
+        return _Serial() if petsc() is None else petsc().COMM_WORLD.tompi4py()
+    return comm.tompi4py() if hasattr(comm, "tompi4py") else comm
+
+
+def alone() -> Comm:
+    """Return the communicator of this rank alone."""
+    return _Serial() if petsc() is None else petsc().COMM_SELF.tompi4py()
+
+
+def total(comm: Comm, array: Array) -> Array:
+    """Return the sum of an array over all ranks."""
+    if comm.size == 1:
+        return array
+    result = np.empty(np.shape(array), dtype=array.dtype)
+    comm.Allreduce(np.ascontiguousarray(array), result)
+    return result
+
+
+def on_root(comm: Comm, work: Callable[[], _Value]) -> _Value:
+    """Do work on the first rank, and give every rank its value or its error."""
+    outcome: Any = None
+    if comm.rank == 0:
+        try:
+            outcome = work()
+        except (InputError, ComputationError, OSError) as error:
+            outcome = error
+    outcome = comm.bcast(outcome)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def free_memory(comm: Comm) -> float:
+    """Return the bytes that each rank may use: the least, over the machines, of free memory per rank."""
+    free = float(psutil.virtual_memory().available)
+    limit = Path("/sys/fs/cgroup/memory.max")
+    if limit.exists() and (text := limit.read_text().strip()).isdigit():
+        free = min(free, float(text))
+    if gigabytes := os.environ.get("NONLOCAL_FE_MEMORY_GB"):
+        free = 1e9 * float(gigabytes)
+    machines = comm.allgather((os.uname().nodename if hasattr(os, "uname") else "", free))
+    names = [name for name, _ in machines]
+    return float(min(memory / names.count(name) for name, memory in machines))
+
+
+def require_memory(comm: Comm, needed: float, what: str, cure: str) -> None:
+    """Refuse work that needs more bytes on each rank than there are."""
+    if needed > (free := free_memory(comm)):
+        each = " on each rank" if comm.size > 1 else ""
+        raise InputError(f"{what} needs about {needed / 1e9:.3g} GB{each} and {free / 1e9:.3g} GB is free; {cure}")

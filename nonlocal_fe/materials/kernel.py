@@ -1,0 +1,66 @@
+"""The radial weight w(|ξ|/δ) of a phase's bonds, and integrals against it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError, require_choice, require_positive
+
+Profile = str | Callable[[Array], Array]
+
+PROFILES: dict[str, Callable[[Array], Array]] = {
+    "constant": np.ones_like,
+    "triangular": lambda r: 1 - r,
+    "pmb": lambda r: 1 / r,
+}
+SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
+
+
+@cache
+def _fine_rule() -> tuple[Array, Array]:
+    """Return a composite Gauss rule on (0, 1), fine enough for a profile with kinks or steps."""
+    panels = 1024
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    return ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel(), np.tile(weights / (2 * panels), panels)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A profile w on (0, 1), by name or as a function of an array, stretched over a horizon δ."""
+
+    horizon: float
+    profile: Profile = "constant"
+
+    def __post_init__(self) -> None:
+        require_positive("horizon", self.horizon)
+        if not callable(self.profile):
+            require_choice("profile", self.profile, PROFILES)
+            return
+        try:
+            values = self(_fine_rule()[0] * self.horizon)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"profile must map an array of r = |ξ|/δ to weights; write it with NumPy ({error})") from None
+        if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+            raise InputError("profile must be finite and non-negative for 0 < r < 1, and positive somewhere")
+
+    def __call__(self, length: Array) -> Array:
+        """Return w(|ξ|/δ), which is zero for |ξ| = 0 and beyond the horizon."""
+        function = self.profile if callable(self.profile) else PROFILES[self.profile]
+        inside = (length > 0) & (length < self.horizon)
+        weights = np.zeros(length.shape)
+        weights[inside] = function(length[inside] / self.horizon)
+        return weights
+
+    def measure(self, dim: int) -> tuple[Array, Array]:
+        """Return many radii and weights such that Σ weight · g(radius) = ∫ w g(|ξ|) dξ."""
+        radii, weights = (self.horizon * part for part in _fine_rule())
+        return radii, SPHERE_AREA[dim] * weights * self(radii) * radii ** (dim - 1)
+
+    def second_moment(self, dim: int) -> float:
+        """Return ∫ w |ξ|² dξ."""
+        radii, weights = self.measure(dim)
+        return float(weights @ radii**2)

@@ -1,0 +1,29 @@
+"""The orientation of an inclusion or of an anisotropic material."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+
+Orientation = float | Sequence[Sequence[float]] | Array
+
+
+def rotation(orientation: Orientation, dim: int) -> Array:
+    """Return a body's own axes as the rows of a rotation, from an angle about z in degrees or from those axes."""
+    try:
+        given = np.asarray(orientation, dtype=float)
+    except (TypeError, ValueError):
+        given = np.array(np.nan)
+    if given.ndim == 0 and np.isfinite(given):
+        cos, sin = np.cos(np.radians(given)), np.sin(np.radians(given))
+        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])[:dim, :dim]
+    if given.shape == (dim, dim) and np.isfinite(given).all() and given.any(axis=1).all():
+        axes = given / np.linalg.norm(given, axis=1, keepdims=True)
+        if np.allclose(axes @ axes.T, np.eye(dim), atol=2e-3):
+            left, _, right = np.linalg.svd(axes)
+            axes = left @ right
+            axes[-1] *= np.sign(np.linalg.det(axes))
+            return axes
+    raise InputError(f"orientation must be an angle in degrees, or {dim} perpendicular axes of {dim} entries each")

@@ -1,0 +1,10 @@
+"""Simplex meshes: generation with gmsh, reading through meshio, periodicity and point location."""
+
+from .cell import MeshCell
+from .generate import generate
+from .mesh import Mesh
+from .read import read
+from .refine import refine
+from .write import write
+
+__all__ = ["Mesh", "MeshCell", "generate", "read", "refine", "write"]

@@ -1,0 +1,139 @@
+"""Conforming periodic meshes of analytic cells, by gmsh."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import progress
+from .._arrays import Array
+from ..errors import ComputationError
+from ..linalg import Comm, on_root, require_memory, world
+from ..microstructure import Layer, UnitCell
+from .geometry import build, gmsh_model, window
+from .mesh import Mesh, jacobians
+from .periodic import faces, identify
+from .repair import compact
+from .sizing import Sizing, sizing
+
+_GMSH_BYTES_PER_ELEMENT = 1500
+
+
+def generate(cell: UnitCell, spacing: float | Sizing | None = None, *, comm: Comm | None = None) -> Mesh:
+    """Mesh a cell, with a group for each phase, pores included. Every inclusion has its true volume.
+
+    `spacing` is the element size away from interfaces. By default the sizes follow the shapes and the horizons.
+    The first rank meshes, and every rank gets the mesh.
+    """
+    comm = world(comm)
+    sizes = spacing if isinstance(spacing, Sizing) else sizing(cell, spacing)
+    count = sizes.elements(cell)
+    require_memory(comm, _GMSH_BYTES_PER_ELEMENT * count, f"a mesh of {count:.2g} elements", "choose a larger spacing")
+    progress.report("meshing")
+    return on_root(comm, lambda: _generate(cell, sizes))
+
+
+def _generate(cell: UnitCell, sizes: Sizing) -> Mesh:
+    dim, unit, origin = cell.dim, max(cell.size), window(cell)
+    options = {
+        "General.NumThreads": 1,  # threads would make the mesh differ from run to run
+        "Mesh.MeshSizeMax": sizes.coarse / unit,
+        "Mesh.MeshSizeFromPoints": 0,
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.MeshSizeFromCurvature": 12,
+        "Mesh.MeshSizeMin": min(sizes.fine, default=sizes.coarse) / unit / 4,
+        "Mesh.ElementOrder": 1,
+        "Mesh.RecombineAll": 0,
+        "Mesh.LcIntegrationPrecision": 1e-5,
+    }
+    with gmsh_model(options) as gmsh:
+        regions = build(gmsh, cell, origin)
+        _grade(gmsh, cell, sizes, regions)
+        gmsh.model.mesh.generate(dim)
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        kind = gmsh.model.mesh.getElementType(("line", "triangle", "tetrahedron")[dim - 1], 1)
+        pieces = [gmsh.model.mesh.getElementsByType(kind, tag)[1].reshape(-1, dim + 1) for tag in regions]
+    points = np.zeros((int(tags.max()) + 1, dim))
+    points[tags] = coordinates.reshape(-1, 3)[:, :dim] * unit + origin
+    shapes = np.repeat(list(regions.values()), [len(piece) for piece in pieces])
+    phases = np.array(cell.regions)[shapes]
+    groups = {name: np.flatnonzero(phases == number) for number, name in enumerate(cell.medium.names)}
+    mesh = compact(Mesh(points, np.concatenate(pieces), groups, np.array([origin, origin + cell.size])))
+    for axis in range(dim):
+        for side, nodes in enumerate(faces(mesh.points, mesh.box, axis)):
+            mesh.points[nodes, axis] = mesh.box[side, axis]
+    mesh = replace(mesh, points=_true_volumes(mesh, cell, shapes))
+    if mesh.porosity:
+        raise ComputationError("gmsh did not fill the cell; part inclusions that touch, or choose a smaller spacing")
+    return mesh
+
+
+def _grade(gmsh: Any, cell: UnitCell, sizes: Sizing, regions: dict[int, int]) -> None:
+    """Make the element size grow with the distance from the surfaces of the shapes and of their images."""
+    dim, unit, field = cell.dim, max(cell.size), gmsh.model.mesh.field
+    surfaces: dict[float, list[int]] = {}
+    for _, tag in gmsh.model.getEntities(dim - 1):
+        sides = [regions[piece] for piece in gmsh.model.getAdjacencies(dim - 1, tag)[0] if piece in regions]
+        shape = cell.shapes[max(sides)] if max(sides, default=-1) >= 0 else None
+        if shape is not None and (len(set(sides)) > 1 or _on_layer_face(gmsh, shape, tag, cell)):
+            surfaces.setdefault(min(sizes.fine[side] for side in sides if side >= 0) / unit, []).append(tag)
+    thresholds = []
+    for fine, tags in surfaces.items():
+        distance, threshold = field.add("Distance"), field.add("Threshold")
+        field.setNumbers(distance, ("PointsList", "CurvesList", "SurfacesList")[dim - 1], tags)
+        if dim > 1:
+            extent = max(gmsh.model.occ.getMass(dim - 1, tag) for tag in tags) ** (1 / (dim - 1))
+            field.setNumber(distance, "Sampling", math.ceil(3 * extent / fine) + 5)
+        coarse, band = sizes.coarse / unit, sizes.band / unit + fine / 2
+        settings = {"InField": distance, "SizeMin": fine, "SizeMax": coarse, "DistMin": band}
+        for name, value in {**settings, "DistMax": band + (coarse - fine) / sizes.slope + 1e-9}.items():
+            field.setNumber(threshold, name, value)
+        thresholds.append(threshold)
+    if thresholds:
+        least = field.add("Min")
+        field.setNumbers(least, "FieldsList", thresholds)
+        field.setAsBackgroundMesh(least)
+
+
+def _on_layer_face(gmsh: Any, shape: Any, tag: int, cell: UnitCell) -> bool:
+    """Say whether a piece of the box's boundary is also the surface of a layer or a rod."""
+    if not (isinstance(shape, Layer) or cell.dim == 1):
+        return False
+    axis = shape.across if isinstance(shape, Layer) else 0
+    low, high = gmsh.model.getBoundingBox(cell.dim - 1, tag)[axis::3]
+    period = cell.size[axis]
+    offset = ((low + high) / 2 * max(cell.size) - shape.center[axis] + period / 2) % period - period / 2
+    return high - low < 1e-5 and abs(abs(offset) - shape.inradius) < 1e-6 * period
+
+
+def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
+    """Return the points, with each curved surface moved out until its polygon or polyhedron has the true volume."""
+    points, labels = mesh.points.copy(), identify(mesh.points, mesh.box)
+    free = (points != mesh.box[0]) & (points != mesh.box[1])
+    members = [np.flatnonzero(shapes == number) for number in range(len(cell.shapes))]
+    for number in sorted(range(len(members)), key=lambda n: cell.shapes[n].volume(cell.size)):
+        if (parent := cell.parents[number]) >= 0:
+            members[parent] = np.concatenate([members[parent], members[number]])
+    for shape, inside in zip(cell.shapes, members, strict=True):
+        nodes, corners = np.unique(mesh.cells[inside], return_inverse=True)
+        corners, images = corners.reshape(len(inside), -1), np.unique(labels[nodes], return_inverse=True)[1]
+        for _ in range(3):
+            determinants, gradients = jacobians(points[nodes], corners)
+            volumes = np.abs(determinants) / math.factorial(cell.dim)
+            missing = shape.volume(cell.size) - volumes.sum()
+            growth = np.zeros((images.max() + 1, cell.dim))  # the volume's derivative by each node and its images
+            np.add.at(growth, images[corners], volumes[:, None, None] * gradients * free[nodes][corners])
+            areas = np.linalg.norm(growth, axis=1, keepdims=True)
+            if abs(missing) < 1e-12 * volumes.sum() or not areas.any():
+                break
+            normals = np.divide(growth, areas, out=np.zeros_like(growth), where=areas > 1e-6 * areas.max())
+            points[nodes] += missing / areas.sum() * normals[images]
+    before = jacobians(mesh.points, mesh.cells)[0]
+    for _ in range(30):  # nodes of slivers that the move would crush go back, each with its images
+        crushed = jacobians(points, mesh.cells)[0] / before < 0.2
+        if not crushed.any():
+            return points
+        back = np.isin(labels, labels[mesh.cells[crushed]])
+        points[back] = (points[back] + mesh.points[back]) / 2
+    return mesh.points

@@ -1,0 +1,137 @@
+"""A cell as a gmsh model whose opposite faces are meshed alike. Lengths are in units of the cell's longest side."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import ComputationError, InputError
+from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
+
+_SLACK = 1e-5
+
+
+@contextmanager
+def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
+    """Yield gmsh with a new model and some options. A session that the caller has open is left as it was."""
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"meshing needs gmsh, which did not load ({error}); pip install gmsh, and on Debian or Ubuntu "
+            "apt-get install libglu1-mesa libgl1 libxft2 libxcursor1 libxinerama1 libgomp1"
+        ) from None
+    ours = not gmsh.isInitialized()
+    if ours:
+        gmsh.initialize(readConfigFiles=False, interruptible=threading.current_thread() is threading.main_thread())
+    options = {"General.Terminal": 0, **options}
+    before, current = {name: gmsh.option.getNumber(name) for name in options}, gmsh.model.getCurrent()
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("nonlocal-fe")
+    try:
+        yield gmsh
+    except Exception as error:
+        if type(error) is not Exception:  # gmsh raises plain exceptions
+            raise
+        raise ComputationError(f"gmsh could not mesh the cell ({error}); part inclusions that touch") from None
+    finally:
+        if ours:
+            gmsh.finalize()
+        else:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(current)
+            for name, value in before.items():
+                gmsh.option.setNumber(name, value)
+
+
+def window(cell: UnitCell) -> Array:
+    """Return where to cut the periodic medium: at the origin, unless a curved surface or a cap grazes a face there."""
+    origin = np.zeros(cell.dim)
+    for axis, period in enumerate(cell.size if cell.dim > 1 else ()):
+        shapes = [shape for shape in cell.shapes if axis not in shape.endless and not isinstance(shape, Layer)]
+        if shapes:
+            tips = np.array([shape.center[axis] + np.array([-1, 1]) * shape.reach()[axis] for shape in shapes])
+            radii = np.array([[shape.inradius] for shape in shapes])
+            cuts = period * np.linspace(0, 1, 97, endpoint=False)
+            gaps = np.abs((tips - cuts[:, None, None] + period / 2) % period - period / 2) / radii
+            clearance = gaps.min(axis=(1, 2))
+            if clearance[0] < 2e-3:
+                origin[axis] = cuts[np.argmax(clearance >= min(0.1, clearance.max()))]
+    return origin
+
+
+def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
+    """Cut the box by every shape. Return for each piece the innermost shape that it lies in, or -1 for the matrix."""
+    occ, dim, unit = gmsh.model.occ, cell.dim, max(cell.size)
+    size = np.array(cell.size) / unit
+    box = (dim, _box(occ, np.zeros(dim), size))
+    bodies, owners = [], []
+    for number, shape in enumerate(cell.shapes):
+        for center in cell.images(shape, origin):
+            bodies.append((dim, _body(occ, shape, (center - origin) / unit, size, unit)))
+            owners.append(number)
+    pieces, children = occ.fragment([box], bodies) if bodies else ([box], [[box]])
+    regions = {tag: -1 for _, tag in children[0]}
+    for number, parts in sorted(zip(owners, children[1:], strict=True), key=lambda x: -cell.shapes[x[0]].volume(cell.size)):
+        regions.update({tag: number for _, tag in parts if tag in regions})
+    occ.remove([piece for piece in pieces if piece[1] not in regions], recursive=True)
+    occ.synchronize()
+    for axis in range(dim if dim > 1 else 0):
+        _pair_faces(gmsh, size, axis)
+    return regions
+
+
+def _padded(vector: Array) -> list[float]:
+    return [*vector, *[0.0] * (3 - len(vector))]
+
+
+def _box(occ: Any, corner: Array, size: Array) -> int:
+    if len(size) == 1:
+        return occ.addLine(occ.addPoint(*_padded(corner)), occ.addPoint(*_padded(corner + size)))
+    return (occ.addRectangle if len(size) == 2 else occ.addBox)(*_padded(corner), *size)
+
+
+def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> int:
+    """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box."""
+    dim = shape.dim
+    if dim == 1 or isinstance(shape, Layer):
+        half = shape.reach() / unit + size / 2 * [axis in shape.endless for axis in range(dim)]
+        return _box(occ, center - half, 2 * half)
+    if isinstance(shape, Cylinder):
+        along = np.array(shape.axis) * (shape.length / unit if shape.length else size[min(shape.endless)])
+        tag = occ.addCylinder(*(center - along / 2), *along, shape.radius / unit)
+        occ.rotate([(3, tag)], *center, *shape.axis, 0.61)
+        return tag
+    if not isinstance(shape, Ball | Ellipsoid):
+        raise InputError(f"gmsh cannot mesh a {type(shape).__name__}; use method = 'lattice'")
+    radii = np.array([shape.radius] * dim if isinstance(shape, Ball) else shape.semi_axes) / unit
+    if dim == 2:
+        major = [0.8, 0.6] if isinstance(shape, Ball) else shape.axes[radii.argmax()]
+        return occ.addDisk(*center, 0, radii.max(), radii.min(), zAxis=[0, 0, 1], xAxis=[*major, 0])
+    tag = occ.addSphere(0, 0, 0, radii[0])
+    occ.rotate([(3, tag)], 0, 0, 0, 0.53, -0.79, 0.31, 0.97)
+    if isinstance(shape, Ellipsoid):
+        occ.affineTransform([(3, tag)], np.pad(shape.axes.T * radii / radii[0], [(0, 0), (0, 1)]).ravel())
+    occ.translate([(3, tag)], *center)
+    return tag
+
+
+def _pair_faces(gmsh: Any, size: Array, axis: int) -> None:
+    """Have gmsh copy the mesh of each piece of a lower face to its image on the upper face."""
+    dim, shift = len(size) - 1, np.eye(3)[axis] * size[axis]
+    sides: list[list[tuple[int, Array]]] = [[], []]
+    for (_, tag), (side, level) in itertools.product(gmsh.model.getEntities(dim), enumerate([0, size[axis]])):
+        center = np.array(gmsh.model.occ.getCenterOfMass(dim, tag))
+        if abs(center[axis] - level) < 1e-7:
+            sides[side].append((tag, np.append(center - side * shift, gmsh.model.occ.getMass(dim, tag))))
+    transform = np.eye(4)
+    transform[:3, 3] = shift
+    for upper, marks in sides[1]:
+        lower, other = min(sides[0], key=lambda piece: np.abs(piece[1] - marks).max())
+        if np.abs(other - marks).max() < _SLACK * 100:
+            gmsh.model.mesh.setPeriodic(dim, [upper], [lower], transform.ravel())

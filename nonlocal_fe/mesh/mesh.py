@@ -1,0 +1,186 @@
+"""A mesh of segments, triangles or tetrahedra."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._arrays import Array, compiled
+from ..errors import InputError, listing
+from ..microstructure.tags import Tags, claims
+
+# No two nodes of an element project equally on this direction, so it orders them the same way wherever they lie.
+SKEW = np.array([1.0, 0.3819660112501051, 0.1357208808297453])
+_REGULAR_VOLUME = {1: 1.0, 2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Points (n, d), the simplices between them (m, d + 1), and named groups of simplices, which may overlap.
+
+    `box` holds the lower and upper corner of the periodic cell, by default the bounding box; what the simplices
+    leave of it is pore. `midpoints` keeps the curved geometry of a second-order mesh, as edges and their middles.
+    """
+
+    points: Array
+    cells: Array
+    groups: Mapping[str, Array] = field(default_factory=dict)
+    box: Array = field(default_factory=lambda: np.empty(0))
+    midpoints: tuple[Array, Array] | None = None
+
+    def __post_init__(self) -> None:
+        points, cells = np.ascontiguousarray(self.points, float), np.ascontiguousarray(self.cells, np.int32)
+        if points.ndim != 2 or points.shape[1] not in (1, 2, 3) or cells.shape[1:] != (points.shape[1] + 1,):
+            raise InputError(f"points must be shaped (n, d) and cells (m, d + 1), not {points.shape} and {cells.shape}")
+        if not len(cells) or cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
+            raise InputError("a mesh needs finite points, and at least one cell that numbers them from 0")
+        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "cells", cells)
+        if not len(self.box):
+            object.__setattr__(self, "box", np.array([points.min(axis=0), points.max(axis=0)]))
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def size(self) -> Array:
+        return self.box[1] - self.box[0]
+
+    @cached_property
+    def _jacobians(self) -> tuple[Array, Array]:
+        return jacobians(self.points, self.cells)
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.abs(self._jacobians[0]) / math.factorial(self.dim)
+
+    @property
+    def gradients(self) -> Array:
+        """The gradients of the barycentric coordinates, shaped (m, d + 1, d)."""
+        return self._jacobians[1]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The edge of a regular simplex of each cell's volume."""
+        return (self.volumes / _REGULAR_VOLUME[self.dim]) ** (1 / self.dim)
+
+    @cached_property
+    def centroids(self) -> Array:
+        return sum(self.points.take(corner, axis=0) for corner in self.cells.T) / np.float64(self.dim + 1)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """The cell across the facet opposite each vertex, or -1 at the box and at pores."""
+        return _neighbours(self.cells, len(self.points))
+
+    @property
+    def porosity(self) -> float:
+        """The part of the box that has no cells."""
+        unmeshed = float(1 - self.volumes.sum() / self.size.prod())
+        return unmeshed if abs(unmeshed) > 1e-6 else 0.0
+
+    def select(self, chosen: Array) -> Self:
+        """Return the mesh of some cells, in the order given, with the same points and box."""
+        number = np.full(len(self.cells), -1)
+        number[chosen] = np.arange(len(number[chosen]))
+        groups = {name: number[cells][number[cells] >= 0] for name, cells in self.groups.items()}
+        return replace(self, cells=self.cells[chosen], groups=groups)
+
+    def ordered(self) -> Self:
+        """Return the mesh with its cells along a space-filling curve, and their vertices in a canonical order.
+
+        Runs of cells are then compact, and nothing computed on the mesh depends on how it was numbered.
+        """
+        bits = 60 // max(self.dim, 2)
+        # The curve's grid is set off from the box, so that centroids of a regular mesh do not lie on its lines.
+        grid = ((self.centroids - self.box[0]) / self.size.max() * 0.99999137 * 2**bits).astype(np.int64)
+        mesh = self.select(np.argsort(_morton(grid, bits), kind="stable"))
+        height = self.points @ SKEW[: self.dim]
+        cells = np.take_along_axis(mesh.cells, np.argsort(height[mesh.cells], axis=1), axis=1)
+        inverted = jacobians(self.points, cells)[0] < 0
+        cells[inverted, -2:] = cells[inverted, :-3:-1] if self.dim > 1 else cells[inverted, ::-1]
+        return replace(mesh, cells=cells)
+
+    def phases(self, names: Collection[str], tags: Tags | None = None) -> Array:
+        """Return each cell's place in `names`. Every cell must be in the groups of exactly one phase."""
+        taken = claims(names, tags or {}, self.groups, "mesh group")
+        if taken is None:
+            return np.zeros(len(self.cells), np.int32)
+        phases = np.full(len(self.cells), -1, np.int32)
+        for number, (name, groups) in enumerate(taken.items()):
+            cells = np.concatenate([self.groups[group] for group in groups])
+            if (other := phases[cells].max(initial=-1)) >= 0:
+                raise InputError(
+                    f"phases.{list(taken)[other]} and phases.{name} take some of the same elements; "
+                    f"set their tags to groups that do not overlap, of {listing(self.groups)}"
+                )
+            phases[cells] = number
+        if count := np.count_nonzero(phases < 0):
+            free = [name for name, cells in self.groups.items() if (phases[cells] < 0).any()]
+            where = f"in the mesh groups {listing(free)}" if free else "which are in no group"
+            raise InputError(
+                f"phases: no phase takes {count} elements, {where}; add a phase for them, or add their group to "
+                f"the tags of a phase. The groups are {listing(self.groups)}"
+            )
+        return phases
+
+
+def local_edges(dim: int) -> Array:
+    """Return the pairs of a simplex's vertices, in the order in which edge nodes are numbered."""
+    return np.array(list(itertools.combinations(range(dim + 1), 2)))
+
+
+def jacobians(points: Array, cells: Array) -> tuple[Array, Array]:
+    """Return each simplex's Jacobian determinant and barycentric gradients. A flat simplex has no finite ones."""
+    corners = points.take(cells.T, axis=0)
+    edges = corners[1:] - corners[0]
+    if len(edges) == 3:
+        cofactors = np.cross(edges[[1, 2, 0]], edges[[2, 0, 1]])
+    elif len(edges) == 2:
+        cofactors = edges[::-1, :, ::-1] * np.array([[[1, -1]], [[-1, 1]]])
+    else:
+        cofactors = np.ones_like(edges)
+    determinants = np.einsum("ca,ca->c", edges[0], cofactors[0])
+    gradients = np.empty((len(cells), len(corners), len(edges)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gradients[:, 1:] = (cofactors / determinants[:, None]).transpose(1, 0, 2)
+        gradients[:, 0] = -cofactors.sum(axis=0) / determinants[:, None]
+    return determinants, gradients
+
+
+@compiled
+def _morton(grid: Array, bits: int) -> Array:
+    codes = np.zeros(len(grid), np.int64)
+    for k in range(len(grid)):
+        for bit in range(bits - 1, -1, -1):
+            for axis in range(grid.shape[1]):
+                codes[k] = 2 * codes[k] + ((grid[k, axis] >> bit) & 1)
+    return codes
+
+
+@compiled
+def _neighbours(cells: Array, points: int) -> Array:
+    """Chain the unmatched facets by their lowest vertex, and look for each new facet in its chain."""
+    corners = cells.shape[1]
+    out = np.full(cells.size, -1, np.int32)
+    head, link, rest = np.full(points, -1), np.empty(cells.size, np.int64), np.empty(cells.size, np.int64)
+    for facet in range(cells.size):
+        cell, opposite = divmod(facet, corners)
+        low, high, summed = points, 0, 0
+        for k in range(corners):
+            if k != opposite:
+                low, high, summed = min(low, cells[cell, k]), max(high, cells[cell, k]), summed + cells[cell, k]
+        rest[facet] = summed * points + high
+        other = head[low]
+        while other >= 0 and rest[other] != rest[facet]:
+            other = link[other]
+        if other >= 0:
+            out[facet], out[other] = other // corners, cell
+        else:
+            link[facet], head[low] = head[low], facet
+    return out.reshape(cells.shape)

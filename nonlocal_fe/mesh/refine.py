@@ -1,0 +1,49 @@
+"""Uniform refinement, and the edges that it halves."""
+
+import numpy as np
+
+from .._arrays import Array
+from .mesh import SKEW, Mesh, local_edges
+
+# Children of a simplex, in its vertices and then its edge nodes. Tetrahedra also leave an octahedron.
+_CORNERS = {
+    1: [[0, 2], [2, 1]],
+    2: [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]],
+    3: [[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]],
+}
+_OCTAHEDRON = np.array(
+    [
+        [[*diagonal, ring[k - 1], ring[k]] for k in range(4)]
+        for diagonal, ring in [((4, 9), (5, 6, 8, 7)), ((5, 8), (4, 6, 9, 7)), ((6, 7), (4, 5, 9, 8))]
+    ]
+)
+
+
+def with_edge_nodes(mesh: Mesh, curved: bool = False) -> tuple[Array, Array]:
+    """Return the points with one more in the middle of each edge, and each cell's vertices and edge nodes."""
+    count = len(mesh.points)
+
+    def keys(edges: Array) -> Array:
+        return edges.min(axis=-1).astype(np.int64) * count + edges.max(axis=-1)
+
+    edges, numbers = np.unique(keys(mesh.cells[:, local_edges(mesh.dim)]), return_inverse=True)
+    middles = (mesh.points[edges // count] + mesh.points[edges % count]) / 2
+    if curved and mesh.midpoints is not None:
+        _, ours, theirs = np.intersect1d(edges, keys(mesh.midpoints[0]), return_indices=True)
+        middles[ours] = mesh.midpoints[1][theirs]
+    nodes = np.concatenate([mesh.cells, count + numbers.reshape(len(mesh.cells), -1)], axis=1)
+    return np.concatenate([mesh.points, middles]), nodes
+
+
+def refine(mesh: Mesh) -> Mesh:
+    """Halve every edge. A second-order mesh gets its own mid-edge nodes, so it follows its curved geometry."""
+    points, nodes = with_edge_nodes(mesh, curved=True)
+    children = nodes[:, _CORNERS[mesh.dim]]
+    if mesh.dim == 3:
+        ends = points[nodes[:, _OCTAHEDRON[:, 0, :2]]]
+        diagonals = (ends[:, :, 0] - ends[:, :, 1]) @ (np.eye(3) + 1e-4 * np.outer(SKEW, SKEW))  # breaks ties
+        inner = _OCTAHEDRON[np.linalg.norm(diagonals, axis=2).argmin(axis=1)]
+        children = np.concatenate([children, np.take_along_axis(nodes[:, None], inner, axis=2)], axis=1)
+    brood = 2**mesh.dim
+    groups = {name: (brood * cells[:, None] + np.arange(brood)).ravel() for name, cells in mesh.groups.items()}
+    return Mesh(points, children.reshape(-1, mesh.dim + 1), groups, mesh.box)

@@ -1,0 +1,68 @@
+"""How fine the mesh of an analytic cell has to be."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..errors import require_positive
+from ..microstructure import Layer, UnitCell
+
+# By dimension: elements across the cell, across an inclusion's radius, and across a horizon at an interface.
+_PER_CELL = {1: 200, 2: 24, 3: 8}
+_PER_RADIUS = {1: 100, 2: 12, 3: 4.5}
+_PER_HORIZON = {1: 100, 2: 5, 3: 2.2}
+_INTERFACE = {1: 0.5, 2: 0.6, 3: 0.7}
+# Work grows steeply as a small horizon is resolved, while its effect fades: beyond this many elements, stop.
+_BUDGET = {1: 20_000, 2: 60_000, 3: 120_000}
+_CELLS_PER_VOLUME = {1: 1.0, 2: 2.3, 3: 5.0}
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """Element sizes: `fine[i]` within `band` of the surface of shape i, growing at `slope` up to `coarse`."""
+
+    fine: tuple[float, ...]
+    coarse: float
+    band: float
+    slope: float = 0.25
+
+    def scaled(self, factor: float) -> Self:
+        fine = tuple(factor * size for size in self.fine)
+        return replace(self, fine=fine, coarse=factor * self.coarse, slope=factor * self.slope)
+
+    def elements(self, cell: UnitCell) -> float:
+        """Estimate the number of elements."""
+        dim, volume = cell.dim, math.prod(cell.size)
+        count = volume / self.coarse**dim
+        for shape, fine in zip(cell.shapes, self.fine, strict=True):
+            area = (dim - len(shape.endless)) * shape.volume(cell.size) / shape.inradius
+            depth = self.band + fine / self.slope / max(dim - 1, 0.5)
+            count += min(2 * area * depth, volume) * (fine**-dim - self.coarse**-dim)
+        return _CELLS_PER_VOLUME[dim] * min(count, volume / min(self.fine, default=self.coarse) ** dim)
+
+
+def sizing(cell: UnitCell, spacing: float | None = None) -> Sizing:
+    """Return sizes that resolve the shapes and the horizons, or else a given `spacing` that is finer at interfaces."""
+    dim, horizons = cell.dim, cell.medium.horizons
+    band = min(max(horizons, default=0.0), max(cell.size))
+    if spacing is not None:
+        require_positive("spacing", spacing)
+        fine = tuple(min(_INTERFACE[dim] * spacing, shape.inradius / 1.5) for shape in cell.shapes)
+        return Sizing(fine, spacing, min(band / 2, 3 * spacing))
+
+    coarse = float(np.prod(cell.size)) ** (1 / dim) / _PER_CELL[dim]
+    geometric = [
+        min(_INTERFACE[dim] * coarse, shape.inradius / (2 if isinstance(shape, Layer) and dim > 1 else _PER_RADIUS[dim]))
+        for shape in cell.shapes
+    ]
+    if not horizons:
+        return Sizing(tuple(geometric), coarse, 0.0)
+    wanted = min(horizons) / _PER_HORIZON[dim]
+    while True:
+        fine = tuple(min(size, wanted) for size in geometric)
+        sizes = Sizing(fine, coarse, band / 2)
+        if wanted >= max(geometric, default=0) or sizes.elements(cell) <= _BUDGET[dim]:
+            return sizes
+        wanted *= 1.1

@@ -1,0 +1,98 @@
+"""A periodic cell of analytic shapes."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError, require_positive
+from ..materials import Material, Medium, Setting, Void
+from .overlap import nest
+from .shapes import Coated, Shape, coordinates
+
+
+@dataclass(frozen=True)
+class UnitCell:
+    """A box from the origin to `size`, filled with a matrix and inclusions that wrap around its faces.
+
+    An inclusion may lie wholly inside another of a different material; any other overlap is an error.
+    """
+
+    size: Sequence[float]
+    matrix: Material
+    inclusions: Sequence[Shape | Coated] = ()
+    _: KW_ONLY
+    plane: str = "strain"
+    interface: str = "arithmetic"
+
+    medium: Medium = field(init=False, repr=False, compare=False)
+    shapes: list[Shape] = field(init=False, repr=False, compare=False)
+    """Every core and coating."""
+    parents: list[int] = field(init=False, repr=False, compare=False)
+    """For each shape, the one around it, or -1 for the matrix."""
+    regions: list[int] = field(init=False, repr=False, compare=False)
+    """The phase of each shape, and last that of the matrix, so that `parents` index it too."""
+
+    def __post_init__(self) -> None:
+        size = coordinates("size", self.size)
+        require_positive("each entry of size", min(size))
+        shapes, labels = [], []
+        for number, inclusion in enumerate(self.inclusions):
+            if not isinstance(inclusion, Shape | Coated):
+                raise InputError(f"inclusions[{number}] must be a shape such as Ball(...), not {inclusion!r}")
+            for shape in inclusion.shapes() if isinstance(inclusion, Coated) else [inclusion]:
+                if shape.dim != len(size):
+                    raise InputError(f"inclusions[{number}].center has {shape.dim} entries; give {len(size)}, as size")
+                shapes.append(shape)
+                labels.append(f"inclusions[{number}]")
+        phases, numbers = _name_phases([self.matrix, *(shape.material for shape in shapes)])
+        derived = {
+            "size": size,
+            "inclusions": tuple(self.inclusions),
+            "medium": Medium(phases, Setting(len(size), self.plane), self.interface),
+            "shapes": shapes,
+            "parents": nest(shapes, labels, np.array(size)),
+            "regions": [*numbers[1:], 0],
+        }
+        for name, value in derived.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def dim(self) -> int:
+        return len(self.size)
+
+    def fractions(self) -> Array:
+        """Return the exact volume fraction of each phase."""
+        fractions = np.eye(len(self.medium.phases))[0]
+        for number, shape in enumerate(self.shapes):
+            share = shape.volume(self.size) / np.prod(self.size)
+            fractions[self.regions[number]] += share
+            fractions[self.regions[self.parents[number]]] -= share
+        return np.maximum(fractions, 0)
+
+    def images(self, shape: Shape, origin: Array | float = 0.0) -> Iterator[Array]:
+        """Yield the centre of each periodic image of a shape whose bounding box enters a window of the cell's size."""
+        ranges = []
+        for axis, (center, reach) in enumerate(zip(np.subtract(shape.center, origin), shape.reach(), strict=True)):
+            period = self.size[axis]
+            turns = np.arange(np.floor((-reach - center) / period + 1e-9) + 1, (reach - center) / period + 1 - 1e-9)
+            ranges.append([period / 2] if axis in shape.endless else center + period * turns)
+        return (np.add(center, origin) for center in itertools.product(*ranges))
+
+
+def _name_phases(materials: Sequence[Material]) -> tuple[dict[str, Material], list[int]]:
+    """Give each distinct material a name, and return them with the phase number of each entry. The matrix is first."""
+    phases: dict[str, Material] = {}
+    numbers = []
+    for material in materials:
+        number = next((n for n, known in enumerate(phases.values()) if known is material or known == material), None)
+        if number is None:
+            number = len(phases)
+            usual = "matrix" if not phases else "pore" if isinstance(material, Void) else "inclusion"
+            stem = getattr(material, "name", None) or usual
+            names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+            phases[next(name for name in names if name not in phases)] = material
+        numbers.append(number)
+    return phases, numbers

@@ -1,0 +1,91 @@
+"""Which shapes of a periodic cell lie inside which, and which overlap.
+
+Two convex shapes are apart if some direction separates their supports, and one is inside the other if its
+support is the smaller in every direction.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._arrays import Array
+from ..errors import InputError
+from .shapes import Ball, Shape
+
+
+def nest(shapes: Sequence[Shape], labels: Sequence[str], size: Array) -> list[int]:
+    """Return for each shape the smallest one that contains it, or -1. Refuse shapes that overlap in part."""
+    volumes = [shape.volume(size.tolist()) for shape in shapes]
+    parents = [-1] * len(shapes)
+    slack = 1e-7 * size.max()
+    for label, shape in zip(labels, shapes, strict=True):
+        if shape.inradius > size.max():
+            raise InputError(f"{label} is larger than the cell; give it in the units of size")
+    for pair in _neighbours(shapes, size):
+        small, large = sorted(pair, key=lambda i: volumes[i])
+        inner, outer = shapes[small], shapes[large]
+        for offset in _offsets(inner, outer, size):
+            if (small == large and not offset.any()) or _gap(inner, outer, offset) >= -slack:
+                continue
+            if small == large:
+                raise InputError(f"{labels[small]} overlaps its own periodic image; shrink it or enlarge the cell")
+            if inner.material == outer.material or _protrusion(inner, outer, offset) > -slack:
+                first, second = sorted(pair)
+                raise InputError(
+                    f"{labels[first]} and {labels[second]} overlap (inclusions wrap around the cell); "
+                    "move their centers apart or shrink them"
+                )
+            if parents[small] < 0 or volumes[large] < volumes[parents[small]]:
+                parents[small] = large
+    return parents
+
+
+def _neighbours(shapes: Sequence[Shape], size: Array) -> list[tuple[int, int]]:
+    """Return the pairs that may touch, a shape with its own images included."""
+    if not shapes:
+        return []
+    reach = np.array([shape.reach() for shape in shapes])
+    centers = np.array([shape.center for shape in shapes]) % size % size
+    radius = np.inf if any(shape.endless for shape in shapes) else 2 * reach.max()
+    pairs = cKDTree(centers, boxsize=size).query_pairs(radius, p=np.inf)
+    return sorted(pairs | {(i, i) for i in np.flatnonzero((2 * reach > size).any(axis=1)).tolist()})
+
+
+def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
+    """Yield the offsets from `other` to each image of `one` whose bounding box meets its own."""
+    offset, reach = np.subtract(one.center, other.center), one.reach() + other.reach()
+    ranges = [
+        [0.0]
+        if axis in one.endless | other.endless
+        else offset[axis] + period * np.arange(np.ceil((-far - offset[axis]) / period), (far - offset[axis]) // period + 1)
+        for axis, (period, far) in enumerate(zip(size, reach, strict=True))
+    ]
+    return map(np.array, itertools.product(*ranges))
+
+
+def _gap(one: Shape, other: Shape, offset: Array) -> float:
+    if isinstance(one, Ball) and isinstance(other, Ball):
+        return float(np.linalg.norm(offset)) - one.radius - other.radius
+    return _maximum(lambda n: n @ offset - one.support(n) - other.support(n), one.dim, one.endless | other.endless)
+
+
+def _protrusion(inner: Shape, outer: Shape, offset: Array) -> float:
+    if not inner.endless <= outer.endless:
+        return np.inf
+    return _maximum(lambda n: n @ offset + inner.support(n) - outer.support(n), inner.dim, outer.endless)
+
+
+def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[int]) -> float:
+    """Maximise over unit directions with no component along some axes, on ever smaller grids."""
+    steps = [[0.0] if axis in without else np.linspace(-1, 1, 11) for axis in range(dim)]
+    grid = np.array(list(itertools.product(*steps)))
+    best, value = np.zeros(dim), -np.inf
+    for width in 0.5 ** np.arange(30 if len(without) < dim else 0):
+        directions = best + width * grid
+        directions = directions[directions.any(axis=1)]
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        values = function(directions)
+        best, value = directions[values.argmax()], values.max()
+    return float(value)

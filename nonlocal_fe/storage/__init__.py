@@ -1,0 +1,6 @@
+"""Files that appear whole or not at all, and that say which format they have."""
+
+from .atomic import staged
+from .versioned import read_json, write_json
+
+__all__ = ["read_json", "staged", "write_json"]
