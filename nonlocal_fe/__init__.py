@@ -1,0 +1,61 @@
+"""Finite elements for the peridynamic micromechanics of composites.
+
+Names are imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import fem, io, materials, mesh
+    from .errors import ComputationError, InputError
+    from .homogenization import Homogenized, Load, LoadPathError, homogenize
+    from .materials import BondBased, Correspondence, ForceLaw, Local, Micromodulus, StateBased, Void, orthotropic
+    from .mesh import MeshCell
+    from .microstructure import Ball, Coated, Cylinder, Ellipsoid, ImageCell, Layer, UnitCell, read_image
+
+__all__ = [
+    "Ball",
+    "BondBased",
+    "Coated",
+    "ComputationError",
+    "Correspondence",
+    "Cylinder",
+    "Ellipsoid",
+    "ForceLaw",
+    "Homogenized",
+    "ImageCell",
+    "InputError",
+    "Layer",
+    "Load",
+    "LoadPathError",
+    "Local",
+    "MeshCell",
+    "Micromodulus",
+    "StateBased",
+    "UnitCell",
+    "Void",
+    "__version__",
+    "fem",
+    "homogenize",
+    "io",
+    "materials",
+    "mesh",
+    "orthotropic",
+    "read_image",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("fem", "io", "materials", "mesh"):
+        return importlib.import_module(f".{name}", __name__)
+    for home in ("errors", "materials", "microstructure", "mesh", "homogenization") if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f".{home}", __name__), name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,17 @@
 """What every discretisation offers, so that no study branches on the method."""
 
-from .fields import Fields
-from .protocol import CellProblem, Loading
+from .fields import Fields, Onset
+from .protocol import Cell, CellProblem, FiniteStrain, LinearSystem, Loading, Options, Plan, State
 
-__all__ = ["CellProblem", "Fields", "Loading"]
+__all__ = [
+    "Cell",
+    "CellProblem",
+    "Fields",
+    "FiniteStrain",
+    "LinearSystem",
+    "Loading",
+    "Onset",
+    "Options",
+    "Plan",
+    "State",
+]

@@ -1,53 +1,133 @@
-"""The discrete problem of a periodic cell."""
+"""The discrete problem of a periodic cell, with u = Hx + ũ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from .._arrays import Array
+from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
 from ..materials import Medium
-from .fields import Fields
+from ..mesh import MeshCell
+from ..microstructure import ImageCell, UnitCell
+from .fields import Fields, Onset
+
+Cell = UnitCell | MeshCell | ImageCell
 
 
 @dataclass(frozen=True)
 class Loading:
-    """Load cases: the mean displacement gradient H (cases, d, d) and each phase's eigenstrain (cases, p, d, d)."""
+    """Load cases: the mean displacement gradient H (cases, d, d) and each phase's free strain β (cases, p, d, d)."""
 
     names: Sequence[str]
     gradients: Array
-    eigenstrains: Array
+    free_strains: Array
 
     @property
     def strains(self) -> Array:
         """H − β of each phase."""
-        return self.gradients[:, None] - self.eigenstrains
+        return self.gradients[:, None] - self.free_strains
+
+
+@dataclass(frozen=True)
+class State:
+    """One deformation of the cell: H, each phase's free strain, and the fluctuation ũ."""
+
+    gradient: Array
+    free_strain: Array
+    solution: Array
+
+    @property
+    def loading(self) -> Loading:
+        return Loading(["load"], self.gradient[None], self.free_strain[None])
+
+
+@dataclass(frozen=True)
+class LinearSystem:
+    """A load case has the mean energy density ½ a + f·ũ + ½ ũ·K ũ.
+
+    `energy` holds a between all pairs of cases, and `load` gives a case's f. Vectors hold the entries that a rank of
+    the operator's communicator owns. Where that is one rank of many, each has a copy, and they share out the cases.
+    """
+
+    operator: Operator
+    energy: Array
+    load: Callable[[int], Array]
+
+
+class FiniteStrain(Protocol):
+    """The cell with the nonlinear laws of its phases."""
+
+    def residual(self, state: State) -> tuple[Array, Array]:
+        """Return the mean energy's derivatives by ũ and by H. The second is the mean first Piola stress."""
+
+    def tangent(self, state: State) -> LinearSystem:
+        """Return the second derivatives, with a load case for each of `unit_gradients`."""
+
+    def fields(self, state: State) -> Fields:
+        """Return the fields of a state."""
 
 
 class CellProblem(Protocol):
-    """With u = Hx + ũ, the mean energy density of a linear cell is ½ a + f·ũ + ½ ũ·K ũ.
+    """A cell on a mesh or a grid. `linear` comes first, and the other methods may use what it built."""
 
-    Vectors hold the entries that a rank of `comm` owns. Where `comm` is a single rank of many, each has its own copy
-    of the problem, and they share out the load cases.
-    """
-
-    method: str
     medium: Medium
-    comm: Comm
     unknowns: int
     spacing: float
     fractions: Array
     tolerance: float
     """The relative residual at which the effective properties are converged."""
 
-    def operator(self) -> Operator:
-        """Return K."""
+    def linear(self, loading: Loading) -> LinearSystem:
+        """Return the problem at small strains."""
 
-    def loads(self, loading: Loading, cases: Sequence[int]) -> tuple[Array, Array]:
-        """Return a between all load cases and some (all, some), and f of those (some, entries)."""
+    def finite_strain(self) -> FiniteStrain:
+        """Return the nonlinear problem. Its operators have the scale of the linear one."""
 
-    def fields(self, loading: Loading, solutions: Array, comm: Comm) -> Fields:
-        """Return the fields of the fluctuations ũ (cases, entries). The ranks of `comm` share the work."""
+    def fields(self, loading: Loading, solutions: Array) -> Fields:
+        """Return the fields at small strains, from the fluctuations (cases, entries)."""
 
-    def close(self) -> None:
-        """Free the operator."""
+    def onset(self, state: State) -> Onset:
+        """Return the largest stretches and jumps of a peridynamic cell."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices of resolution. Each method takes those that concern it, and has a default for the rest."""
+
+    spacing: float | None = None
+    degree: int | None = None
+    quadrature: float = 1.0
+    slabs: bool | None = None
+    fields: bool = True
+    nonlinear: bool = False
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None:
+            require_positive("spacing", self.spacing)
+        require_positive("quadrature", self.quadrature)
+        if self.degree not in (None, 1, 2):
+            raise InputError(f"degree must be 1 or 2, not {self.degree!r}")
+
+
+class Plan(Protocol):
+    """A method and a resolution for a cell, before any work is done."""
+
+    @property
+    def method(self) -> str: ...
+
+    def seconds(self) -> float:
+        """Estimate the work on one core. Only the comparison between methods means anything."""
+
+    def neighbour(self) -> "tuple[Plan, float]":
+        """Return a plan at another resolution, and the ratio of its spacing to this one's."""
+
+    def build(self, comm: Comm) -> CellProblem:
+        """Make the mesh or the voxels."""
+
+
+def unit_gradients(dim: int) -> Array:
+    """Return the d² displacement gradients with a single entry of one, row by row."""
+    return np.eye(dim * dim).reshape(-1, dim, dim)

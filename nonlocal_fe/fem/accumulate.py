@@ -32,7 +32,7 @@ class Stiffness:
         bonds = *ends.arguments, rows, table, extent(table.shape[2])
         *_, shapes, _, nodes, count = ends.arguments
         across = self.across.indptr, self.across.indices, self.across.values
-        kernels.couple(*bonds, -shapes, nodes, count, *across, self._slot)
+        kernels.couple(*bonds, -shapes, nodes, extent(len(count) * table.shape[2]), *across, self._slot)
         kernels.within_elements(*bonds, self.within)
 
     def parts(self) -> list[BlockRows]:

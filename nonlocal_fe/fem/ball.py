@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import lebedev_rule
 from scipy.linalg import eigh_tridiagonal
 
 from .._arrays import Array
 from ..materials import Kernel
+from ..materials.kernel import sphere_rule
 
-_LEBEDEV = (7, 9, 11, 15, 17, 19, 21, 23, 29, 31, 35, 41, 47, 53, 59)  # the degrees whose weights are all positive
 _LONGEST_GAUSS = 12
+_PLENTY = {1: 200, 2: 8, 3: 3.5}
 
 
 @dataclass(frozen=True)
@@ -31,20 +31,18 @@ class BallRule:
 def ball_rule(kernel: Kernel, dim: int, resolution: float) -> BallRule:
     """Return a rule for a mesh with `resolution` elements across the horizon.
 
-    A fixed rule would drift soft as the mesh is refined, so its bonds stay about one element apart.
+    A fixed rule would drift soft as the mesh is refined, so its bonds stay about one element apart, until
+    they are so many that their number can grow more slowly.
     """
-    if dim == 1:
-        count, directions, shares = min(math.ceil(8 + 2 * resolution), 2000), np.array([[1.0], [-1.0]]), np.full(2, 0.5)
-    elif dim == 2:
-        count, rays = min(round(2 + 0.75 * resolution), 32), 4 * min(max(round(1.5 * resolution), 4), 40)
-        angles = 2 * np.pi * (np.arange(rays) + 0.5) / rays
-        directions, shares = np.column_stack([np.cos(angles), np.sin(angles)]), np.full(rays, 1 / rays)
-    else:
-        count = min(round(1.6 + 0.75 * resolution), 16)
-        directions, shares = lebedev_rule(min(_LEBEDEV, key=lambda degree: abs(degree - 6.5 - 2.6 * resolution)))
-        directions, shares = directions.T, shares / shares.sum()
-    radii, weights = radial_rule(kernel, dim, count)
-    return BallRule(np.ascontiguousarray(directions), radii, np.outer(shares, weights).ravel())
+    resolution = min(resolution, math.sqrt(resolution * _PLENTY[dim]))
+    count, degree = {
+        1: (min(8 + 2 * resolution, 2000), 1),
+        2: (min(2 + 0.75 * resolution, 32), min(max(6 * resolution - 3, 15), 159)),
+        3: (min(1.6 + 0.75 * resolution, 16), 6.5 + 2.6 * resolution),
+    }[dim]
+    directions, shares = sphere_rule(dim, round(degree))
+    radii, weights = radial_rule(kernel, dim, round(count))
+    return BallRule(directions, radii, np.outer(shares, weights).ravel())
 
 
 def radial_rule(kernel: Kernel, dim: int, count: int) -> tuple[Array, Array]:

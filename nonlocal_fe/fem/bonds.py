@@ -1,7 +1,7 @@
 """The quadrature of the double integral: points in each element, and a ball of bonds around each point."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,8 @@ class Bonds:
         spacing = typical_size(mesh) / space.degree / quadrature
         balls = {kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing) for kernel in set(kernels.values())}
         self.balls = {phase: balls[kernel] for phase, kernel in kernels.items()}
+        self.rough = self._rough()
+        """Whether each element touches an interface or a pore."""
         self.levels = self._levels(min(kernel.horizon for kernel in balls), quadrature)
 
         points = np.array([len(element.rule(mesh.dim, level + 1)) for level in range(self.levels.max())])
@@ -66,8 +68,7 @@ class Bonds:
         """The number of bonds of each element."""
         self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
 
-    def _levels(self, horizon: float, quadrature: float) -> Array:
-        """Choose each element's rule. One at an interface or a pore needs points in the layer that bonds cross."""
+    def _rough(self) -> Array:
         mesh, space = self.space.mesh, self.space
         sites = space.sites[mesh.cells]
         last = np.empty(space.sites.max() + 1, int)
@@ -79,8 +80,13 @@ class Bonds:
         if space.constraint:
             facets = facets[~(mesh.points[facets][:, :, None] == mesh.box).all(axis=1).any(axis=(1, 2))]
         rough[space.sites[facets]] = True
+        return rough[sites].any(axis=1)
+
+    def _levels(self, horizon: float, quadrature: float) -> Array:
+        """Choose each element's rule. A rough one needs points in the layer that bonds cross."""
+        mesh, space = self.space.mesh, self.space
         coarseness = mesh.sizes / horizon
-        wanted = np.where(rough[sites].any(axis=1), ROUGH[0] * coarseness, np.minimum(ROUGH[1] * coarseness, 2) * (coarseness < 16))
+        wanted = np.where(self.rough, ROUGH[0] * coarseness, np.minimum(ROUGH[1] * coarseness, 2) * (coarseness < 16))
         wanted = np.maximum(np.minimum(wanted, _MOST_LEVELS[mesh.dim]), space.degree * (2 if mesh.dim == 1 else 1))
         return np.maximum(np.ceil(wanted * quadrature - 0.25), 1).astype(int)
 
@@ -101,14 +107,22 @@ class Bonds:
             chunks.append(Chunk(phase, cells, near, self.balls[phase], volumes, points, far_cells))
         return chunks
 
-    def ends(self, task: str, nowhere: int) -> Iterator[Ends]:
-        """Go through the chunks, with `nowhere` as the phase of a far end in no element."""
+    def ends(self, task: str, nowhere: int, balls: Mapping[int, BallRule] | None = None) -> Iterator[Ends]:
+        """Go through the chunks, with `nowhere` as the phase of a far end in no element.
+
+        `balls` puts other bonds, by phase, around the same points.
+        """
         space, phases = self.space, np.append(self.phases, nowhere).astype(np.int32)
         for chunk in progress.track(self.chunks, task):
+            if balls is not None:
+                ball = balls[chunk.phase]
+                chunk = replace(chunk, ball=ball, far_cells=space.locator.cells(chunk.points, ball.bonds))
             far = space.locator.barycentric(chunk.far_cells, chunk.points, chunk.ball.bonds)
             shapes = element.shapes(chunk.near, space.degree), element.shapes(far, space.degree)
             nodes = space.cell_nodes, extent(space.cell_nodes.shape[1])
-            yield Ends(chunk, phases.take(chunk.far_cells), far, (chunk.cells, chunk.volumes, chunk.far_cells, *shapes, *nodes))
+            yield Ends(
+                chunk, phases.take(chunk.far_cells), far, (chunk.cells, chunk.volumes, chunk.far_cells, *shapes, *nodes)
+            )
 
     @cached_property
     def _reach(self) -> tuple[Array, Any]:

@@ -36,7 +36,9 @@ def rule(dim: int, level: int = 1) -> Array:
     if dim == 3 and level > 1:
         points = points.mean(axis=0, keepdims=True)
     # Kuhn's simplices of a grid of cubes tile the simplex 1 ≥ y₁ ≥ … ≥ y_d ≥ 0.
-    paths = [np.cumsum([np.zeros(dim), *np.eye(dim)[list(order)]], axis=0) for order in itertools.permutations(range(dim))]
+    paths = [
+        np.cumsum([np.zeros(dim), *np.eye(dim)[list(order)]], axis=0) for order in itertools.permutations(range(dim))
+    ]
     small = np.array([np.add(corner, path) for corner in np.ndindex(*[level] * dim) for path in paths]) / level
     corners = -np.diff(small, axis=2, prepend=1, append=0)
     return (points @ corners[(corners > -1e-12).all(axis=(1, 2))]).reshape(-1, dim + 1)

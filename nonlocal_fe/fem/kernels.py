@@ -8,6 +8,7 @@ element's `nodes`, of which there are `n`. A bond's `m` coefficients are `table[
 import numpy as np
 
 from .._arrays import Array, Extent, compiled
+from .._simd import add_row, set_row
 
 
 @compiled
@@ -42,7 +43,7 @@ def couple(
     m: Extent,
     tests: Array,
     test_nodes: Array,
-    t: Extent,
+    tm: Extent,
     indptr: Array,
     indices: Array,
     out: Array,
@@ -50,40 +51,36 @@ def couple(
 ) -> None:
     """Add Σ volume · test_i(x) ψ_j(x + ξ) · coefficients to block (i, j), for the bonds that leave their element.
 
-    An element's sums are collected by far node, and then added to its few rows at once. `slot` is all -1.
+    An element's sums are collected by far node, and then added to its few rows at once. `tm` is the
+    number of test functions times `m`, and `slot` is all -1.
     """
-    most = min(len(slot), len(phi) * far.shape[1] * len(n))
-    sums, touched = np.empty((most, len(t) * len(m))), np.empty(most, np.int32)
-    term = np.empty(len(t) * len(m))
+    count, bonds = len(tm) // len(m), far.shape[1]
+    most = min(len(slot), len(phi) * bonds * len(n))
+    sums, touched, term = np.zeros((most, len(tm))), np.empty(most + 1, np.int32), np.empty(len(tm))
     for c, cell in enumerate(cells):
         used = 0
         for k in range(len(phi)):
             q = c * len(phi) + k
-            for b in range(far.shape[1]):
+            for b in range(bonds):
                 other = far[q, b]
                 if other < 0 or other == cell:
                     continue
-                for i in range(len(t)):
-                    for a in range(len(m)):
-                        term[i * len(m) + a] = volumes[q] * tests[k, i] * table[rows[q, b], b, a]
+                for i in range(count):
+                    set_row(term, i, volumes[q] * tests[k, i], table, rows[q, b] * bonds + b, m)
                 for j in range(len(n)):
-                    node, value = nodes[other, j], psi[q, b, j]
-                    place = slot[node]
-                    if place < 0:
-                        place, slot[node], touched[used] = used, used, node
-                        used += 1
-                        for a in range(len(t) * len(m)):
-                            sums[place, a] = 0.0
-                    for a in range(len(t) * len(m)):
-                        sums[place, a] += value * term[a]
-        for i in range(len(t)):
+                    node = np.uint32(nodes[np.uint32(other), j])
+                    fresh = slot[node] < 0  # no branch: it could not be predicted
+                    place = slot[node] + fresh * (used + 1)
+                    slot[node], touched[used] = place, node
+                    used += fresh
+                    add_row(sums, place, psi[q, b, j], term, 0, tm)
+        for i in range(count):
             for entry in range(indptr[test_nodes[cell, i]], indptr[test_nodes[cell, i] + 1]):
                 place = slot[indices[entry]]
-                if place >= 0:
-                    for a in range(len(m)):
-                        out[entry, a] += sums[place, i * len(m) + a]
+                add_row(out, entry, place >= 0, sums, max(place, 0) * count + i, m)
         for place in range(used):
             slot[touched[place]] = -1
+        sums[:used] = 0.0
 
 
 @compiled
@@ -104,31 +101,27 @@ def within_elements(
 
     A bond inside one element is differenced first, so a horizon far below the element size costs no digits.
     """
-    leaving, term, weights = np.empty(len(m)), np.empty(len(m)), np.empty(len(n))
+    leaving, weights, bonds = np.empty(len(m)), np.empty(len(n)), far.shape[1]
+    pairs = len(n) * (len(n) - 1) // 2
     for q in range(len(far)):
         cell, k = cells[q // len(phi)], q % len(phi)
         leaving[:] = 0.0
-        for b in range(far.shape[1]):
-            other = far[q, b]
+        for b in range(bonds):
+            other, entry = far[q, b], rows[q, b] * bonds + b
             if other < 0:
                 continue
-            inside = 1.0 if other == cell else 0.0
-            for a in range(len(m)):
-                term[a] = volumes[q] * table[rows[q, b], b, a]
-                leaving[a] += (1.0 - inside) * term[a]
+            add_row(leaving, 0, volumes[q] * (other != cell), table, entry, m)
             for j in range(len(n)):
-                weights[j] = psi[q, b, j] - inside * phi[k, j]
-            pair = 0
+                weights[j] = psi[q, b, j] - (other == cell) * phi[k, j]
+            pair = other * pairs
             for i in range(len(n)):
                 for j in range(i + 1, len(n)):
-                    for a in range(len(m)):
-                        out[other, pair, a] += weights[i] * weights[j] * term[a]
+                    add_row(out, pair, volumes[q] * weights[i] * weights[j], table, entry, m)
                     pair += 1
-        pair = 0
+        pair = cell * pairs
         for i in range(len(n)):
             for j in range(i + 1, len(n)):
-                for a in range(len(m)):
-                    out[cell, pair, a] += phi[k, i] * phi[k, j] * leaving[a]
+                add_row(out, pair, phi[k, i] * phi[k, j], leaving, 0, m)
                 pair += 1
 
 
@@ -147,21 +140,17 @@ def spread(
     out: Array,
 ) -> None:
     """Add Σ volume · (ψ − φ)_j · coefficients to node j."""
-    summed, term = np.empty(len(m)), np.empty(len(m))
+    summed, bonds = np.empty(len(m)), far.shape[1]
     for q in range(len(far)):
         summed[:] = 0.0
-        for b in range(far.shape[1]):
-            if far[q, b] >= 0:
-                for a in range(len(m)):
-                    term[a] = volumes[q] * table[rows[q, b], b, a]
-                    summed[a] += term[a]
+        for b in range(bonds):
+            other, entry = far[q, b], rows[q, b] * bonds + b
+            if other >= 0:
+                add_row(summed, 0, volumes[q], table, entry, m)
                 for j in range(len(n)):
-                    node, value = nodes[far[q, b], j], psi[q, b, j]
-                    for a in range(len(m)):
-                        out[node, a] += value * term[a]
+                    add_row(out, nodes[other, j], volumes[q] * psi[q, b, j], table, entry, m)
         for j in range(len(n)):
-            for a in range(len(m)):
-                out[nodes[cells[q // len(phi)], j], a] -= phi[q % len(phi), j] * summed[a]
+            add_row(out, nodes[cells[q // len(phi)], j], -phi[q % len(phi), j], summed, 0, m)
 
 
 @compiled
@@ -169,20 +158,16 @@ def differences(
     cells: Array, volumes: Array, far: Array, phi: Array, psi: Array, nodes: Array, n: Extent, values: Array, m: Extent
 ) -> Array:
     """Return u(x + ξ) − u(x) of each bond from nodal values (nodes, m), and zero where it ends in no element."""
-    out, here = np.zeros((len(far), far.shape[1], len(m))), np.empty(len(m))
+    out, here, bonds = np.empty((len(far), far.shape[1], len(m))), np.empty(len(m)), far.shape[1]
     for q in range(len(far)):
         here[:] = 0.0
         for j in range(len(n)):
-            for a in range(len(m)):
-                here[a] += phi[q % len(phi), j] * values[nodes[cells[q // len(phi)], j], a]
-        for b in range(far.shape[1]):
-            if far[q, b] >= 0:
-                for a in range(len(m)):
-                    out[q, b, a] = -here[a]
-                for j in range(len(n)):
-                    node, value = nodes[far[q, b], j], psi[q, b, j]
-                    for a in range(len(m)):
-                        out[q, b, a] += value * values[node, a]
+            add_row(here, 0, phi[q % len(phi), j], values, nodes[cells[q // len(phi)], j], m)
+        for b in range(bonds):
+            other = far[q, b]
+            set_row(out, q * bonds + b, -1.0 * (other >= 0), here, 0, m)
+            for j in range(len(n)):
+                add_row(out, q * bonds + b, psi[q, b, j], values, nodes[other, j], m)
     return out
 
 
@@ -222,32 +207,28 @@ def deposit(
     The bonds of a ray share their path, and the trapezoid rule samples it at their ends. What falls in no element
     goes to the last row.
     """
-    dim = len(n) - 1
-    beyond, term, start = np.empty(len(m)), np.empty(dim * len(m)), np.empty(dim * len(m))
+    dim, bonds, count = len(n) - 1, far.shape[1], len(radii)
+    beyond, carried, start = np.empty(len(m)), np.empty(len(m)), np.empty((dim, len(m)))
     for q in range(len(far)):
         start[:] = 0.0
         for ray in range(len(directions)):
             beyond[:] = 0.0
             outer = 0.0
-            for r in range(len(radii) - 1, -1, -1):
-                b, inner = ray * len(radii) + r, 0.5 * volumes[q] * (radii[r] - (radii[r - 1] if r else 0.0))
-                for axis in range(dim):
-                    for a in range(len(m)):
-                        carried = (inner + outer) * beyond[a] + inner * forces[q, b, a]
-                        term[axis * len(m) + a] = directions[ray, axis] * carried
-                for a in range(len(m)):
-                    beyond[a] += forces[q, b, a]
-                outer = inner
+            for r in range(count - 1, -1, -1):
+                b, inner = ray * count + r, 0.5 * volumes[q] * (radii[r] - (radii[r - 1] if r else 0.0))
+                set_row(carried, 0, outer, beyond, 0, m)
+                add_row(beyond, 0, 1.0, forces, q * bonds + b, m)
+                add_row(carried, 0, inner, beyond, 0, m)
+                other, outer = far[q, b], inner
                 for j in range(len(n)):
-                    node, value = (nodes[far[q, b], j], psi[q, b, j]) if far[q, b] >= 0 else (len(out) - 1, 1 / len(n))
-                    for a in range(dim * len(m)):
-                        out[node, a] += value * term[a]
+                    node, value = (nodes[other, j], psi[q, b, j]) if other >= 0 else (len(out) - 1, 1 / len(n))
+                    for axis in range(dim):
+                        add_row(out, node * dim + axis, value * directions[ray, axis], carried, 0, m)
             for axis in range(dim):
-                for a in range(len(m)):
-                    start[axis * len(m) + a] += outer * directions[ray, axis] * beyond[a]
+                add_row(start, axis, outer * directions[ray, axis], beyond, 0, m)
         for j in range(len(n)):
-            for a in range(dim * len(m)):
-                out[nodes[cells[q // len(phi)], j], a] += phi[q % len(phi), j] * start[a]
+            for axis in range(dim):
+                add_row(out, nodes[cells[q // len(phi)], j] * dim + axis, phi[q % len(phi), j], start, axis, m)
 
 
 @compiled

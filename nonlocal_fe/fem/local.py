@@ -43,7 +43,9 @@ class LocalForm(Form):
         if self.reference is not None:
             stresses = stresses - stresses[self.reference]
         forces = np.zeros((space.nodes, len(strains), dim))
-        np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], gradients.mean(1) * volumes[:, None, None]))
+        np.add.at(
+            forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], gradients.mean(1) * volumes[:, None, None])
+        )
         return Assembled(space.matrix([part]), energy, space.restrict(forces))
 
     def stress(self, strains: Array, values: Array) -> tuple[Array, float]:

@@ -33,7 +33,7 @@ class Moments:
         if not tables.count:
             return
         table = tables.moments.reshape(*tables.moments.shape[:2], -1)
-        tests = chunk.near, self.nodes.cell_nodes, extent(chunk.near.shape[1])
+        tests = chunk.near, self.nodes.cell_nodes, extent(chunk.near.shape[1] * table.shape[2])
         blocks = self._blocks.indptr, self._blocks.indices, self._blocks.values
         kernels.couple(*ends.arguments, ends.far_phases, table, extent(table.shape[2]), *tests, *blocks, self._slot)
 
@@ -45,12 +45,16 @@ class Moments:
         weights = element.shapes(ends.far[points, inside], self.space.degree) * chunk.volumes[points, None]
         rows = points[:, None] * weights.shape[1] + np.arange(weights.shape[1])
         places = rows.ravel(), np.repeat(inside, weights.shape[1])
-        near += (sparse.coo_array((weights.ravel(), places), (near.size // near.shape[3], len(bulk))) @ bulk).reshape(near.shape)
+        near += (sparse.coo_array((weights.ravel(), places), (near.size // near.shape[3], len(bulk))) @ bulk).reshape(
+            near.shape
+        )
         self._near.append((chunk.cells, np.einsum("ki,ckja->cija", chunk.near, near)))
 
         affine = volumes @ (bulk[:, :, None] * tables.bonds[:, None]).reshape(len(bulk), -1)
         nodal = chunk.near.T @ affine.reshape(shape)
-        np.add.at(self._affine, self.nodes.cell_nodes[chunk.cells], nodal.reshape(*nodal.shape[:2], *self._affine.shape[1:]))
+        np.add.at(
+            self._affine, self.nodes.cell_nodes[chunk.cells], nodal.reshape(*nodal.shape[:2], *self._affine.shape[1:])
+        )
 
     def finish(self) -> None:
         """Build `operator` (D) and `coupling` (Q)."""
@@ -88,6 +92,15 @@ class Moments:
         """Return this rank's ∫ φ_i m dx (cases, entries) under each phase's uniform strain."""
         moments = np.einsum("nmij,cnij->cnm", self._affine[self._owned], strains[:, self.nodes.phases[self._owned]])
         return moments.reshape(len(strains), moments[0].size if len(strains) else 0)
+
+    def load_cases(self, strains: Array) -> tuple[Array, Array]:
+        """Return the term's energy between load cases, and their load vectors."""
+        uniform = self.affine(strains)
+        energy, loads = np.zeros((len(strains),) * 2), np.zeros((len(strains), self.space.entries))
+        for case, moments in enumerate(uniform):
+            conjugate = self.coupling.times(moments)
+            energy[case], loads[case] = uniform @ conjugate, self.operator.times(conjugate, transposed=True)
+        return total(self.space.comm, energy), loads
 
     def conjugate(self, strains: Array, values: Array) -> Array:
         """Return Q m at every node (nodes, cases, m), for nodal displacements on top of the uniform strains."""

@@ -17,6 +17,7 @@ from .form import Assembled, Form
 from .moments import Moments
 from .projection import PhaseSpace
 from .space import FunctionSpace
+from .stress import StressField
 from .tables import Tables
 
 
@@ -40,9 +41,11 @@ class PeridynamicForm(Form):
         require_positive("quadrature", quadrature)
         if not self.medium.peridynamic:
             raise InputError("a PeridynamicForm takes materials with a horizon; use LocalForm for Local ones")
-        self.bonds = Bonds(space, self.phases, {p: law.kernel for p, law in self.medium.peridynamic.items()}, quadrature)
+        self.bonds = Bonds(
+            space, self.phases, {p: law.kernel for p, law in self.medium.peridynamic.items()}, quadrature
+        )
         self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
-        self._moments: Moments | None = None
+        self.moments: Moments | None = None
 
     @cached_property
     def phase_space(self) -> PhaseSpace:
@@ -56,7 +59,9 @@ class PeridynamicForm(Form):
         space, mesh = self.space, self.space.mesh
         per_cell = space.nodes / len(mesh.cells)
         reach = UNIT_BALL[mesh.dim] * (max(self.medium.horizons) + 1.1 * mesh.sizes) ** mesh.dim
-        blocks = per_cell * np.minimum(per_cell * reach / np.maximum(mesh.volumes, np.median(mesh.volumes)), space.nodes)
+        blocks = per_cell * np.minimum(
+            per_cell * reach / np.maximum(mesh.volumes, np.median(mesh.volumes)), space.nodes
+        )
         per_block = 24.0 * mesh.dim**2 + 40 + 20.0 * mesh.dim * self.medium.moment_count
         return float(4.0 * self.bonds.costs.sum() + per_block * blocks.sum())
 
@@ -95,29 +100,28 @@ class PeridynamicForm(Form):
             return Assembled(matrix, total(space.comm, energy), loads)
         del stiffness
         moments.finish()
-        self._moments, uniform = moments, moments.affine(strains)
-        for case in range(cases):
-            conjugate = moments.coupling.times(uniform[case])
-            loads[case] += moments.operator.times(conjugate, transposed=True)
-            energy[case] += uniform @ conjugate
-        return Assembled(matrix, total(space.comm, energy), loads, (moments.operator, moments.coupling))
+        self.moments = moments
+        more_energy, more_loads = moments.load_cases(strains)
+        matrices = moments.operator, moments.coupling
+        return Assembled(matrix, total(space.comm, energy) + more_energy, loads + more_loads, matrices)
+
+    def stress_field(self, strains: Array, values: Array) -> StressField:
+        """Start a stress field, which adds the forces of the moments by itself. The form must be assembled."""
+        conjugate = None if self.moments is None else self.moments.conjugate(strains, values)
+        return StressField(self.phase_space, self.tables, conjugate, len(strains), self.space.comm)
 
     def stress(self, strains: Array, values: Array) -> tuple[Array, Array]:
-        """Return σ(x) = ∫∫₀¹ t(x − sξ, ξ) ⊗ ξ ds dξ, where t is the force state. The form must be assembled."""
         cases, dim, affine = len(strains), self.space.dim, self._affine_forces(strains)
-        conjugate = self._moments and self._moments.conjugate(strains, values)
-        flat, field = values.reshape(len(values), -1), StressField(self, cases)
+        flat, field = values.reshape(len(values), -1), self.stress_field(strains, values)
         mean_stretch = np.zeros(1)
         for ends in self.ends("stress"):
             chunk, tables = ends.chunk, self.tables[ends.chunk.phase]
-            forces = kernels.differences(*ends.arguments, flat, extent(cases * dim)).reshape(*ends.far.shape[:2], cases, dim)
+            forces = kernels.differences(*ends.arguments, flat, extent(cases * dim)).reshape(
+                *ends.far.shape[:2], cases, dim
+            )
             if self.reference is not None:
                 mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
             kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(dim))
-            if conjugate is not None and tables.count:
-                here = np.einsum("ki,eicm->ekcm", chunk.near, conjugate[self.phase_space.cell_nodes[chunk.cells]])
-                states = np.tensordot(here.reshape(len(forces), cases, -1), tables.moments[chunk.phase], axes=(2, 1))
-                forces += states.swapaxes(1, 2) * np.isin(ends.far_phases, self.medium.solid)[:, :, None, None]
             field.add(ends, forces)
         stress, in_pores = field.finish()
         if (reference := self.reference) is not None:
@@ -127,25 +131,3 @@ class PeridynamicForm(Form):
             stretches = tables.stretches(strains)[reference] - mean_stretch / self.space.mesh.volumes.sum()
             stress += np.einsum("bci,bj->cij", tables.bulk_forces(stretches), tables.bonds)
         return stress, in_pores
-
-
-class StressField:
-    """Accumulates the stress of force states, each spread along its bond."""
-
-    def __init__(self, form: PeridynamicForm, cases: int) -> None:
-        self.nodes, self.comm, self.shape = form.phase_space, form.space.comm, (form.space.dim, cases, form.space.dim)
-        self.integrals = np.zeros((len(self.nodes.lumped) + 1, np.prod(self.shape)))
-
-    def add(self, ends: Ends, forces: Array) -> None:
-        """Add force states (points, bonds, cases, d), with their quadrature weights."""
-        chunk, flat = ends.chunk, forces.reshape(*forces.shape[:2], -1)
-        linear = chunk.near, ends.far, self.nodes.cell_nodes, extent(chunk.near.shape[1])
-        rays = chunk.ball.directions, chunk.ball.radii
-        kernels.deposit(*ends.arguments[:3], *linear, flat, extent(flat.shape[2]), *rays, self.integrals)
-
-    def finish(self) -> tuple[Array, Array]:
-        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
-        integrals = total(self.comm, self.integrals)
-        rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
-        tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
-        return tensors[:-1], tensors[-1]

@@ -1,64 +1,84 @@
 """The periodic cell problem on a mesh."""
 
 import logging
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Fields, Loading
-from ..linalg import Comm, Matrix, Operator
+from ..discretization import Fields, LinearSystem, Loading, Onset, State
+from ..linalg import Comm
 from ..mesh import MeshCell
 from . import element
-from .assembly import assemble
+from .assembly import anchored, assemble
 from .bonds import typical_size
-from .form import Form
+from .form import Assembled, Form
 from .local import LocalForm
+from .nonlinear import Deformed
+from .onset import largest_jumps, largest_stretches
 from .peridynamic import PeridynamicForm
 from .space import FunctionSpace, VolumetricPeriodic
 
 log = logging.getLogger(__name__)
-JUMPS = [1.0]
+
+_COARSEST = 0.75  # of a horizon, at interfaces
 
 
 class GalerkinProblem:
-    """A `CellProblem` with an assembled matrix. The loads of `loading` are summed in the same pass over the bonds."""
+    """A `CellProblem` with an assembled matrix. Its form knows the solid phases only."""
 
-    method = "galerkin"
     tolerance = 1e-8
 
-    def __init__(self, cell: MeshCell, loading: Loading, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
-        self.medium, self.comm = cell.medium, comm
-        mesh, medium = cell.solid_mesh(), cell.medium
-        self.volume, self.spacing = float(mesh.size.prod()), typical_size(mesh)
-        self.fractions = np.bincount(cell.labels, cell.mesh.volumes, len(medium.phases)) / self.volume
-        self.solid = medium.solid
-        solids = {medium.names[p]: medium.materials[p] for p in medium.solid}
-        shortest = min(medium.horizons, default=0.0)
-        space = FunctionSpace(mesh, VolumetricPeriodic(), degree=degree, jumps_below=JUMPS[0] * shortest, comm=comm)
-        self.space, self.unknowns = space, space.unknowns
-        self.form: Form
-        if medium.peridynamic:
-            self.form = PeridynamicForm(space, solids, plane=cell.plane, interface=cell.interface, quadrature=quadrature)
-        else:
-            self.form = LocalForm(space, solids, plane=cell.plane)
-        self.assembled = assemble(self.form, loading.strains[:, self.solid])
-        self._operator = anchored(self.assembled.stiffness, self.assembled.moments, space)
+    def __init__(self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
+        self.cell, self.medium, self.comm, self._degree, self._quadrature = cell, cell.medium, comm, degree, quadrature
+        self.fractions, self.volume = cell.fractions(), float(cell.mesh.size.prod())
+        self.spacing, self.unknowns, self.scale = typical_size(cell.mesh), 0, None
 
-    def operator(self) -> Operator:
-        return self._operator
+    @cached_property
+    def form(self) -> Form:
+        medium, cell = self.medium, self.cell
+        # The true field jumps at interfaces. Elements wider than the horizon would come apart if theirs did.
+        horizon = min(medium.horizons, default=0.0)
+        space = FunctionSpace(
+            cell.solid_mesh(), VolumetricPeriodic(), degree=self._degree, jumps_below=horizon, comm=self.comm
+        )
+        solids = {medium.names[phase]: medium.materials[phase] for phase in medium.solid}
+        if not horizon:
+            return LocalForm(space, solids, plane=cell.plane)
+        form = PeridynamicForm(space, solids, plane=cell.plane, interface=cell.interface, quadrature=self._quadrature)
+        if form.bonds.rough.any() and (size := np.median(space.mesh.sizes[form.bonds.rough])) > _COARSEST * horizon:
+            log.warning(
+                f"the mesh is too coarse for the horizon of {horizon:.3g}: its elements at interfaces are {size:.3g} "
+                f"wide, so the nonlocal effect is only partly resolved; a spacing of {horizon / 2:.3g} resolves it"
+            )
+        return form
 
-    def loads(self, loading: Loading, cases: Sequence[int]) -> tuple[Array, Array]:
-        return self.assembled.energy[:, cases] / self.volume, self.assembled.loads[cases] / self.volume
+    @property
+    def peridynamic(self) -> PeridynamicForm:
+        assert isinstance(self.form, PeridynamicForm)
+        return self.form
 
-    def fields(self, loading: Loading, solutions: Array, comm: Comm) -> Fields:
-        values = self.space.expand(solutions)
-        return self.sampled(loading, values, *self.form.stress(loading.strains[:, self.solid], values))
+    def system(self, assembled: Assembled) -> LinearSystem:
+        operator = anchored(assembled.stiffness, assembled.moments, self.form.space, self.scale)
+        self.scale = operator.scale
+        return LinearSystem(operator, assembled.energy / self.volume, lambda case: assembled.loads[case] / self.volume)
+
+    def linear(self, loading: Loading) -> LinearSystem:
+        self.unknowns = self.form.space.unknowns
+        return self.system(assemble(self.form, loading.strains[:, self.medium.solid]))
+
+    def finite_strain(self) -> "GalerkinFiniteStrain":
+        return GalerkinFiniteStrain(self)
+
+    def fields(self, loading: Loading, solutions: Array) -> Fields:
+        values = self.form.space.expand(solutions)
+        return self.sampled(loading, values, *self.form.stress(loading.strains[:, self.medium.solid], values))
 
     def sampled(self, loading: Loading, values: Array, stress: Array, in_pores: Any) -> Fields:
         """Return the fields of nodal fluctuations (nodes, cases, d) with the stress that `Form.stress` gives."""
-        space, mesh, phases = self.space, self.space.mesh, np.array(self.solid)[self.form.phases]
+        space, mesh, phases = self.form.space, self.form.space.mesh, np.array(self.medium.solid)[self.form.phases]
         shares = element.shapes(element.rule(mesh.dim), space.degree).mean(axis=0) * mesh.volumes[:, None]
         values = values - np.tensordot(np.bincount(space.cell_nodes.ravel(), shares.ravel()) / shares.sum(), values, 1)
         # Where the field jumps, a point shows the mean of the sides.
@@ -67,40 +87,40 @@ class GalerkinProblem:
         np.add.at(fluctuation, pairs // space.nodes, values[pairs % space.nodes])
         fluctuation /= np.bincount(pairs // space.nodes)[:, None, None]
 
-        means = (phases == np.arange(len(self.fractions))[:, None]) * mesh.volumes
-        means /= np.maximum(means.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        phase_strain = np.tensordot(means, space.mean_gradients(values) + loading.gradients, 1)
-        phase_stress = np.tensordot(means, stress, 1)
+        means = np.zeros((2, len(self.fractions), *stress.shape[1:]))
+        for mean, field in zip(means, (space.mean_gradients(values) + loading.gradients, stress), strict=True):
+            for phase in np.unique(phases):
+                mean[phase] = np.average(field[phases == phase], axis=0, weights=mesh.volumes[phases == phase])
         if mesh.porosity:
-            phase_stress[np.setdiff1d(range(len(means)), self.solid)] = in_pores / (mesh.porosity * self.volume)
-        arrays = (array.swapaxes(0, 1) for array in (fluctuation, stress, phase_strain, phase_stress))
+            means[1, np.setdiff1d(range(len(self.fractions)), self.medium.solid)] = in_pores / (
+                mesh.porosity * self.volume
+            )
+        arrays = (array.swapaxes(0, 1) for array in (fluctuation, stress, *means))
         return Fields(mesh, phases, loading.names, loading.gradients, *arrays)
 
-    def close(self) -> None:
-        for matrix in (self.assembled.stiffness, *(self.assembled.moments or ())):
-            matrix.destroy()
+    def onset(self, state: State) -> Onset:
+        form, solid = self.peridynamic, self.medium.solid
+        values, tables = form.space.expand(state.solution[None]), np.full((2, *[len(self.fractions)] * 2), -np.inf)
+        tables[0][np.ix_(solid, solid)] = largest_stretches(form, state.gradient, state.free_strain[solid], values)
+        tables[1][np.ix_(solid, solid)] = largest_jumps(form, values)
+        return Onset.over_ranks(self.comm, *tables)
 
 
-def anchored(matrix: Matrix, moments: tuple[Matrix, Matrix] | None, space: FunctionSpace) -> Operator:
-    """Scale a periodic matrix in place, and hold its stiffest node by a spring.
+@dataclass(frozen=True)
+class GalerkinFiniteStrain:
+    problem: GalerkinProblem
 
-    The loads are in equilibrium, so the spring carries no force. It only makes the matrix regular, as direct solvers
-    need. An unknown that no bond touches gets a spring too.
-    """
-    diagonal = matrix.diagonal()
-    nodal = diagonal.reshape(-1, space.dim).mean(axis=1)
-    largest = space.comm.allgather(nodal.max(initial=0.0))
-    scale = float(max(largest)) or 1.0
-    springs = np.where(diagonal > 1e-14 * scale, 0.0, scale)
-    if space.comm.rank == np.argmax(largest) and len(nodal):
-        springs.reshape(-1, space.dim)[nodal.argmax()] = scale
-    matrix.add_diagonal(springs)
-    matrix.scale(1 / scale)
+    def _deformed(self, state: State) -> Deformed:
+        form, strain = self.problem.peridynamic, state.loading.strains[0, self.problem.medium.solid]
+        return Deformed(form, strain, form.space.expand(state.solution[None]))
 
-    def apply(vector: Array) -> Array:
-        assert moments is not None
-        conjugate = moments[1].times(moments[0].times(vector)) / scale
-        return matrix.times(vector) + moments[0].times(conjugate, transposed=True)
+    def residual(self, state: State) -> tuple[Array, Array]:
+        residual, stress = self._deformed(state).residual()
+        return residual / self.problem.volume, stress / self.problem.volume
 
-    modes, volume = space.rigid_modes(), float(space.mesh.size.prod())
-    return Operator(space.comm, len(diagonal), matrix, modes, apply if moments else None, scale=scale / volume)
+    def tangent(self, state: State) -> LinearSystem:
+        return self.problem.system(self._deformed(state).tangent())
+
+    def fields(self, state: State) -> Fields:
+        deformed = self._deformed(state)
+        return self.problem.sampled(state.loading, deformed.values, *deformed.stress())

@@ -83,6 +83,11 @@ class FunctionSpace:
     def owned(self) -> slice:
         return slice(*self.ownership[self.comm.rank : self.comm.rank + 2])
 
+    @property
+    def entries(self) -> int:
+        """The number of unknowns that this rank owns."""
+        return int(self.owned.stop - self.owned.start) * self.dim
+
     @cached_property
     def locator(self) -> Locator:
         return Locator(self.mesh, periodic=self.constraint is not None)

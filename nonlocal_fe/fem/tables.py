@@ -27,7 +27,9 @@ class Tables:
     def coupling(self, affine: Array) -> Array:
         """Return the law's Q (..., m, m), padded with zeros to the medium's number of moments."""
         padded = np.zeros((*affine.shape[:-2], affine.shape[-3]))
-        padded[..., : self.count, : self.count] = self.law.coupling(affine[..., : self.count, :, :], self.medium.setting)
+        padded[..., : self.count, : self.count] = self.law.coupling(
+            affine[..., : self.count, :, :], self.medium.setting
+        )
         return padded
 
     def stretches(self, strains: Array) -> Array:
@@ -42,7 +44,9 @@ class Tables:
 
     def bulk_forces(self, stretches: Array) -> Array:
         """Return the whole force state, far from other phases, for the stretches (bonds, cases, d)."""
+        return np.einsum("bij,bcj->bci", self.stiffness[self.phase], stretches) + self.moment_forces(stretches)
+
+    def moment_forces(self, stretches: Array) -> Array:
+        """Return the part of `bulk_forces` that comes from the moments."""
         moments = self.moments[self.phase]
-        conjugate = np.einsum("bmi,bci->cm", moments, stretches) @ self.full_coupling
-        pairwise = np.einsum("bij,bcj->bci", self.stiffness[self.phase], stretches)
-        return pairwise + np.einsum("bmi,cm->bci", moments, conjugate)
+        return np.einsum("bmi,cm->bci", moments, np.einsum("bmi,bci->cm", moments, stretches) @ self.full_coupling)

@@ -1,4 +1,4 @@
-"""Condense the fluctuations out of a linear cell problem."""
+"""Condense the fluctuations out of a linear system."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..discretization import CellProblem, Loading
+from ..discretization import LinearSystem
 from ..linalg import Comm, Solver, total
 
 
@@ -19,25 +19,23 @@ class Condensed:
     iterations: list[int]
 
 
-def condense(problem: CellProblem, loading: Loading, comm: Comm, tolerance: float) -> Condensed:
-    """Solve every load case, on all ranks together or, if each has its own copy of the problem, side by side.
+def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
+    """Solve every load case, on all ranks together or, if each has its own copy of the system, side by side.
 
     The energy is evaluated as a + f·ũ + ũ·f + ũ·K ũ, so its error is the square of the solutions'.
     """
-    count, operator = len(loading.names), problem.operator()
-    copies = comm.size // problem.comm.size
-    mine = list(range(count))[comm.rank % copies :: copies]
-    affine, loads = problem.loads(loading, mine)
+    count, operator = len(system.energy), system.operator
+    copies = comm.size // operator.comm.size
+    mine = range(comm.rank % copies, count, copies)
     solutions, iterations = np.zeros((count, operator.size)), np.zeros(count, int)
-    with Solver(operator, tolerance) as solver:
-        for k, case in enumerate(progress.track(mine, "solving")):
-            solutions[case], iterations[case] = solver.solve(-loads[k], negligible=1e-26 * affine[case, k])
+    for case in progress.track(mine, "solving"):
+        solutions[case], iterations[case] = solver.solve(-system.load(case), 1e-26 * system.energy[case, case])
     if copies > 1:
         iterations = total(comm, iterations)
         for case, solution in enumerate(solutions):
             comm.Bcast(solution, root=case % copies)
-    energy = np.zeros((count, count))
-    for k, case in enumerate(mine):
-        energy[:, case] = solutions @ (2 * loads[k] + operator @ solutions[case]) + affine[:, k] / problem.comm.size
-    energy = total(comm, energy)
+    relaxation = np.zeros((count, count))
+    for case in mine:
+        relaxation[case] = solutions @ (2 * system.load(case) + operator @ solutions[case])
+    energy = system.energy + total(comm, relaxation)
     return Condensed((energy + energy.T) / 2, solutions, iterations.tolist())

@@ -3,6 +3,7 @@
 from .blocks import BlockRows
 from .engine import engine, petsc
 from .matrix import Matrix, distribute
+from .newton import Newton
 from .parallel import Comm, alone, free_memory, on_root, require_memory, total, world
 from .solver import Operator, Solver
 
@@ -10,6 +11,7 @@ __all__ = [
     "BlockRows",
     "Comm",
     "Matrix",
+    "Newton",
     "Operator",
     "Solver",
     "alone",

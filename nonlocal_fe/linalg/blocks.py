@@ -69,7 +69,9 @@ class BlockRows:
             (left.T @ sparse.csr_array((component, self.indices, self.indptr), self.shape) @ right).tocoo()
             for component in np.ascontiguousarray(self.values.T)
         ]
-        values = np.concatenate([part.data[:, None] * unit for part, unit in zip(parts, np.eye(len(parts)), strict=True)])
+        values = np.concatenate(
+            [part.data[:, None] * unit for part, unit in zip(parts, np.eye(len(parts)), strict=True)]
+        )
         rows, columns = np.concatenate([part.coords for part in parts], axis=1)
         return self.summed(rows, columns, values, self.layout, parts[0].shape)
 

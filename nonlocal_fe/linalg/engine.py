@@ -23,6 +23,13 @@ def launched_ranks() -> int:
     return max(int(os.environ.get(name, 1)) for name in ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"))
 
 
+def launched_rank() -> int:
+    """Return this process's rank as the MPI launcher gives it, which needs no MPI library."""
+    return max(
+        int(os.environ.get(name, 0)) for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
+    )
+
+
 @cache
 def petsc() -> Any:
     """Return `petsc4py.PETSc`, with the command line's options in its database, or None on the stand-in."""
@@ -52,7 +59,7 @@ def _import_petsc() -> Any:
         petsc4py.init(sys.argv[:1] + split_options(sys.argv[1:])[1])
         from petsc4py import PETSc
     except ImportError as error:
-        log.info("PETSc is not available (%s): using the serial SciPy stand-in. For PETSc, %s", error, INSTALL)
+        log.debug(f"PETSc is not available: {error}")
         return None
     return PETSc
 

@@ -17,6 +17,8 @@ from .parallel import Comm, total
 MOST_ITERATIONS = 10_000
 # The coarsest level may be singular, where islands float in pores.
 _MULTIGRID = {"mg_coarse_pc_type": "svd", "pc_gamg_coarse_eq_limit": "120"}
+# With more neighbours than this a node's aggregate is large already, and squaring the graph costs more than the solve.
+_WIDE = 32
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class Operator:
     def __matmul__(self, vector: Array) -> Array:
         return self.scale * self.scaled_product(vector)
 
+    def destroy(self) -> None:
+        """Free the matrix. This is collective."""
+        if self.matrix is not None:
+            self.matrix.destroy()
+
 
 class Solver:
     """Solves for one right-hand side after another, with one set-up of the preconditioner.
@@ -72,6 +79,7 @@ class Solver:
         ksp.setOperators(action, assembled or action)
         ksp.setType("cg")
         ksp.setTolerances(rtol=self.tolerance, max_it=MOST_ITERATIONS)
+        defaults = dict(_MULTIGRID)
         if operator.precondition:
             ksp.pc.setType("python")
             ksp.pc.setPythonContext(_Shell(operator.precondition))
@@ -79,7 +87,9 @@ class Solver:
             assembled.setOption(PETSc.Mat.Option.SPD, True)
             assembled.setNearNullSpace(_null_space(assembled, operator))
             ksp.pc.setType("gamg")
-        with _defaults(_MULTIGRID):
+            if assembled.getInfo()["nz_used"] > _WIDE * assembled.getSize()[0] * assembled.getBlockSize():
+                defaults["pc_gamg_aggressive_coarsening"] = "0"
+        with _defaults(defaults):
             ksp.setFromOptions()
             self._energy_norm = ksp.getType() == "cg" and "ksp_norm_type" not in PETSc.Options()
             if self._energy_norm:
@@ -113,7 +123,9 @@ class Solver:
                 return
         elif reason > 0:
             return
-        name = next(name for name, value in vars(reasons).items() if value == reason) if reason < 0 else "large residual"
+        name = (
+            next(name for name, value in vars(reasons).items() if value == reason) if reason < 0 else "large residual"
+        )
         raise ComputationError(
             f"the linear solve did not converge ({name} after {ksp.getIterationNumber()} iterations); "
             "raise -ksp_max_it, or choose another -ksp_type or -pc_type"

@@ -1,8 +1,10 @@
 """What a solver may ask of a material."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,22 @@ from .._arrays import Array
 from ..errors import InputError, require_choice
 from . import voigt
 from .kernel import Kernel, Profile
+
+Strain = float | Sequence[Sequence[float]]
+
+
+def symmetric(name: str, value: Any, sizes: Sequence[int]) -> Any:
+    """Return a finite symmetric matrix as nested tuples, which can be compared and hashed. Size 0 allows a number."""
+    try:
+        matrix = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.array(np.nan)
+    if matrix.shape not in [(size, size) if size else () for size in sizes] or not np.isfinite(matrix).all():
+        forms = " or ".join(f"{size} × {size}" for size in sizes if size)
+        raise InputError(f"{name} must be {'a finite number or ' * (0 in sizes)}a {forms} matrix of finite numbers")
+    if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+        raise InputError(f"{name} must be symmetric; give both triangles of the matrix")
+    return tuple(map(tuple, ((matrix + matrix.T) / 2).tolist())) if matrix.ndim else float(matrix)
 
 
 @dataclass(frozen=True)
@@ -29,13 +47,38 @@ class Setting:
 
 @dataclass(frozen=True, kw_only=True)
 class Material(ABC):
-    """The law of one phase. `name` labels the phase in results."""
+    """The law of one phase. `name` labels the phase in results.
+
+    `expansion` is the strain per degree, and `eigenstrain` a fixed stress-free strain. Each is a number for the same
+    strain along every axis of space, or a symmetric matrix: 3 × 3, or d × d for the strain in the cell's own plane.
+    """
 
     name: str | None = None
+    expansion: Strain = 0.0
+    eigenstrain: Strain = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("expansion", "eigenstrain"):
+            object.__setattr__(self, key, symmetric(key, getattr(self, key), (0, 1, 2, 3)))
 
     @abstractmethod
     def moduli(self, setting: Setting) -> Array:
         """Return the Voigt stiffness of the material under a uniform strain."""
+
+    def free_strain(self, strain: Strain, setting: Setting) -> Array:
+        """Return an expansion or eigenstrain as the d × d strain at which the phase has no stress in the plane."""
+        tensor, dim = np.array(strain) * (1 if np.ndim(strain) else np.eye(3)), setting.dim
+        if len(tensor) not in (3, dim):
+            raise InputError(f"expansion and eigenstrain must be numbers, or 3 × 3 or {dim} × {dim} matrices")
+        return self.in_setting(tensor, setting) if len(tensor) == 3 else tensor
+
+    def in_setting(self, strain: Array, setting: Setting) -> Array:
+        """Reduce a stress-free strain of space. In plane strain, what is held back along z shows in the plane."""
+        reduced = strain[: setting.dim, : setting.dim]
+        if setting.dim != 2 or setting.plane == "stress" or not strain.any():
+            return reduced
+        moduli = self.moduli(setting)  # an isotropic solid has L₁₁₃₃ = L₁₁₂₂
+        return reduced + strain[2, 2] * moduli[0, 1] / ((moduli[0, 0] + moduli[0, 1]) or 1.0) * np.eye(2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +100,7 @@ class Peridynamic(Material):
     profile: Profile = "constant"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _ = self.kernel
 
     @cached_property
@@ -67,6 +111,17 @@ class Peridynamic(Material):
     @abstractmethod
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
         """Return C for bonds ξ (n, d), shaped (n, d, d). The micromodulus is w C."""
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    def bond_force(self, bonds: Array, stretches: Array, setting: Setting) -> tuple[Array, Array]:
+        """Return the force over w for displacements η (..., n, d) of bonds ξ (n, d), and its derivative by η."""
+        stiffness = self.bond_stiffness(bonds, setting)
+        return np.einsum("bij,...bj->...bi", stiffness, stretches), np.broadcast_to(
+            stiffness, (*stretches.shape, setting.dim)
+        )
 
     def moments(self, bonds: Array, setting: Setting) -> Array:
         """Return A for bonds ξ (n, d), shaped (n, m, d). It is odd in ξ."""

@@ -1,10 +1,14 @@
 """Bond-based peridynamics: central forces between pairs of points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._arrays import Array
-from ..errors import InputError
+import numpy as np
+
+from .._arrays import Array, Extent, compiled, extent
+from ..errors import InputError, require_choice
 from .base import Peridynamic, Setting
+from .force_law import LAWS, ForceLaw
 from .isotropic import Isotropic
 
 _ROUNDING = 0.004  # lets 0.33 stand for 1/3
@@ -12,11 +16,24 @@ _ROUNDING = 0.004  # lets 0.33 stand for 1/3
 
 @dataclass(frozen=True, kw_only=True)
 class BondBased(Isotropic, Peridynamic):
-    """The micromodulus c w ξ⊗ξ / |ξ|². It has λ = μ, so only Young's modulus is free."""
+    """The micromodulus c w ξ⊗ξ / |ξ|². It has λ = μ, so only Young's modulus is free.
+
+    `law` is "linear", or a force c w |ξ| g(s) along the deformed bond: "stretch" for g = s, "cubic" for
+    g = s + 3s²/2 + s³/2, or the user's own g.
+    """
+
+    law: str | ForceLaw | Callable[[Array], Array] = "linear"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.check_constants()
+        if not callable(self.law):
+            require_choice("law", self.law, ["linear", *LAWS])
+        elif not isinstance(self.law, ForceLaw):
+            object.__setattr__(self, "law", ForceLaw(self.law))
+
+    @property
+    def linear(self) -> bool:
+        return self.law == "linear"
 
     def lame_moduli(self, setting: Setting) -> tuple[float, float]:
         """Return λ = μ, from E = 3μ in 1D, 8μ/3 in plane stress and 2.5μ otherwise."""
@@ -34,3 +51,45 @@ class BondBased(Isotropic, Peridynamic):
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
         return self.central_stiffness(bonds, self.lame_moduli(setting)[1])
+
+    def bond_force(self, bonds: Array, stretches: Array, setting: Setting) -> tuple[Array, Array]:
+        if self.linear:
+            return super().bond_force(bonds, stretches, setting)
+        law = self.law if isinstance(self.law, ForceLaw) else LAWS[str(self.law)]
+        lengths, constants = np.linalg.norm(bonds, axis=1), np.einsum("bii->b", self.bond_stiffness(bonds, setting))
+        flat, axes = np.ascontiguousarray(stretches).reshape(-1, *bonds.shape), extent(setting.dim)
+        stretch = _stretch(bonds, lengths, flat, axes)
+        values, slopes = (np.ascontiguousarray(part, dtype=float) for part in law(stretch))
+        force, tangent = _central_force(bonds, lengths, constants, flat, stretch, values, slopes, axes)
+        return force.reshape(stretches.shape), tangent.reshape(*stretches.shape, setting.dim)
+
+
+@compiled
+def _stretch(bonds: Array, lengths: Array, eta: Array, d: Extent) -> Array:
+    """Return |ξ + η| / |ξ| − 1, written so that a small η loses no digits."""
+    out = np.empty(eta.shape[:2])
+    for q in range(len(eta)):
+        for b in range(len(bonds)):
+            growth = 0.0
+            for i in range(len(d)):
+                growth += eta[q, b, i] * (2 * bonds[b, i] + eta[q, b, i]) / lengths[b] ** 2
+            out[q, b] = growth / (1 + np.sqrt(max(1 + growth, 0.0)))
+    return out
+
+
+@compiled
+def _central_force(
+    bonds: Array, lengths: Array, constants: Array, eta: Array, stretch: Array, values: Array, slopes: Array, d: Extent
+) -> tuple[Array, Array]:
+    """Return c |ξ| g e and its derivative c [g′ e⊗e + g (I − e⊗e) / (1 + s)], with e along ξ + η."""
+    force, tangent = np.empty(eta.shape), np.empty((len(eta), len(bonds), len(d), len(d)))
+    for q in range(len(eta)):
+        for b in range(len(bonds)):
+            across = constants[b] * values[q, b] / (1 + stretch[q, b])
+            along = (constants[b] * slopes[q, b] - across) / (lengths[b] * (1 + stretch[q, b])) ** 2
+            for i in range(len(d)):
+                arm = bonds[b, i] + eta[q, b, i]
+                force[q, b, i] = across * arm
+                for j in range(len(d)):
+                    tangent[q, b, i, j] = along * arm * (bonds[b, j] + eta[q, b, j]) + across * (i == j)
+    return force, tangent

@@ -19,6 +19,10 @@ class Isotropic(Material):
     shear: float | None = None
     bulk: float | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_constants()
+
     def given(self) -> list[str]:
         """Return the names of the constants that were given."""
         return [key for key in ("young", "poisson", "lame", "shear", "bulk") if getattr(self, key) is not None]

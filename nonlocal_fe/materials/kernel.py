@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.integrate import lebedev_rule
 
 from .._arrays import Array
 from ..errors import InputError, require_choice, require_positive
@@ -18,6 +19,7 @@ PROFILES: dict[str, Callable[[Array], Array]] = {
     "pmb": lambda r: 1 / r,
 }
 SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
+_LEBEDEV = (7, 9, 11, 15, 17, 19, 21, 23, 29, 31, 35, 41, 47, 53, 59)  # the degrees whose weights are all positive
 
 
 @cache
@@ -26,6 +28,16 @@ def _fine_rule() -> tuple[Array, Array]:
     panels = 1024
     nodes, weights = np.polynomial.legendre.leggauss(4)
     return ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel(), np.tile(weights / (2 * panels), panels)
+
+
+def sphere_rule(dim: int, degree: int) -> tuple[Array, Array]:
+    """Return unit vectors and positive shares that average polynomials of about this degree exactly."""
+    if dim == 3:
+        directions, shares = lebedev_rule(min(_LEBEDEV, key=lambda known: abs(known - degree)))
+        return np.ascontiguousarray(directions.T), shares / shares.sum()
+    rays = 2 if dim == 1 else 4 * math.ceil((degree + 1) / 4)
+    angles = 2 * np.pi * (np.arange(rays) + (dim - 1) / 2) / rays
+    return np.column_stack([np.cos(angles), np.sin(angles)][:dim]), np.full(rays, 1 / rays)
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,9 @@ class Kernel:
         try:
             values = self(_fine_rule()[0] * self.horizon)
         except (TypeError, ValueError) as error:
-            raise InputError(f"profile must map an array of r = |ξ|/δ to weights; write it with NumPy ({error})") from None
+            raise InputError(
+                f"profile must map an array of r = |ξ|/δ to weights; write it with NumPy ({error})"
+            ) from None
         if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
             raise InputError("profile must be finite and non-negative for 0 < r < 1, and positive somewhere")
 
@@ -62,5 +76,9 @@ class Kernel:
 
     def second_moment(self, dim: int) -> float:
         """Return ∫ w |ξ|² dξ."""
-        radii, weights = self.measure(dim)
-        return float(weights @ radii**2)
+        return self._second_moments[dim]
+
+    @cached_property
+    def _second_moments(self) -> dict[int, float]:
+        measures = {dim: self.measure(dim) for dim in SPHERE_AREA}
+        return {dim: float(weights @ radii**2) for dim, (radii, weights) in measures.items()}

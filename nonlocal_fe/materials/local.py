@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass
 
-from .isotropic import Isotropic
+from .anisotropic import Anisotropic
 
 
 @dataclass(frozen=True, kw_only=True)
-class Local(Isotropic):
-    """A phase without a horizon: W = ½ ε:L:ε."""
-
-    def __post_init__(self) -> None:
-        self.check_constants()
+class Local(Anisotropic):
+    """A phase without a horizon: W = ½ ε:L:ε, with isotropic constants or any `stiffness`."""

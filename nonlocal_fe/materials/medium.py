@@ -26,6 +26,8 @@ class Medium:
                 raise InputError(f"phases.{name} must be a material such as BondBased(...), not {material!r}")
             try:
                 material.moduli(self.setting)
+                material.free_strain(material.expansion, self.setting)
+                material.free_strain(material.eigenstrain, self.setting)
             except InputError as error:
                 raise InputError(f"phases.{name}: {error}") from None
         if not self.solid:
@@ -35,7 +37,7 @@ class Medium:
                 f"phases.{self.names[min(local)]} is local and phases.{self.names[min(self.peridynamic)]} is "
                 "peridynamic; make all phases of a cell local, or give all a horizon"
             )
-        if self.interface == "harmonic" and self.moment_count:
+        if self.interface == "harmonic" and (self.moment_count or not self.linear):
             raise InputError("interface = 'harmonic' is for linear bond-based phases only; use 'arithmetic'")
 
     @property
@@ -69,6 +71,26 @@ class Medium:
         """The Voigt stiffness of each phase."""
         return np.array([material.moduli(self.setting) for material in self.materials])
 
+    @cached_property
+    def expansions(self) -> Array:
+        """Each phase's stress-free strain per degree (p, d, d)."""
+        return np.array([material.free_strain(material.expansion, self.setting) for material in self.materials])
+
+    @cached_property
+    def eigenstrains(self) -> Array:
+        """Each phase's fixed stress-free strain (p, d, d)."""
+        return np.array([material.free_strain(material.eigenstrain, self.setting) for material in self.materials])
+
+    @property
+    def linear(self) -> bool:
+        return all(law.linear for law in self.peridynamic.values())
+
+    @property
+    def contrast(self) -> float:
+        """The ratio of the largest to the least principal stiffness of the solid phases."""
+        principal = np.linalg.eigvalsh(self.moduli[self.solid])
+        return float((principal.max(axis=0) / principal.min(axis=0)).max())
+
     @property
     def softest(self) -> int:
         """The number of the solid phase with the least stiffness."""
@@ -101,15 +123,30 @@ class Medium:
             return np.zeros(len(bonds))
         if self.interface == "arithmetic" or near == far:
             return np.ones(len(bonds))
-        ends = self.peridynamic[near], self.peridynamic[far]
-        if ends[0].kernel == ends[1].kernel:
-            profiles = [np.ones(len(bonds))] * 2
-        else:  # a lattice bond stands for a voxel, whose centre may lie just outside the ball
-            lengths = np.minimum(np.linalg.norm(bonds, axis=1), (1 - 1e-6) * ends[0].horizon)
-            profiles = [end.kernel(lengths) for end in ends]
-        own, other = (
-            profile * np.einsum("bii->b", end.bond_stiffness(bonds, self.setting))
-            for end, profile in zip(ends, profiles, strict=True)
-        )
-        counted = 1 + np.sign(ends[1].horizon - ends[0].horizon)
+        horizon = self.peridynamic[near].horizon
+        # A lattice bond stands for a voxel, whose centre may lie just outside the ball.
+        lengths = np.minimum(np.linalg.norm(bonds, axis=1), (1 - 1e-6) * horizon)
+        own, other = (self._strength(phase, bonds, lengths) for phase in (near, far))
+        counted = 1 + np.sign(self.peridynamic[far].horizon - horizon)
         return counted * np.divide(2 * other, own + other, out=np.zeros(len(bonds)), where=other > 0)
+
+    def bond_stretch(self, near: int, far: int, bonds: Array, moved: Array, gradient: Array, free: Array) -> Array:
+        """Return the elastic stretch of bonds ξ (n, d) whose ends move by Hξ + `moved` (..., n, d).
+
+        `free` (p, d, d) is each phase's stress-free strain. Bonds without stiffness have a stretch of −∞.
+        """
+        lengths = np.linalg.norm(bonds, axis=1)
+        own, other = (self._strength(phase, bonds, lengths) for phase in (near, far))
+        if self.interface == "harmonic":
+            own = other = (own > 0) * (other > 0) * 1.0
+        part = np.divide(own, own + other, out=np.zeros(len(bonds)), where=own + other > 0)[:, None]
+        eta = moved + bonds @ gradient.T - part * (bonds @ free[near]) - (1 - part) * (bonds @ free[far])
+        if self.linear:
+            stretch = np.einsum("...bi,bi->...b", eta, bonds) / lengths**2
+        else:
+            stretch = np.linalg.norm(bonds + eta, axis=-1) / lengths - 1
+        return np.where(own + other > 0, stretch, -np.inf)
+
+    def _strength(self, phase: int, bonds: Array, lengths: Array) -> Array:
+        law = self.peridynamic[phase]
+        return law.kernel(lengths) * np.einsum("bii->b", law.bond_stiffness(bonds, self.setting))

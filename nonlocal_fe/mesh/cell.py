@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array
-from ..materials import Material, Medium, Setting
+from ..materials import Material, Medium, Setting, Void
 from ..microstructure.tags import Tags
 from .mesh import Mesh
 from .repair import compact
@@ -14,7 +14,10 @@ from .repair import compact
 
 @dataclass(frozen=True)
 class MeshCell:
-    """A mesh and the material of each phase. A phase takes the groups in its `tags`, or else that of its name."""
+    """A mesh and the material of each phase. A phase takes the groups in its `tags`, or else that of its name.
+
+    What the mesh leaves of its box belongs to the first void phase, or else to one more, named "pore".
+    """
 
     mesh: Mesh
     phases: Mapping[str, Material]
@@ -28,14 +31,28 @@ class MeshCell:
     """The phase of each element."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "medium", Medium(self.phases, Setting(self.dim, self.plane), self.interface))
+        phases = dict(self.phases)
+        if self.mesh.porosity and not any(isinstance(material, Void) for material in phases.values()):
+            phases["pore" if "pore" not in phases else "unmeshed pore"] = Void()
+        object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
         object.__setattr__(self, "labels", self.mesh.phases(self.phases, self.tags))
 
     @property
     def dim(self) -> int:
         return self.mesh.dim
 
+    @property
+    def pore(self) -> int:
+        """The phase of the unmeshed part, if there is one."""
+        return min(set(range(len(self.medium.phases))) - set(self.medium.solid), default=0)
+
+    def fractions(self) -> Array:
+        """Return the volume fraction of each phase."""
+        fractions = np.bincount(self.labels, self.mesh.volumes, len(self.medium.phases)) / self.mesh.size.prod()
+        fractions[self.pore] += self.mesh.porosity
+        return fractions
+
     def solid_mesh(self) -> Mesh:
         """Return the mesh without the elements of pores, with one group for each phase."""
-        groups = {name: np.flatnonzero(self.labels == number) for number, name in enumerate(self.phases)}
+        groups = {self.medium.names[phase]: np.flatnonzero(self.labels == phase) for phase in self.medium.solid}
         return compact(replace(self.mesh, groups=groups).select(np.isin(self.labels, self.medium.solid)))

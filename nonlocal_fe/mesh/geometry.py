@@ -77,7 +77,9 @@ def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
             owners.append(number)
     pieces, children = occ.fragment([box], bodies) if bodies else ([box], [[box]])
     regions = {tag: -1 for _, tag in children[0]}
-    for number, parts in sorted(zip(owners, children[1:], strict=True), key=lambda x: -cell.shapes[x[0]].volume(cell.size)):
+    for number, parts in sorted(
+        zip(owners, children[1:], strict=True), key=lambda x: -cell.shapes[x[0]].volume(cell.size)
+    ):
         regions.update({tag: number for _, tag in parts if tag in regions})
     occ.remove([piece for piece in pieces if piece[1] not in regions], recursive=True)
     occ.synchronize()

@@ -23,7 +23,7 @@ class Locator:
         slopes = mesh.gradients
         intercepts = np.eye(mesh.dim + 1)[0] - np.einsum("cka,ca->ck", slopes, points[mesh.cells[:, 0]])
         self._maps = np.concatenate([slopes, intercepts[:, :, None]], axis=2)
-        bins = len(mesh.cells) * (1.0 if mesh.dim < 3 else 0.5)
+        bins = len(mesh.cells) * (4.0 if mesh.dim < 3 else 2.0)
         counts = np.maximum(np.rint(mesh.size * (bins / mesh.size.prod()) ** (1 / mesh.dim)), 1).astype(np.int64)
         self._grid = tuple(counts.tolist()), tuple((counts / mesh.size).tolist())
         self._periods = tuple(mesh.size.tolist()), tuple((periodic / mesh.size).tolist())

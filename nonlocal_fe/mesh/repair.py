@@ -31,7 +31,9 @@ def repair(mesh: Mesh) -> Mesh:
     single = np.abs(points - points.astype(np.float32)).max() == 0
     rounding = 2.4e-7 * np.abs(mesh.box).max() if single else 0.0
     for side in mesh.box:
-        points = np.where(np.abs(points - side) <= np.minimum(TOLERANCE * mesh.size + rounding, 1e-4 * mesh.size), side, points)
+        points = np.where(
+            np.abs(points - side) <= np.minimum(TOLERANCE * mesh.size + rounding, 1e-4 * mesh.size), side, points
+        )
     reach = min(TOLERANCE * mesh.size.max() + rounding, 1e-3 * np.median(mesh.sizes))
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
     joined = components(tree.query_pairs(reach, output_type="ndarray").T, len(points))

@@ -54,7 +54,9 @@ def sizing(cell: UnitCell, spacing: float | None = None) -> Sizing:
 
     coarse = float(np.prod(cell.size)) ** (1 / dim) / _PER_CELL[dim]
     geometric = [
-        min(_INTERFACE[dim] * coarse, shape.inradius / (2 if isinstance(shape, Layer) and dim > 1 else _PER_RADIUS[dim]))
+        min(
+            _INTERFACE[dim] * coarse, shape.inradius / (2 if isinstance(shape, Layer) and dim > 1 else _PER_RADIUS[dim])
+        )
         for shape in cell.shapes
     ]
     if not horizons:

@@ -59,7 +59,8 @@ def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
     ranges = [
         [0.0]
         if axis in one.endless | other.endless
-        else offset[axis] + period * np.arange(np.ceil((-far - offset[axis]) / period), (far - offset[axis]) // period + 1)
+        else offset[axis]
+        + period * np.arange(np.ceil((-far - offset[axis]) / period), (far - offset[axis]) // period + 1)
         for axis, (period, far) in enumerate(zip(size, reach, strict=True))
     ]
     return map(np.array, itertools.product(*ranges))

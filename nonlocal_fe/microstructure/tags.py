@@ -25,7 +25,7 @@ def claims(phases: Collection[str], tags: Tags, groups: Collection[str], kind: s
             if len(found) != 1:
                 raise InputError(
                     f"phases.{phase}.tags: there is no {kind} {tag!r}; "
-                    + (f"set tags to some of {listing(groups)}" if groups else f"the file has none, so give one phase")
+                    + (f"set tags to some of {listing(groups)}" if groups else "the file has none, so give one phase")
                 )
             taken[phase] += found
     return taken

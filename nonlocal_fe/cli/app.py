@@ -1,0 +1,39 @@
+"""The commands, and the split of a command line between them and PETSc."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .._options import split_options
+from .._version import __version__
+from .example import example
+from .homogenize import homogenize
+from .mesh import mesh
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (homogenize, mesh, example):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"nonlocal-fe {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Peridynamic micromechanics of composites. Every command runs under mpiexec, and takes PETSc's options.
+
+    Exit status: 0 done, 1 the computation failed, 2 bad input.
+    """
+
+
+def main() -> None:
+    """Run the command line. PETSc reads its own options from it when it starts."""
+    app(split_options(sys.argv[1:])[0], prog_name="nonlocal-fe")

@@ -1,0 +1,13 @@
+"""The arguments that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A TOML case file.", show_default=False)]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Method = Annotated[
+    str | None, typer.Option(metavar="galerkin|lattice", help="By default, the one that suits the cell.")
+]
+Spacing = Annotated[float | None, typer.Option(metavar="H", help="The size of elements or voxels.")]

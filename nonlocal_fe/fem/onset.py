@@ -1,0 +1,45 @@
+"""The largest stretches and jumps on a mesh."""
+
+import numpy as np
+
+from .._arrays import Array, extent
+from . import kernels
+from .ball import BallRule
+from .peridynamic import PeridynamicForm
+
+_LENGTHS = np.array([0.5, 0.625, 0.75, 0.875, 1 - 1e-9])
+
+
+def largest_stretches(form: PeridynamicForm, gradient: Array, free_strain: Array, values: Array) -> Array:
+    """Return this rank's largest stretch between each two phases, among bonds of half a horizon to a whole one."""
+    medium, count = form.medium, len(form.medium.phases)
+    balls = {
+        phase: BallRule(ball.directions, _LENGTHS * medium.peridynamic[phase].horizon, np.empty(0))
+        for phase, ball in form.bonds.balls.items()
+    }
+    largest = np.full((count, count), -np.inf)
+    for ends in form.bonds.ends("stretches", count, balls):
+        near, bonds = ends.chunk.phase, ends.chunk.ball.bonds
+        moved = kernels.differences(*ends.arguments, values[:, 0], extent(medium.dim))
+        for far in medium.solid:
+            if (joined := ends.far_phases == far).any():
+                stretch = medium.bond_stretch(near, far, bonds, moved, gradient, free_strain)
+                largest[near, far] = max(largest[near, far], stretch[joined].max())
+    return largest
+
+
+def largest_jumps(form: PeridynamicForm, values: Array) -> Array:
+    """Return the largest jump between each two phases, of its means over the facets where the space can jump."""
+    space, mesh, count = form.space, form.space.mesh, len(form.medium.phases)
+    cells = np.flatnonzero(form.bonds.rough)
+    corners = (np.arange(mesh.dim + 1)[:, None] + np.arange(mesh.dim)) % (mesh.dim + 1)
+    points, nodes = (array[cells][:, corners].reshape(-1, mesh.dim) for array in (mesh.cells, space.cell_nodes))
+    phases, sites = np.repeat(form.phases[cells], mesh.dim + 1), np.sort(space.sites[points], axis=1)
+    order = np.lexsort(sites.T)
+    twins = np.flatnonzero((np.diff(sites[order], axis=0) == 0).all(axis=1))
+    one, other = order[twins], order[twins + 1]
+    open_ = (phases[one] != phases[other]) & (nodes[one, :, None] != nodes[other, None]).all(axis=(1, 2))
+    one, other, means = one[open_], other[open_], values[nodes, 0].mean(axis=1)
+    jumps = np.full((count, count), -np.inf)
+    np.maximum.at(jumps, (phases[one], phases[other]), np.linalg.norm(means[one] - means[other], axis=1))
+    return jumps

@@ -1,0 +1,45 @@
+"""The peridynamic stress σ(x) = ∫∫₀¹ t(x − sξ, ξ) ⊗ ξ ds dξ of a force state t."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._arrays import Array, extent
+from ..linalg import Comm, total
+from . import kernels
+from .bonds import Ends
+from .projection import PhaseSpace
+from .tables import Tables
+
+
+class StressField:
+    """Spreads the bonds of the quadrature along their length, so the cell mean is exactly the energy's derivative.
+
+    `conjugate` holds Q m at the nodes (nodes, cases, m), if the laws have moments.
+    """
+
+    def __init__(
+        self, nodes: PhaseSpace, tables: Mapping[int, Tables], conjugate: Array | None, cases: int, comm: Comm
+    ) -> None:
+        self.nodes, self.tables, self.conjugate, self.comm = nodes, tables, conjugate, comm
+        self.shape = nodes.mesh.dim, cases, nodes.mesh.dim
+        self.integrals = np.zeros((len(nodes.lumped) + 1, np.prod(self.shape)))
+
+    def add(self, ends: Ends, forces: Array) -> None:
+        """Add pair forces (points, bonds, cases, d), with their quadrature weights, and the forces of the moments."""
+        chunk, tables = ends.chunk, self.tables[ends.chunk.phase]
+        if self.conjugate is not None and tables.count:
+            here = np.einsum("ki,eicm->ekcm", chunk.near, self.conjugate[self.nodes.cell_nodes[chunk.cells]])
+            states = np.tensordot(here.reshape(len(forces), *here.shape[2:]), tables.moments[chunk.phase], axes=(2, 1))
+            forces = forces + states.swapaxes(1, 2) * np.isin(ends.far_phases, tables.medium.solid)[:, :, None, None]
+        flat = np.ascontiguousarray(forces).reshape(*forces.shape[:2], -1)
+        linear = chunk.near, ends.far, self.nodes.cell_nodes, extent(chunk.near.shape[1])
+        rays = chunk.ball.directions, chunk.ball.radii
+        kernels.deposit(*ends.arguments[:3], *linear, flat, extent(flat.shape[2]), *rays, self.integrals)
+
+    def finish(self) -> tuple[Array, Array]:
+        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
+        integrals = total(self.comm, self.integrals)
+        rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
+        tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
+        return tensors[:-1], tensors[-1]

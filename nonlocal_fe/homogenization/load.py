@@ -1,0 +1,86 @@
+"""What a cell is loaded with."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Load:
+    """The end of one leg of a load path, which starts where the one before ended, or at rest.
+
+    `gradient` is the mean displacement gradient H, with H[i][j] = ∂u_i/∂x_j. An entry that is None or "free" is
+    driven by that of the mean first Piola `stress` instead, which is zero by default. Without a gradient, all are
+    free. Where H[i][j] and H[j][i] are both free they stay equal, so that the cell does not rotate. `temperature`
+    counts from the stress-free one.
+    """
+
+    gradient: Any = None
+    stress: Any = None
+    temperature: float = 0.0
+    steps: int = 10
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.steps, Integral) or self.steps < 1:
+            raise InputError(f"steps must be a whole number of 1 or more, not {self.steps!r}")
+        if not math.isfinite(self.temperature):
+            raise InputError(f"temperature must be finite, not {self.temperature}")
+
+    def control(self, dim: int) -> "Control":
+        """Return the load's targets in a cell of a given dimension."""
+        gradient, stress = _matrix("gradient", self.gradient, dim), _matrix("stress", self.stress, dim)
+        free = np.isnan(gradient)
+        if clash := np.argwhere(~free & (np.nan_to_num(stress) != 0)).tolist():
+            i, j = clash[0]
+            raise InputError(f'load: gradient[{i}][{j}] and stress[{i}][{j}] are both given; set one of them to "free"')
+        stress = np.nan_to_num(stress)
+        if not np.allclose(stress * free * free.T, stress.T * free * free.T, rtol=1e-9, atol=0):
+            raise InputError("load.stress must be symmetric where both shear entries of the gradient are free")
+        directions = np.zeros((dim, dim, dim, dim))
+        for i, j in np.argwhere(free):
+            directions[(min(i, j), max(i, j), i, j) if free[j, i] else (i, j, i, j)] = 1.0
+        flat = directions.reshape(dim * dim, -1)
+        return Control(np.nan_to_num(gradient), stress, self.temperature, flat[flat.any(axis=1)], self.steps)
+
+
+@dataclass(frozen=True)
+class Control:
+    """Targets for H, the stress and the temperature. H moves along the rows of `free` (n, d²) to meet the stress."""
+
+    gradient: Array
+    stress: Array
+    temperature: float
+    free: Array
+    steps: int
+
+    def correction(self, tangent: Array, stress: Array) -> Array:
+        """Return the change of H that takes a stress to its target along a tangent (d², d²)."""
+        misfit = self.free @ (self.stress - stress).ravel()
+        stiffness = self.free @ tangent @ self.free.T
+        inverse = np.linalg.pinv(stiffness, rcond=1e-9, hermitian=True) if len(misfit) else stiffness
+        return (inverse @ misfit @ self.free).reshape(stress.shape)
+
+    def misfit(self, stress: Array) -> float:
+        """Return how far the driven entries of a stress are from their targets."""
+        return float(np.abs(self.free @ (self.stress - stress).ravel()).max(initial=0.0))
+
+
+def _matrix(name: str, given: Any, dim: int) -> Array:
+    """Return a d × d matrix with NaN for each free entry."""
+    if given is None:
+        return np.full((dim, dim), np.nan)
+    try:
+        entries = np.array(given, dtype=object)
+        free = np.vectorize(lambda entry: entry is None or str(entry).lower() == "free")(entries)
+        numbers = np.where(free, 0.0, entries).astype(float)
+        if numbers.shape == (dim, dim) and np.isfinite(numbers).all():
+            return np.where(free, np.nan, numbers)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f'load.{name} must be {dim} rows of {dim} entries, each a finite number or "free"')

@@ -1,0 +1,162 @@
+"""Homogenise a cell under volumetric periodic conditions."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, Options, Plan
+from ..errors import ComputationError, InputError, require_choice
+from ..fem.plan import GalerkinPlan
+from ..lattice.plan import LatticePlan
+from ..linalg import Comm, Solver, engine, world
+from ..materials import voigt
+from ..microstructure import UnitCell
+from .linear import Condensed, condense
+from .load import Load
+from .path import follow
+from .response import LinearResponse, NonlinearResponse, Response, unit_loading
+from .result import ErrorEstimate, Homogenized
+
+log = logging.getLogger(__name__)
+
+
+class LoadPathError(ComputationError):
+    """A load path lost stability or convergence. `result` holds the steps before that."""
+
+    def __init__(self, message: str, result: Homogenized) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def homogenize(
+    cell: Cell,
+    load: Load | Sequence[Load] = (),
+    *,
+    method: str | None = None,
+    spacing: float | None = None,
+    degree: int | None = None,
+    quadrature: float = 1.0,
+    slabs: bool | None = None,
+    fields: bool = True,
+    estimate_error: bool = False,
+    comm: Comm | None = None,
+) -> Homogenized:
+    """Return a cell's effective properties, and its response along a load path if one is given. This is collective.
+
+    Args:
+        cell: A `UnitCell`, `MeshCell` or `ImageCell`.
+        load: A `Load`, or the legs of a path.
+        method: "galerkin" or "lattice". By default a mesh takes the first, an image the second, and an analytic
+            cell the cheaper.
+        spacing: The size of elements or voxels. The default resolves the shapes and the horizons.
+        degree: Of the Galerkin elements: 1, or 2, which is the default for analytic cells of local phases.
+        quadrature: A factor on the density of the Galerkin method's bonds.
+        slabs: Whether ranks split the lattice rather than its load cases. By default they do if they have to.
+        fields: Whether to compute the fields and the phase means.
+        estimate_error: Whether to solve again at another resolution.
+        comm: The communicator, by default that of all ranks.
+    """
+    if not isinstance(cell, Cell):
+        raise InputError(f"homogenize takes a UnitCell, a MeshCell or an ImageCell, not a {type(cell).__name__}")
+    comm, started = world(comm), time.perf_counter()
+    legs = [leg.control(cell.dim) for leg in ([load] if isinstance(load, Load) else load)]
+    options = Options(spacing, degree, quadrature, slabs, fields, nonlinear=bool(legs) and not cell.medium.linear)
+    plan, loading = choose_plan(cell, method, options), unit_loading(cell.medium)
+    problem = plan.build(comm)
+    system, condensed, timings = _solve(problem, loading, comm)
+
+    linear = LinearResponse(problem, loading, condensed)
+    response: Response = NonlinearResponse(linear, system.operator, comm) if options.nonlinear else linear
+    system.operator.destroy()
+    del system
+    relaxed, path, onset = _relaxed(condensed, loading), None, None
+    if legs:
+        clock = time.perf_counter()
+        path, end = follow(response, linear.point(np.zeros((cell.dim, cell.dim))), legs)
+        timings["solve"] += time.perf_counter() - clock
+        onset = problem.onset(end.state) if cell.medium.peridynamic else None
+        found = response.fields(end.state) if fields else None
+    else:
+        found = _unit_fields(problem, loading, condensed, relaxed) if fields else None
+
+    size = len(voigt.PAIRS[cell.dim])
+    result = Homogenized(
+        cell=cell,
+        stiffness=condensed.energy[:size, :size],
+        expansion=relaxed.get("thermal"),
+        eigenstrain=relaxed.get("eigenstrain"),
+        fractions=problem.fractions,
+        path=path,
+        onset=onset,
+        fields=found,
+        method=plan.method,
+        engine=engine(),
+        unknowns=problem.unknowns,
+        spacing=problem.spacing,
+        iterations=condensed.iterations + response.iterations,
+        timings=timings,
+        comm=comm,
+    )
+    del problem, condensed, linear, response
+    if estimate_error:
+        result = replace(result, error=_estimate_error(plan, loading, result))
+    timings["total"] = time.perf_counter() - started
+    if path and path.stopped:
+        raise LoadPathError(path.stopped, result)
+    return result
+
+
+def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
+    """Return the plan of a method, or of the cheaper one."""
+    plans: dict[str, Plan] = {"galerkin": GalerkinPlan(cell, options), "lattice": LatticePlan(cell, options)}
+    if method is not None:
+        require_choice("method", method, plans)
+    elif options.degree or options.quadrature != 1 or options.slabs:
+        method = "lattice" if options.slabs else "galerkin"
+    else:
+        method = min(plans, key=lambda name: plans[name].seconds())
+        if isinstance(cell, UnitCell):
+            log.info(f"using the {method} method, the cheaper one for this cell")
+    if method == "lattice" and (options.degree or options.quadrature != 1):
+        log.warning("degree and quadrature concern the galerkin method only, and are not used")
+    return plans[method]
+
+
+def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSystem, Condensed, dict[str, float]]:
+    start = time.perf_counter()
+    system = problem.linear(loading)
+    assembled = time.perf_counter()
+    with Solver(system.operator, problem.tolerance) as solver:
+        condensed = condense(system, solver, comm)
+    return system, condensed, {"assemble": assembled - start, "solve": time.perf_counter() - assembled}
+
+
+def _relaxed(condensed: Condensed, loading: Loading) -> dict[str, Array]:
+    """Return the mean strain at zero mean stress of each case after the unit strains."""
+    size = len(voigt.PAIRS[loading.gradients.shape[1]])
+    compliance = np.linalg.pinv(condensed.energy[:size, :size], rcond=1e-9, hermitian=True)
+    return dict(zip(loading.names[size:], -condensed.energy[size:, :size] @ compliance, strict=True))
+
+
+def _unit_fields(problem: CellProblem, loading: Loading, condensed: Condensed, relaxed: dict[str, Array]) -> Fields:
+    """Return the fields of the load cases, with the thermal and eigenstrain ones let go to zero mean stress."""
+    gradients, solutions = loading.gradients.copy(), condensed.solutions
+    for name, strain in relaxed.items():
+        case = list(loading.names).index(name)
+        gradients[case] = np.tensordot(strain, gradients[: len(strain)], 1)
+        solutions[case] += strain @ solutions[: len(strain)]
+    return problem.fields(replace(loading, gradients=gradients), solutions)
+
+
+def _estimate_error(plan: Plan, loading: Loading, result: Homogenized) -> ErrorEstimate:
+    other, ratio = plan.neighbour()
+    problem, size = other.build(result.comm), len(result.stiffness)
+    system, condensed, _ = _solve(problem, loading, result.comm)
+    system.operator.destroy()
+    stiffness = condensed.energy[:size, :size]
+    change = np.abs(stiffness - result.stiffness).max() / (np.abs(result.stiffness).max() or 1.0)
+    return ErrorEstimate(problem.spacing, stiffness, float(change / abs(ratio - 1)))

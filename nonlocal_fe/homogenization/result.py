@@ -1,0 +1,113 @@
+"""What homogenisation returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Cell, Fields, Onset
+from ..linalg import Comm
+from ..materials import Micromodulus, voigt
+
+
+@dataclass(frozen=True, eq=False)
+class LoadPath:
+    """The state at rest, and after each converged step."""
+
+    gradients: Array
+    stresses: Array
+    """The mean first Piola stress P."""
+    temperatures: Array
+    tangents: Array
+    """∂P_ij/∂H_kl."""
+    residuals: Sequence[Sequence[float]]
+    """The norms of Newton's residuals in each step, in units of strain."""
+    stopped: str | None = None
+    """Why the path ends early, if it does."""
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorEstimate:
+    """A second solve, and the error of the first if both converge at first order. Most converge faster."""
+
+    spacing: float
+    stiffness: Array
+    relative: float
+    """The largest error of an entry of the stiffness, over its largest entry."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Homogenized:
+    """The effective properties of a cell, the same on every rank. Matrices and strains are in Voigt form."""
+
+    cell: Cell = field(repr=False)
+    stiffness: Array
+    """At small strains."""
+    expansion: Array | None
+    """The mean strain per degree at zero mean stress, if any phase expands."""
+    eigenstrain: Array | None
+    """The mean strain at zero mean stress, if any phase has an eigenstrain."""
+    fractions: Array
+    path: LoadPath | None = field(repr=False)
+    onset: Onset | None
+    """At the end of the path, for peridynamic phases."""
+    fields: Fields | None = field(repr=False)
+    """At the end of the path; or else for each unit strain, and for one degree and the eigenstrains at zero stress."""
+    error: ErrorEstimate | None = None
+    method: str
+    engine: str
+    unknowns: int
+    spacing: float
+    iterations: Sequence[int]
+    timings: Mapping[str, float]
+    comm: Comm = field(repr=False)
+
+    @property
+    def stress(self) -> Array | None:
+        """The mean first Piola stress at the end of the load path, if there is one and it was reached."""
+        return None if self.path is None or self.path.stopped else self.path.stresses[-1]
+
+    @property
+    def tangent(self) -> Array | None:
+        """∂P_ij/∂H_kl where `stress` is."""
+        return None if self.path is None or self.path.stopped else self.path.tangents[-1]
+
+    @property
+    def voigt_mean(self) -> Array:
+        """The volume average of the stiffness, which is an upper bound."""
+        return np.tensordot(self.fractions, self.cell.medium.moduli, 1)
+
+    @property
+    def reuss_mean(self) -> Array:
+        """The inverse of the volume average of the compliance."""
+        medium = self.cell.medium
+        if np.delete(self.fractions, medium.solid).any():
+            return np.zeros_like(self.stiffness)
+        return np.linalg.inv(np.tensordot(self.fractions[medium.solid], np.linalg.inv(medium.moduli[medium.solid]), 1))
+
+    @property
+    def reuss_is_bound(self) -> bool:
+        """Whether the Reuss mean is a lower bound. With two horizons, say, the stiffness can lie below it."""
+        medium = self.cell.medium
+        calibrated = not any(isinstance(material, Micromodulus) for material in medium.materials)
+        alike = medium.interface == "arithmetic" and medium.one_kernel and calibrated
+        return alike or not medium.peridynamic or not self.reuss_mean.any()
+
+    @property
+    def engineering_constants(self) -> dict[str, float]:
+        """E_i, G_ij, ν_ij = −ε_j / ε_i and the bulk modulus K of the cell's own dimension.
+
+        In plane strain they are in-plane constants, with the thickness held. A cell that falls apart has none.
+        """
+        dim, principal = self.cell.dim, np.linalg.eigvalsh(self.stiffness)
+        if principal[0] <= 1e-9 * np.abs(self.voigt_mean).max():
+            return {}
+        compliance = np.linalg.inv(self.stiffness)
+        constants = {
+            f"E{i + 1}" if i == j else f"G{i + 1}{j + 1}": 1 / compliance[k, k]
+            for k, (i, j) in enumerate(voigt.PAIRS[dim])
+        }
+        constants |= {f"nu{i + 1}{j + 1}": -compliance[i, j] / compliance[i, i] for i, j in voigt.PAIRS[dim][dim:]}
+        constants |= {"K": 1 / compliance[:dim, :dim].sum()} if dim > 1 else {}
+        return {name: float(value) for name, value in constants.items()}

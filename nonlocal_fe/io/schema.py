@@ -1,0 +1,150 @@
+"""The tables and keys of a case file. The objects that they describe check the values."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ..errors import InputError, suggestion
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]
+Count = Annotated[int, BeforeValidator(_whole)]
+Vector = Annotated[list[float], BeforeValidator(_listed)]
+Matrix = list[list[float]]
+Driven = list[list[float | Literal["free", "Free", "FREE"]]]
+
+
+class Table(BaseModel):
+    """Keys may be in any letter case. An unknown one is an error that suggests the nearest."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, protected_namespaces=())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise ValueError("should be a table of keys")
+        lowered = {key.lower(): value for key, value in table.items()}
+        if len(lowered) < len(table):
+            raise ValueError("has one key twice, in different letter case; keep one")
+        for key in table:
+            if key.lower() not in cls.model_fields:
+                raise ValueError(f"has the unknown key {key!r}; {suggestion(key, cls.model_fields)}")
+        return lowered
+
+    def given(self) -> dict[str, Any]:
+        """Return the keys that the file sets."""
+        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
+
+
+class Coating(Table):
+    phase: str
+    thickness: float
+
+
+class Inclusion(Table):
+    phase: str
+    shape: Word = "ball"
+    center: Vector
+    radius: float | None = None
+    semi_axes: Vector | None = None
+    orientation: float | Matrix | None = None
+    axis: Vector | None = None
+    length: float | None = None
+    thickness: float | None = None
+    normal: Vector | None = None
+    coatings: list[Coating] = []
+
+
+class CellTable(Table):
+    size: Vector | None = None
+    inclusions: list[Inclusion] = []
+    mesh: str | None = None
+    image: str | None = None
+    shape: list[Count] | None = None
+    dtype: str | None = None
+    dataset: str | None = None
+    axes: str | list[str] | None = None
+    mirror: bool = False
+
+
+class Phase(Table):
+    model: Word
+    young: float | list[float] | None = None
+    poisson: float | list[float] | None = None
+    lame: float | None = None
+    shear: float | list[float] | None = None
+    bulk: float | None = None
+    stiffness: Matrix | None = None
+    orientation: float | Matrix | None = None
+    horizon: float | None = None
+    profile: Word | Annotated[list[float], Field(min_length=2)] = "constant"
+    law: Word = "linear"
+    stabilization: float = 1.0
+    expansion: float | list[float] | Matrix = 0.0
+    eigenstrain: float | list[float] | Matrix = 0.0
+    tags: Annotated[list[int | float | str], BeforeValidator(_listed)] = []
+
+
+class Model(Table):
+    interface: Word = "arithmetic"
+    plane: Word = "strain"
+
+
+class Leg(Table):
+    gradient: Driven | None = None
+    stress: Driven | None = None
+    temperature: float = 0.0
+    steps: Count = 10
+
+
+class LoadTable(Leg):
+    then: list[Leg] = []
+
+
+class Discretization(Table):
+    method: Word | None = None
+    spacing: float | None = None
+    degree: Count | None = None
+    quadrature: float = 1.0
+    slabs: bool | None = None
+
+
+class CaseFile(Table):
+    cell: CellTable
+    phases: dict[str, Phase]
+    model: Model = Model()
+    load: LoadTable | None = None
+    discretization: Discretization = Discretization()
+
+
+def validate(document: dict[str, Any]) -> CaseFile:
+    """Return the tables, or raise the first problem as one line."""
+    try:
+        return CaseFile.model_validate(document)
+    except ValidationError as problems:
+        problem = min(problems.errors(), key=lambda problem: problem["type"] == "missing")
+    key, table = "", document
+    for part in problem["loc"]:  # beyond the file's own keys, the location names the branches of a union
+        if isinstance(table, dict):
+            table = {name.lower(): value for name, value in table.items()}.get(str(part).lower())
+        elif isinstance(table, list) and isinstance(part, int):
+            table = table[part]
+        else:
+            break
+        key += f"[{part}]" if isinstance(part, int) else f".{part}"
+    key = key.lstrip(".") or "the case"
+    if problem["type"] == "missing":
+        raise InputError(f"{key} is missing; add it (nonlocal-fe example prints a whole case)")
+    if problem["type"] == "value_error":
+        raise InputError(f"{key} {problem['msg'].removeprefix('Value error, ')}")
+    wanted = problem["msg"].replace("Input should", "should").replace("a valid ", "a ").replace("dictionary", "table")
+    raise InputError(f"{key} {wanted}, not {problem['input']!r:.80}; correct it")

@@ -1,0 +1,67 @@
+"""Fields on the pixels of plane cuts, whatever their discretisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Fields
+from ..linalg import Comm
+from ..mesh import Mesh
+from ..mesh.locate import Locator
+from ..microstructure import Grid
+
+_PIXELS = 500
+
+
+@dataclass(frozen=True)
+class Section:
+    """A whole 1D or 2D cell, or a plane through the middle of a 3D one. Unmeshed pixels have the phase −1."""
+
+    axes: tuple[int, ...]
+    box: Array
+    phases: Array
+    fluctuation: Array
+    stress: Array
+
+
+def sections(fields: Fields, comm: Comm) -> list[Section]:
+    """Cut the fields. This is collective, and only the first rank gets the sections."""
+    domain = fields.domain
+    planes = [(0, 1), (0, 2), (1, 2)] if domain.dim == 3 else [tuple(range(domain.dim))]
+    if isinstance(domain, Grid):
+        cuts = [_cut_grid(fields, domain, axes, comm) for axes in planes]
+        return cuts if comm.rank == 0 else []
+    if comm.rank:
+        return []
+    locator = Locator(domain, periodic=False)
+    return [_cut_mesh(fields, locator, axes) for axes in planes]
+
+
+def _cut_mesh(fields: Fields, locator: Locator, axes: tuple[int, ...]) -> Section:
+    mesh: Mesh = locator.mesh
+    counts = [
+        max(round(_PIXELS * mesh.size[axis] / mesh.size[list(axes)].max()), 8) if axis in axes else 1
+        for axis in range(mesh.dim)
+    ]
+    points = mesh.box[0] + (np.indices(counts).reshape(mesh.dim, -1).T + 0.500001) / counts * mesh.size
+    shape, zero = [counts[axis] for axis in axes], np.zeros((1, mesh.dim))
+    cells = locator.cells(points, zero)
+    weights, cells = locator.barycentric(cells, points, zero)[:, 0], cells[:, 0]
+    fluctuation = np.einsum("pk,cpki->cpi", weights, fields.fluctuation[:, mesh.cells[cells]])
+    arrays = (array.reshape(len(array), *shape, *array.shape[2:]) for array in (fluctuation, fields.stress[:, cells]))
+    return Section(axes, mesh.box[:, axes], np.where(cells >= 0, fields.phases[cells], -1).reshape(shape), *arrays)
+
+
+def _cut_grid(fields: Fields, grid: Grid, axes: tuple[int, ...], comm: Comm) -> Section:
+    middle = grid.shape[0] // 2
+    own = slice(None) if 0 in axes else np.flatnonzero(np.array(grid.planes) == middle)
+    picks = [
+        slice(None) if axis in axes else slice(count // 2, count // 2 + 1) for axis, count in enumerate(grid.shape)
+    ]
+    arrays = [array[:, own, *picks[1:]] for array in (fields.phases[None], fields.fluctuation, fields.stress)]
+    if len(grid.planes) < grid.shape[0]:
+        arrays = [np.concatenate(comm.allgather(array), axis=1) for array in arrays]
+    shape = [grid.shape[axis] for axis in axes]
+    phases, *rest = (array.reshape(len(array), *shape, *array.shape[1 + grid.dim :]) for array in arrays)
+    return Section(axes, np.array([[0.0] * grid.dim, grid.size])[:, axes], phases[0].astype(int), *rest)

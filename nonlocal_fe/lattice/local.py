@@ -1,0 +1,147 @@
+"""Classical elasticity on voxels: multilinear elements, with a cut voxel as a laminate of its phases."""
+
+import itertools
+
+import numpy as np
+
+from .._arrays import Array, Extent, compiled, extent
+from .._simd import add_row
+from ..linalg import total
+from ..materials import Medium, voigt
+from ..microstructure.voxels import Voxels
+from .operator import LatticeOperator
+from .pointwise import packed, table_product
+from .slabs import Slabs
+from .stress import Padded
+from .threads import pool, threads_for
+
+
+class LocalOperator(LatticeOperator):
+    """The unknowns lie at the lower corner of each voxel."""
+
+    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
+        super().__init__(medium, voxels, slabs)
+        dim, size = medium.dim, medium.moduli.shape[1]
+        self.reach, self.corners = (1,) * dim, np.array(list(np.ndindex(*[2] * dim)))
+        self.layout = Padded(slabs.grid.held, self.reach)
+        gauss = np.array(list(itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=dim)))
+        factors = np.where(self.corners, gauss[:, None], 1 - gauss[:, None])
+        slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
+        self.slopes = slopes.mean(axis=0)
+        """The mean gradient of each corner's shape function."""
+        strains = np.einsum("vij,qaj->qvai", voigt.unit_strains(dim) > 0, slopes).reshape(len(gauss), size, -1)
+        self._basis = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
+        units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
+        self._moduli = np.array([self._mixed_stress(unit) for unit in units]).swapaxes(0, 1)
+        self._elements = np.tensordot(self._moduli, self._basis)
+
+    def _laminate(self, strains: Array) -> Array:
+        """Return how much each phase's Voigt strain (cut voxels, p, v) changes as tractions become continuous."""
+        solid, dim = self.medium.solid, self.medium.dim
+        fractions, moduli = self.voxels.mixtures[len(self.fractions) :, solid], self.medium.moduli[solid]
+        jumps = np.einsum("vij,xj->xvi", voigt.unit_strains(dim) > 0, self.voxels.normals)[:, None]
+        tractions = jumps.swapaxes(2, 3) @ moduli
+        compliances = np.linalg.inv(tractions @ jumps)
+        slips = compliances @ tractions @ strains[:, solid, :, None]
+        weights = fractions[:, :, None, None] + 1e-30
+        traction = np.linalg.solve((weights * compliances).sum(axis=1), (weights * slips).sum(axis=1))
+        change = np.zeros(strains.shape)
+        change[:, solid] = (jumps @ (compliances @ traction[:, None] - slips))[..., 0]
+        return change
+
+    def _mixed_stress(self, strain: Array) -> Array:
+        """Return the Voigt stress of each mixture, when each phase has its own Voigt strain (p, v) before relaxing."""
+        strains = np.tile(strain, (len(self.voxels.mixtures), 1, 1))
+        strains[len(strain) :] += self._laminate(strains[len(strain) :])
+        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures, self.medium.moduli, strains, optimize=True)
+
+    def _at_corners(self, extended: Array) -> list[Array]:
+        held = self.slabs.grid.held
+        return [
+            extended[:, *(slice(1 + c, 1 + c + n) for c, n in zip(corner, held, strict=True))]
+            for corner in self.corners
+        ]
+
+    def apply(self, spectrum: Array) -> Array:
+        slabs, layout = self.slabs, self.layout
+        u = slabs.extend(slabs.backward(spectrum, overwrite=False), self.reach)
+        forces, index = np.zeros(u.shape), self.voxels.index.reshape(-1, layout.length)
+        flat = u.reshape(len(u), -1), forces.reshape(len(u), -1)
+        shared = self._elements, self.corners @ layout.strides, *flat, extent(len(u)), extent(self._elements.shape[1])
+
+        def sweep(rows: Array) -> None:
+            _element_forces(layout.rows[rows], index[rows[0] : rows[-1] + 1], *shared)
+
+        # Runs of planes that are not neighbours touch no node in common.
+        planes = np.arange(len(index)).reshape(len(self.voxels.index) if slabs.dim > 1 else 1, -1)
+        threads = threads_for(index.size)
+        runs = [run.ravel() for run in np.array_split(planes, min(2 * threads, len(planes)))]
+        for colour in (runs[::2], runs[1::2]):
+            list(pool(threads).map(sweep, colour) if threads > 1 else map(sweep, colour))
+        return slabs.forward(slabs.fold(forces, self.reach))
+
+    def mean_symbol(self) -> Array:
+        dim, count = self.medium.dim, len(self.corners)
+        element = np.tensordot(np.tensordot(self.fractions, self.medium.moduli, 1), self._basis)
+        blocks = element.reshape(count, dim, count, dim).swapaxes(1, 2).reshape(-1, dim, dim)
+        offsets = (self.corners - self.corners[:, None]).reshape(-1, dim)
+        return self.slabs.symbol(offsets, packed(blocks + blocks.swapaxes(1, 2)) / 2)
+
+    def load(self, strain: Array) -> Array:
+        dim = self.medium.dim
+        stress = np.tensordot(self._mixed_stress(voigt.from_strain(strain)), voigt.unit_strains(dim) > 0, 1)
+        forces = np.zeros((dim, *self.layout.shape))
+        for view, slope in zip(self._at_corners(forces), self.slopes, strict=True):
+            view += (stress @ slope).T.take(self.voxels.index, axis=1)
+        return self.slabs.forward(self.slabs.fold(forces, self.reach))
+
+    def affine_energy(self, strains: Array) -> Array:
+        vectors, weights = voigt.from_strain(strains), self.voxels.counts()[:, None] * self.voxels.mixtures
+        cut = weights[len(self.fractions) :]
+        relaxed = [
+            weights.sum(axis=0)[:, None] * own
+            + np.einsum("xp,xpv->pv", cut, self._laminate(np.tile(own, (len(cut), 1, 1))))
+            for own in vectors
+        ]
+        energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
+        return total(self.slabs.comm, energy) / self.slabs.grid.count
+
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
+        dim, index, phases = self.medium.dim, self.voxels.index, len(self.fractions)
+        corners = self._at_corners(self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach))
+        slopes = np.zeros((dim, dim, *index.shape))
+        for (i, j), (values, slope) in itertools.product(np.ndindex(dim, dim), zip(corners, self.slopes, strict=True)):
+            slopes[i, j] += slope[j] * values[i]
+        sums = self.phase_sums(slopes)
+        engineering = voigt.from_strain(np.moveaxis(slopes, (0, 1), (-2, -1)))
+        del slopes
+
+        own, to_tensor = voigt.from_strain(strain), voigt.unit_strains(dim) > 0
+        stress = self._mixed_stress(own).T.take(index, axis=1)
+        stress += table_product(self._moduli, index, np.ascontiguousarray(np.moveaxis(engineering, -1, 0)))
+        cut = np.flatnonzero(index >= phases)
+        change = self._laminate(engineering.reshape(index.size, -1)[cut, None] + own)
+        sums += np.tensordot(np.einsum("xp,xpv->pv", self.voxels.mixtures[phases:], change), voigt.unit_strains(dim), 1)
+        volumes = (self.voxels.counts() @ self.voxels.mixtures)[:, None, None]
+        stress_sums = np.einsum(
+            "pvw,pw,vij->pij", self.medium.moduli, voigt.from_strain(sums + volumes * strain), to_tensor
+        )
+        tensors = stress.astype(np.float32)[to_tensor.argmax(axis=0)]
+        return sum(corners) / np.float64(len(corners)), tensors, sums + volumes * gradient, stress_sums
+
+
+@compiled
+def _element_forces(
+    rows: Array, index: Array, elements: Array, corners: Array, u: Array, forces: Array, d: Extent, size: Extent
+) -> None:
+    summed = np.empty(len(size))
+    for r, row in enumerate(rows):
+        for k in range(index.shape[1]):
+            first = np.int64(index[r, k]) * len(size)
+            summed[:] = 0.0
+            for a in range(len(size) // len(d)):
+                for i in range(len(d)):
+                    add_row(summed, 0, u[i, np.uint64(row + k + corners[a])], elements, first + a * len(d) + i, size)
+            for a in range(len(size) // len(d)):
+                for i in range(len(d)):
+                    forces[i, np.uint64(row + k + corners[a])] += summed[a * len(d) + i]

@@ -1,0 +1,107 @@
+"""The state-based term of the lattice operator."""
+
+import numpy as np
+
+from .._arrays import Array
+from ..materials import Medium
+from ..microstructure.voxels import Voxels
+from .operator import strain_terms
+from .pointwise import imaginary_product, packed, table_product
+from .slabs import Slabs
+from .stencil import MomentTerm, Stencil
+
+
+class Moments:
+    """The energy ½ Σ_p fraction_p m·Q_p m of the phases that share the moments m(x) = Σ A(ξ) solid(x + ξ) η."""
+
+    def __init__(self, medium: Medium, term: MomentTerm, stencil: Stencil, voxels: Voxels, slabs: Slabs) -> None:
+        self.term, self.stencil, self.voxels, self.slabs = term, stencil, voxels, slabs
+        self.symbol = slabs.symbol(stencil.offsets, term.moments, odd=True)
+        self.count, laws = len(self.symbol), [medium.peridynamic[phase] for phase in term.phases]
+        self._affine = term.moments[:, :, :, None] * stencil.bonds[:, None, None]
+        self.full = np.array([law.coupling(self._affine.sum(axis=0), medium.setting) for law in laws])
+        self._solid = None if stencil.solid.all() else slabs.forward(voxels.field(stencil.solid)[None])
+        self.drift = None if self._solid is None else self._around(self.symbol * 1j)
+        """Σ A(ξ) solid(x + ξ), which is zero without pores."""
+
+        # A voxel's Q is a row of a table: that of its mixture, or one of its own if the law's Q feels a pore.
+        self.index, self._fractions = voxels.index, voxels.mixtures[:, term.phases]
+        self._couplings = [full[None] for full in self.full]
+        if self._solid is not None and any(
+            law.coupling(self._affine.sum(axis=0)[None], medium.setting).ndim > 2 for law in laws
+        ):
+            affine = np.moveaxis(self._around(slabs.symbol(stencil.offsets, self._affine)), range(3), range(-3, 0))
+            short = np.abs(affine - self._affine.sum(axis=0)).max(axis=(-3, -2, -1)) > 1e-9
+            short &= self._fractions.any(axis=1)[self.index]
+            rows = len(self._fractions)
+            self._couplings = [
+                np.concatenate(
+                    [np.broadcast_to(full, (rows, *full.shape)), law.coupling(affine[short], medium.setting)]
+                )
+                for law, full in zip(laws, self.full, strict=True)
+            ]
+            self._fractions = np.concatenate([self._fractions, self._fractions[self.index[short]]])
+            self.index = self.index.astype(np.int32)
+            self.index[short] = np.arange(rows, len(self._fractions))
+        self._table = self._mixed(np.ones(len(medium.phases)))
+
+    def _around(self, symbol: Array) -> Array:
+        """Return Σ_ξ stencil(ξ) solid(x + ξ), given the stencil's symbol (..., waves)."""
+        assert self._solid is not None
+        spectra = symbol.reshape(-1, *self.slabs.spectral) * self._solid
+        return self.slabs.backward(spectra).reshape(*symbol.shape[:-1], *self.voxels.grid.held)
+
+    def _mixed(self, weights: Array) -> Array:
+        """Return the table of Σ_p weights_p fraction_p Q_p."""
+        shares = self._fractions * weights[self.term.phases]
+        return np.sum([share[:, None, None] * q for share, q in zip(shares.T, self._couplings, strict=True)], axis=0)
+
+    def conjugate(self, u: Array, masked: Array) -> Array:
+        """Return Σ_p fraction_p Q_p m, from u and the spectrum of solid · u."""
+        spectra = imaginary_product(self.symbol, masked, np.zeros((self.count, *masked.shape[1:]), complex))
+        moments = self.slabs.backward(spectra)
+        if self.drift is not None:
+            moments -= np.einsum("mi...,i...->m...", self.drift, u)
+        return table_product(self._table, self.index, moments)
+
+    def _uniform(self, tensor: Array) -> Array:
+        """Return the moments of a uniform strain."""
+        values = np.tensordot(self._affine, tensor)
+        if self._solid is None:
+            return np.multiply.outer(values.sum(axis=0), np.ones(self.voxels.grid.held))
+        return self._around(self.slabs.symbol(self.stencil.offsets, values))
+
+    def affine_conjugate(self, strain: Array) -> Array:
+        """Return Σ_p fraction_p Q_p m under each phase's uniform strain."""
+        conjugate = np.zeros((self.count, *self.voxels.grid.held))
+        for weights, tensor in strain_terms(strain):
+            conjugate += table_product(self._mixed(weights), self.index, self._uniform(tensor))
+        return conjugate
+
+    def affine_energy(self, strains: Array) -> Array:
+        """Return this rank's Σ_x Σ_p fraction_p m·Q_p m between all pairs of load cases."""
+        if self._solid is None:
+            moments = np.einsum("mij,cpij->cpm", self._affine.sum(axis=0), strains[:, self.term.phases])
+            return np.einsum("p,cpm,pmn,kpn->ck", self.voxels.counts() @ self._fractions, moments, self.full, moments)
+        parts = [
+            (c, weights, self._uniform(tensor))
+            for c, strain in enumerate(strains)
+            for weights, tensor in strain_terms(strain)
+        ]
+        energy = np.zeros((len(strains), len(strains)))
+        for c, weights, moments in parts:
+            for k, other_weights, others in parts:
+                energy[c, k] += np.vdot(
+                    others, table_product(self._mixed(weights * other_weights), self.index, moments)
+                )
+        return energy
+
+    def add_forces(self, conjugate: Array, spectral: Array, local: Array) -> None:
+        """Add the forces of conjugate moments: to a spectrum that is yet to be masked by the solid, and to a field."""
+        imaginary_product(self.symbol.swapaxes(0, 1), self.slabs.forward(conjugate), spectral, -1.0)
+        if self.drift is not None:
+            local -= np.einsum("mi...,m...->i...", self.drift, conjugate)
+
+    def mean_symbol(self, fractions: Array) -> Array:
+        coupled = np.tensordot(np.tensordot(fractions[self.term.phases], self.full, 1), self.symbol, 1)
+        return packed(np.einsum("miw,mjw->wij", self.symbol, coupled)).T

@@ -1,0 +1,64 @@
+"""What the local and the peridynamic lattice operator share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._arrays import Array
+from ..linalg import total
+from ..materials import Medium
+from ..microstructure.voxels import Voxels
+from .slabs import Slabs
+
+
+class LatticeOperator(ABC):
+    """The energy density ½ a + f·u + ½ u·K u of a linear medium on voxels, with u and f as spectra.
+
+    Strains are those of each phase, shaped (p, d, d), or (cases, p, d, d) in the plural.
+    """
+
+    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
+        self.medium, self.voxels, self.slabs = medium, voxels, slabs
+        self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / voxels.grid.count
+
+    @abstractmethod
+    def apply(self, spectrum: Array) -> Array:
+        """Return K u, and leave u as it is."""
+
+    @abstractmethod
+    def mean_symbol(self) -> Array:
+        """Return the packed symbol (entries, waves) of a homogeneous medium with the mean moduli."""
+
+    @abstractmethod
+    def load(self, strain: Array) -> Array:
+        """Return f."""
+
+    @abstractmethod
+    def affine_energy(self, strains: Array) -> Array:
+        """Return the cell mean of a between all pairs of load cases."""
+
+    @abstractmethod
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
+        """Return the fluctuation (d, ...) and stress (d, d, ...) at voxel centres, and phase sums of strain and stress.
+
+        The sums run over this rank's voxels, weighted by the phase's fractions. `cases` tells how many calls will come.
+        """
+
+    def prepare(self) -> None:  # noqa: B027
+        """Build what only `apply` needs."""
+
+    def release(self) -> None:  # noqa: B027
+        """Free what `prepare` built."""
+
+    def phase_sums(self, field: Array) -> Array:
+        """Return Σ_x fraction_p(x) field(x) of a field (..., voxels), with the phases first."""
+        index, rows = self.voxels.index.ravel().astype(np.intp), len(self.voxels.mixtures)
+        sums = np.array([np.bincount(index, part, rows) for part in field.reshape(-1, index.size)])
+        return (sums @ self.voxels.mixtures).T.reshape(-1, *field.shape[: -self.medium.dim])
+
+
+def strain_terms(strain: Array) -> list[tuple[Array, Array]]:
+    """Write each phase's strain as a short sum of a number for each phase times one tensor."""
+    weights, strengths, tensors = np.linalg.svd(strain.reshape(len(strain), -1), full_matrices=False)
+    kept = np.flatnonzero(strengths > 1e-13 * strengths[0])
+    return [(weights[:, k] * strengths[k], tensors[k].reshape(strain.shape[1:])) for k in kept]

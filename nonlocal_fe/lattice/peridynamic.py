@@ -1,0 +1,174 @@
+"""The peridynamic operator as convolutions of phase-masked fields, at a cost that does not depend on the horizon."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from ..linalg import total
+from ..materials import Medium
+from ..microstructure.voxels import Voxels
+from .moments import Moments
+from .one_sided import phase_gradient_sums
+from .operator import LatticeOperator, strain_terms
+from .pointwise import add_weighted, imaginary_product, packed, symmetric_product
+from .slabs import Slabs
+from .stencil import Stencil
+from .stress import PairForces, line_stress
+
+Mask = tuple[float, ...]
+"""A number for each phase, which makes a field on the voxels."""
+_MOST_BOND_VISITS = 4e9
+
+
+class PeridynamicOperator(LatticeOperator):
+    """K u = D u − Σ [a (T ∗ b u) + b (T ∗ a u)] over the bond terms (a, b, T), plus the forces of the moments.
+
+    Each distinct mask costs one round trip of the transform. With one horizon and the arithmetic rule there are two,
+    however many phases there are: the modulus, and the solid. `phases` are those whose pair forces are included.
+    """
+
+    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, phases: list[int] | None = None) -> None:
+        super().__init__(medium, voxels, slabs)
+        self.phases = medium.solid if phases is None else phases
+        self.stencil = Stencil(medium, voxels.grid.spacing)
+        self.terms = self.stencil.bond_terms(self.phases)
+        self.moments = [Moments(medium, term, self.stencil, voxels, slabs) for term in self.stencil.moment_terms]
+        self._solid, self._ones = tuple(self.stencil.solid), (1.0,) * len(medium.phases)
+        masks = {self._solid, *(tuple(mask) for term in self.terms for mask in (term.near, term.far))}
+        self._masks = {mask: voxels.field(np.array(mask)) for mask in sorted(masks - {self._ones})}
+
+    @cached_property
+    def _symbols(self) -> dict[int, Array]:
+        """The packed symbol of each distinct stiffness, by the identity of its array."""
+        distinct = {id(term.stiffness): term.stiffness for term in self.terms}
+        return {key: self.slabs.symbol(self.stencil.offsets, packed(values)) for key, values in distinct.items()}
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        """D = Σ [a (T ∗ b) + b (T ∗ a)], packed."""
+        dim, slabs = self.medium.dim, self.slabs
+        diagonal = np.zeros((dim * (dim + 1) // 2, *slabs.grid.held))
+        for term in self.terms:
+            for here, there in [(term.near, term.far), (term.far, term.near)]:
+                if tuple(there) == self._ones:
+                    diagonal += np.multiply.outer(packed(term.stiffness).sum(axis=0), self.voxels.field(here))
+                else:
+                    symbol = self._symbols[id(term.stiffness)].reshape(-1, *slabs.spectral)
+                    around = slabs.backward(symbol * slabs.forward(self.voxels.field(there)[None]))
+                    add_weighted(self.voxels.field(here), around, diagonal)
+        return diagonal
+
+    def prepare(self) -> None:
+        _ = self._diagonal, self._symbols
+
+    def release(self) -> None:
+        for name in ("_symbols", "_diagonal"):
+            vars(self).pop(name, None)
+
+    def _masked(self, mask: Mask, u: Array, spectrum: Array) -> Array:
+        return spectrum if mask == self._ones else self.slabs.forward(self._masks[mask] * u)
+
+    def _gathered(self, local: Array, spectral: dict[Mask, Array]) -> Array:
+        """Return the spectrum of a field plus the masked inverse transforms of some spectra."""
+        for mask, spectrum in spectral.items():
+            if mask != self._ones:
+                add_weighted(self._masks[mask], self.slabs.backward(spectrum), local)
+        forces = self.slabs.forward(local)
+        if self._ones in spectral:
+            forces += spectral[self._ones]
+        return forces
+
+    def apply(self, spectrum: Array) -> Array:
+        u = self.slabs.backward(spectrum, overwrite=False)
+        masked = {mask: self._masked(mask, u, spectrum) for mask in (self._ones, *self._masks)}
+        local = symmetric_product(self._diagonal, u)
+        spectral: dict[Mask, Array] = {}
+        for term in self.terms:
+            near, far, symbol = tuple(term.near), tuple(term.far), self._symbols[id(term.stiffness)]
+            for here, there in [(near, far), (far, near)]:
+                spectral[here] = symmetric_product(symbol, masked[there], spectral.get(here), -1.0)
+        for moments in self.moments:
+            target = (
+                spectral[self._solid] if self._solid in spectral else spectral.setdefault(self._solid, 0 * spectrum)
+            )
+            moments.add_forces(moments.conjugate(u, masked[self._solid]), target, local)
+        del u, masked
+        return self._gathered(local, spectral)
+
+    def mean_symbol(self) -> Array:
+        terms = self.stencil.bond_terms(self.medium.solid)
+        weights = [2 * (term.near @ self.fractions) * (term.far @ self.fractions) for term in terms]
+        stiffness = packed(np.tensordot(weights, [term.stiffness for term in terms], 1))
+        symbol = stiffness.sum(axis=0)[:, None] - self.slabs.symbol(self.stencil.offsets, stiffness)
+        for moments in self.moments:
+            symbol += moments.mean_symbol(self.fractions) * (self.stencil.solid @ self.fractions)
+        return symbol
+
+    def load(self, strain: Array) -> Array:
+        """Return f = −Σ [a (V ⋆ b) + b (V ⋆ a)], with V = T ε ξ and each phase's share of ε in a."""
+        slabs, shape = self.slabs, (self.medium.dim, *self.slabs.spectral)
+        local, spectral = np.zeros((self.medium.dim, *slabs.grid.held)), {self._solid: np.zeros(shape, complex)}
+        for term in self.terms:
+            for weights, tensor in strain_terms(strain):
+                forces = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, self.stencil.bonds)
+                symbol, far = slabs.symbol(self.stencil.offsets, forces, odd=True)[:, None], tuple(term.far)
+                near = self.voxels.field(term.near * weights)
+                imaginary_product(
+                    symbol, slabs.forward(near[None]), spectral.setdefault(far, np.zeros(shape, complex)), -1.0
+                )
+                if far != self._ones:
+                    around = imaginary_product(symbol, slabs.forward(self._masks[far][None]), np.zeros(shape, complex))
+                    add_weighted(near, slabs.backward(around), local, -1.0)
+        for moments in self.moments:
+            moments.add_forces(moments.affine_conjugate(strain), spectral[self._solid], local)
+        return (
+            self._gathered(local, spectral) if self._solid != self._ones or len(spectral) > 1 else spectral[self._ones]
+        )
+
+    def affine_energy(self, strains: Array) -> Array:
+        slabs, bonds, pure = self.slabs, self.stencil.bonds, np.eye(len(self.fractions))
+        energy = sum((moments.affine_energy(strains) for moments in self.moments), np.zeros((len(strains),) * 2))
+        energy = total(slabs.comm, energy) / slabs.grid.count
+        for term in self.terms:
+            for phase in np.flatnonzero(term.near):
+                pairs = np.full(
+                    len(bonds), self.fractions[phase]
+                )  # how often a bond starts in the phase and has a far end
+                if tuple(term.far) != self._ones:
+                    near, far = slabs.forward(np.array([self.voxels.field(pure[phase]), self.voxels.field(term.far)]))
+                    pairs = (
+                        slabs.at(slabs.backward((near.conj() * far)[None])[0], self.stencil.offsets) / slabs.grid.count
+                    )
+                stretches = np.einsum("cij,bj->cbi", strains[:, phase], bonds)
+                forces = np.einsum("b,bij,cbj->cbi", term.near[phase] * pairs, term.stiffness, stretches)
+                energy += np.tensordot(forces, stretches, axes=[(1, 2), (1, 2)])
+        return energy
+
+    def sampling_stencil(self, cases: int) -> Stencil:
+        """Return the bonds of a pass that visits each one: all, or those of a coarser lattice if that takes too long."""
+        grid = self.slabs.grid
+        wanted = (cases * grid.count * len(self.stencil.bonds) / _MOST_BOND_VISITS) ** (1 / grid.dim)
+        stride = min(int(np.ceil(wanted)), int(min(self.medium.horizons) / grid.spacing.max() / 4))
+        return self.stencil if stride < 2 else Stencil(self.medium, grid.spacing, stride)
+
+    def pair_forces(self, stencil: Stencil, strain: Array, spectrum: Array, u: Array) -> PairForces:
+        """Describe the force between any two voxels."""
+        forces, field = PairForces(), self.voxels.field
+        for term in stencil.bond_terms(self.phases):
+            forces.elastic.append((field(term.near), field(term.far), term.stiffness))
+            for weights, tensor in strain_terms(strain):
+                values = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, stencil.bonds)
+                forces.given.append((field(term.near * weights), forces.elastic[-1][1], values))
+        for moments, term in zip(self.moments, stencil.moment_terms, strict=True):
+            conjugate = moments.conjugate(u, self._masked(self._solid, u, spectrum)) + moments.affine_conjugate(strain)
+            solid = field(stencil.solid)
+            forces.given += [
+                (part, solid, values) for part, values in zip(conjugate, term.moments.swapaxes(0, 1), strict=True)
+            ]
+        return forces
+
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
+        u, stencil = self.slabs.backward(spectrum, overwrite=False), self.sampling_stencil(cases)
+        stress = line_stress(self.slabs, stencil, self.pair_forces(stencil, strain, spectrum, u), u)
+        return u, stress, phase_gradient_sums(self, u, gradient), self.phase_sums(stress)

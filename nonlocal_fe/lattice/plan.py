@@ -1,0 +1,159 @@
+"""The grid on which the lattice method solves a cell, and how ranks share it."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .. import progress
+from .._arrays import Array
+from ..discretization import Cell, Options
+from ..errors import InputError
+from ..linalg import Comm, alone, free_memory, require_memory
+from ..mesh import MeshCell
+from ..mesh.voxels import voxelize_mesh
+from ..microstructure import ImageCell, UnitCell
+from ..microstructure.shapes import UNIT_BALL
+from ..microstructure.voxels import voxelize
+from .problem import LatticeProblem
+from .slabs import Slabs
+from .stencil import LEAST_VOXELS_PER_HORIZON
+
+log = logging.getLogger(__name__)
+
+# By dimension: voxels across a horizon, an inclusion's radius and the cell, while the grid stays within the budget.
+_PER_HORIZON = {1: 400, 2: 14, 3: 6}
+_PER_RADIUS = {1: 200, 2: 24, 3: 10}
+_PER_CELL = {1: 1000, 2: 48, 3: 16}
+_BUDGET = {1: 100_000, 2: 600_000, 3: 1_000_000}
+_LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}
+_NONLINEAR_COARSER = 1.5
+_ENOUGH_PER_HORIZON = 3 * (1 - 1e-6)
+
+
+@dataclass(frozen=True)
+class LatticePlan:
+    """An image keeps its own voxels, each divided evenly if need be. Other cells get a grid that transforms fast."""
+
+    cell: Cell
+    options: Options
+    given_shape: tuple[int, ...] | None = None
+    method = "lattice"
+
+    @property
+    def size(self) -> Array:
+        cell = self.cell
+        return np.array(
+            cell.period if isinstance(cell, ImageCell) else cell.mesh.size if isinstance(cell, MeshCell) else cell.size
+        )
+
+    @property
+    def _horizon(self) -> float:
+        return min(self.cell.medium.horizons, default=math.inf)
+
+    def _affordable(self, wanted: float) -> float:
+        """Widen a spacing to keep the budget, but not so far that the horizon is lost."""
+        dim = self.cell.dim
+        wanted *= _NONLINEAR_COARSER if self.options.nonlinear else 1.0
+        return min(max(wanted, (self.size.prod() / _BUDGET[dim]) ** (1 / dim)), self._horizon / _ENOUGH_PER_HORIZON)
+
+    def _fitted(self, spacing: float) -> tuple[int, ...]:
+        counts = np.ceil(self.size / spacing * (1 - 1e-9))
+        fast = [next_fast_len(int(count), real=True) if count < 1e6 else int(count) for count in counts]
+        return tuple(fast if self.options.spacing is None else map(int, counts))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        cell, dim, spacing = self.cell, self.cell.dim, self.options.spacing
+        if self.given_shape:
+            return self.given_shape
+        if isinstance(cell, ImageCell):
+            own = self.size / cell.labels.shape
+            # Refining multiplies a scan's cost by eight at least, so in 3D it waits until it must.
+            needed = self._horizon / _ENOUGH_PER_HORIZON
+            wanted = spacing or (needed if dim == 3 else self._affordable(self._horizon / _PER_HORIZON[dim] * 1.5))
+            factors = np.maximum(np.ceil(own / wanted * (1 - 1e-6)), 1)
+            return tuple(int(count) * int(factor) for count, factor in zip(cell.labels.shape, factors, strict=True))
+        if spacing is None:
+            if isinstance(cell, UnitCell):
+                feature = min((shape.inradius for shape in cell.shapes), default=math.inf) / _PER_RADIUS[dim]
+            else:
+                feature = min(float(np.median(cell.mesh.sizes)) / 2, self.size.max() / _PER_CELL[dim] / 2)
+            feature /= 1.0 if cell.medium.horizons else _LOCAL_FINER[dim]
+            spacing = self._affordable(
+                min(feature, self.size.max() / _PER_CELL[dim], self._horizon / _PER_HORIZON[dim])
+            )
+        return self._fitted(spacing)
+
+    def _bonds(self) -> float:
+        """Estimate the number of bonds of a voxel."""
+        reach = max(self.cell.medium.horizons, default=0.0) * np.array(self.shape) / self.size + 0.5
+        return UNIT_BALL[self.cell.dim] * float(reach.prod())
+
+    def seconds(self) -> float:
+        medium, dim, voxels = self.cell.medium, self.cell.dim, math.prod(self.shape)
+        if isinstance(self.cell, MeshCell):
+            return math.inf
+        porous, cases = len(medium.solid) < len(medium.phases), dim * (dim + 1) / 2
+        iterations = 8 * math.sqrt(medium.contrast) * (1 + 3 * porous) + 5
+        visits = cases * self.options.fields + 200 * self.options.nonlinear
+        return (
+            voxels * dim * (cases * iterations * 5e-8 * (1 + medium.moment_count / 4) + 2e-9 * self._bonds() * visits)
+        )
+
+    def memory(self) -> float:
+        """Estimate the bytes that one copy of the problem needs."""
+        medium, dim = self.cell.medium, self.cell.dim
+        entries, kernels = dim * (dim + 1) // 2, len({law.kernel for law in medium.peridynamic.values()})
+        masks = (
+            len(medium.solid) if medium.interface == "harmonic" else kernels + (len(medium.solid) < len(medium.phases))
+        )
+        doubles = dim * (entries + 10 + 3 * masks) + entries * (2 + masks) + medium.moment_count * (4 + dim * kernels)
+        doubles += (
+            self.options.fields * entries * dim * (dim - 1) / 2 + self.options.nonlinear * self._bonds() * entries * 1.5
+        )
+        if len(medium.solid) < len(medium.phases):
+            doubles += medium.moment_count * (medium.moment_count + 2 * dim * dim)
+        return 8.0 * (doubles * math.prod(self.shape) + self._bonds() * dim * dim * (8 + 2 * medium.moment_count))
+
+    def neighbour(self) -> tuple[Self, float]:
+        spacing = float((self.size / self.shape).max())
+        if isinstance(self.cell, ImageCell):
+            shape = tuple(2 * count for count in self.shape)
+        else:
+            shape = self._fitted(spacing * (1.5 if self._horizon > 4.5 * spacing else 1 / 1.5))
+        return replace(self, given_shape=shape), (math.prod(self.shape) / math.prod(shape)) ** (1 / len(shape))
+
+    def _in_slabs(self, comm: Comm) -> bool:
+        """Ranks share out the load cases, unless a copy is too large for one or a load path leaves them idle."""
+        shape = self.shape
+        divisible = len(shape) > 1 and min(shape[0], shape[1] if len(shape) > 2 else shape[1] // 2 + 1) >= comm.size
+        if self.options.slabs and comm.size > 1 and not divisible:
+            raise InputError(f"slabs: a grid of {list(shape)} cannot be split over {comm.size} ranks; use fewer")
+        if self.options.slabs is not None:
+            return self.options.slabs and comm.size > 1
+        idle = self.options.nonlinear or comm.size > len(shape) * (len(shape) + 1) // 2
+        return comm.size > 1 and divisible and (idle or self.memory() > 0.9 * free_memory(comm))
+
+    def build(self, comm: Comm) -> LatticeProblem:
+        cell, spacing, split = self.cell, float((self.size / self.shape).max()), self._in_slabs(comm)
+        grid = " × ".join(map(str, self.shape))
+        cure = "choose a larger spacing, crop the image, skip the fields or use more machines"
+        require_memory(comm, self.memory() / (comm.size if split else 1), f"a grid of {grid} voxels", cure)
+        if isinstance(cell, ImageCell) and self.shape != cell.labels.shape:
+            log.info(f"the image is refined to {grid} voxels")
+        if LEAST_VOXELS_PER_HORIZON * spacing <= self._horizon < _ENOUGH_PER_HORIZON * spacing:
+            log.warning(
+                f"the horizon spans only {self._horizon / spacing:.2g} voxels; a spacing of {self._horizon / 3:.3g} gives it 3"
+            )
+        progress.report("voxelising")
+        slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else alone())
+        if isinstance(cell, ImageCell):
+            voxels = cell.voxels(slabs.grid)
+        else:
+            voxels = voxelize(cell, slabs.grid) if isinstance(cell, UnitCell) else voxelize_mesh(cell, slabs.grid)
+        return LatticeProblem(cell.medium, voxels, slabs, comm)

@@ -1,0 +1,174 @@
+"""The periodic cell problem on voxels.
+
+Its unknowns are the real and imaginary parts of the displacement's spectrum. The preconditioner is then a small
+matrix at each wave and needs no transform of its own, which saves a third of each iteration.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .. import progress
+from .._arrays import Array
+from ..discretization import Fields, LinearSystem, Loading, Onset, State
+from ..discretization.protocol import unit_gradients
+from ..linalg import Comm, Operator, total
+from ..materials import Medium
+from ..microstructure.voxels import Voxels
+from .local import LocalOperator
+from .nonlinear import NonlinearBonds
+from .one_sided import largest_jumps, phase_gradient_sums
+from .onset import largest_stretches
+from .operator import LatticeOperator
+from .peridynamic import PeridynamicOperator
+from .pointwise import inverted, symmetric_product
+from .slabs import Slabs
+from .stress import line_stress
+
+Sampled = tuple[Array, Array, Array, Array]
+
+
+class LatticeProblem:
+    """A matrix-free `CellProblem`. The ranks of `comm` each hold a slab of it, or else each a copy."""
+
+    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, comm: Comm) -> None:
+        self.medium, self.voxels, self.slabs, self.comm = medium, voxels, slabs, comm
+        self.unknowns, self.spacing = slabs.grid.count * medium.dim, float(slabs.grid.spacing.max())
+        self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / slabs.grid.count
+        # The residual is measured against a load that grows with the contrast, while the result need not.
+        self.tolerance = float(np.clip(3e-5 / medium.contrast, 1e-11, 1e-5))
+        self.scale = 2 / slabs.grid.count**2
+
+    @cached_property
+    def operator(self) -> LatticeOperator:
+        kind = PeridynamicOperator if self.medium.peridynamic else LocalOperator
+        return kind(self.medium, self.voxels, self.slabs)
+
+    @property
+    def peridynamic(self) -> PeridynamicOperator:
+        assert isinstance(self.operator, PeridynamicOperator)
+        return self.operator
+
+    @cached_property
+    def _green(self) -> Array:
+        """The inverse symbol of the mean medium, which leaves out the mean displacement."""
+        symbol = self.operator.mean_symbol()
+        unit = max(self.slabs.comm.allgather(np.abs(symbol).max(initial=0.0))) or 1.0
+        green = inverted(symbol / unit, self.medium.dim).reshape(len(symbol), *self.slabs.spectral) / unit
+        green[:, sum(np.abs(k) for k in self.slabs.wave_numbers()) == 0] = 0.0
+        green[..., self.slabs.lone_waves] *= 2
+        return green
+
+    def spectrum(self, vector: Array) -> Array:
+        return vector.view(complex).reshape(self.medium.dim, *self.slabs.spectral)
+
+    def vector(self, forces: Array) -> Array:
+        """Weigh a spectrum of forces, in place, so that `scale` times a dot product is the mean work."""
+        for wave in self.slabs.lone_waves:
+            forces[..., wave] /= 2
+        return np.ascontiguousarray(forces).view(float).ravel()
+
+    def system(self, apply: Callable[[Array], Array], energy: Array, load: Callable[[int], Array]) -> LinearSystem:
+        """Wrap functions of spectra."""
+        operator = Operator(
+            self.slabs.comm,
+            2 * self.medium.dim * self._green[0].size,
+            apply=lambda vector: self.vector(apply(self.spectrum(vector))),
+            precondition=lambda vector: symmetric_product(self._green, self.spectrum(vector)).view(float).ravel(),
+            scale=self.scale,
+        )
+        return LinearSystem(operator, energy, lambda case: self.scale * self.vector(load(case)))
+
+    def linear(self, loading: Loading) -> LinearSystem:
+        operator, strains = self.operator, loading.strains
+        operator.prepare()
+        return self.system(operator.apply, operator.affine_energy(strains), lambda case: operator.load(strains[case]))
+
+    def finite_strain(self) -> "LatticeFiniteStrain":
+        return LatticeFiniteStrain(self)
+
+    def fields(self, loading: Loading, solutions: Array) -> Fields:
+        def sample(case: int) -> Sampled:
+            spectrum = self.spectrum(solutions[case])
+            return self.operator.fields(loading.gradients[case], loading.strains[case], spectrum, len(solutions))
+
+        return self.sampled(loading, sample)
+
+    def sampled(self, loading: Loading, sample: Callable[[int], Sampled]) -> Fields:
+        """Collect what `LatticeOperator.fields` gives for each case. Copies of the problem share out the cases."""
+        self.operator.release()
+        vars(self).pop("_green", None)
+        grid, dim, cases = self.slabs.grid, self.medium.dim, len(loading.names)
+        copies, solid = self.comm.size // self.slabs.comm.size, self.medium.solid
+        fluctuation, stress = (np.empty((cases, *[dim] * order, *grid.held), np.float32) for order in (1, 2))
+        means = np.zeros((2, cases, len(self.fractions), dim, dim))
+        for case in progress.track(range(self.comm.rank % copies, cases, copies), "stress"):
+            u, stress[case], means[0, case], means[1, case] = sample(case)
+            drift = total(self.slabs.comm, self.operator.phase_sums(u)[solid].sum(axis=0))
+            fluctuation[case] = u - np.expand_dims(
+                drift / self.fractions[solid].sum() / grid.count, tuple(range(1, dim + 1))
+            )
+        for case in range(cases if copies > 1 else 0):
+            self.comm.Bcast(fluctuation[case], root=case % copies)
+            self.comm.Bcast(stress[case], root=case % copies)
+        means = total(self.comm, means) / np.maximum(self.fractions * grid.count, 1e-300)[:, None, None]
+        means[0][:, np.setdiff1d(range(len(self.fractions)), solid)] = 0.0
+        tensors = np.moveaxis(fluctuation, 1, -1), np.moveaxis(stress, (1, 2), (-2, -1))
+        return Fields(grid, self.voxels.phases(), loading.names, loading.gradients, *tensors, *means)
+
+    def onset(self, state: State) -> Onset:
+        u = self.slabs.backward(self.spectrum(state.solution), overwrite=False)
+        stretches = largest_stretches(self.peridynamic, state.gradient, state.free_strain, u)
+        return Onset.over_ranks(self.slabs.comm, stretches, largest_jumps(self.operator, u))
+
+
+class LatticeFiniteStrain:
+    """The linear phases keep their convolutions, and the bonds of the others are visited one by one."""
+
+    def __init__(self, problem: LatticeProblem) -> None:
+        medium = problem.medium
+        linear = [phase for phase, law in medium.peridynamic.items() if law.linear]
+        self.problem, self.slabs, self.units = problem, problem.slabs, unit_gradients(medium.dim)
+        self.linear = PeridynamicOperator(medium, problem.voxels, problem.slabs, linear)
+        self.bonds = NonlinearBonds(self.linear)
+        self._unit_strains = np.repeat(self.units[:, None], len(medium.phases), axis=1)
+        self._unit_loads = [self.linear.load(strain) for strain in self._unit_strains]
+
+    def _parts(self, state: State) -> tuple[Array, Array, Array]:
+        spectrum = self.problem.spectrum(state.solution)
+        return state.loading.strains[0], spectrum, self.slabs.backward(spectrum, overwrite=False)
+
+    def residual(self, state: State) -> tuple[Array, Array]:
+        problem, (strain, spectrum, u) = self.problem, self._parts(state)
+        forces, stress = self.bonds.residual(strain, u)
+        if self.linear.phases:
+            forces += self.linear.apply(spectrum) + self.linear.load(strain)
+            work = np.array([problem.vector(load.copy()) @ state.solution for load in self._unit_loads])
+            affine = self.linear.affine_energy(np.concatenate([self._unit_strains, strain[None]]))[-1, :-1]
+            stress += (affine + problem.scale * total(self.slabs.comm, work)).reshape(stress.shape)
+        return problem.scale * problem.vector(forces), stress
+
+    def tangent(self, state: State) -> LinearSystem:
+        strain, _, u = self._parts(state)
+        tangents = self.bonds.tangents(strain, u)
+
+        def apply(spectrum: Array) -> Array:
+            forces = self.bonds.product(tangents, self.slabs.backward(spectrum, overwrite=False), 0 * self.units[0])
+            return forces + self.linear.apply(spectrum) if self.linear.phases else forces
+
+        def load(case: int) -> Array:
+            return self.bonds.product(tangents, 0 * u, self.units[case]) + self._unit_loads[case]
+
+        energy = self.bonds.affine_energy(tangents) + self.linear.affine_energy(self._unit_strains)
+        return self.problem.system(apply, energy, load)
+
+    def fields(self, state: State) -> Fields:
+        def sample(_: int) -> Sampled:
+            (strain, spectrum, u), linear = self._parts(state), self.linear
+            forces = linear.pair_forces(linear.stencil, strain, spectrum, u)
+            forces.listed = self.bonds.forces(strain, u)
+            stress = line_stress(self.slabs, linear.stencil, forces, u)
+            return u, stress, phase_gradient_sums(linear, u, state.gradient), linear.phase_sums(stress)
+
+        return self.problem.sampled(state.loading, sample)

@@ -1,0 +1,138 @@
+"""The bonds of a lattice point, and each phase's law on them."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from ..materials import Kernel, Medium
+
+_SAMPLES = {1: 64, 2: 12, 3: 6}
+LEAST_VOXELS_PER_HORIZON = 1.5
+
+
+def reach(horizon: float, spacing: Array) -> tuple[int, ...]:
+    """Return how many voxels a bond spans along each axis."""
+    return tuple(np.ceil(horizon / spacing - 0.5 - 1e-9).astype(int).tolist())
+
+
+def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
+    """Return weights with Σ weights · g(ξ) ≈ ∫ w g dξ.
+
+    A bond counts by the part of its voxel inside the horizon. The weights are then changed as little as possible,
+    keeping them positive, so that ∫ w ξ⊗ξ⊗ξ⊗ξ / |ξ|² dξ is exact: the lattice has the true isotropic moduli.
+    """
+    dim, lengths = len(spacing), np.linalg.norm(bonds, axis=1)
+    if kernel.horizon < LEAST_VOXELS_PER_HORIZON * spacing.max() * (1 - 1e-9):
+        raise InputError(
+            f"a horizon of {kernel.horizon:.4g} spans {kernel.horizon / spacing.max():.2g} voxels and needs "
+            f"{LEAST_VOXELS_PER_HORIZON}, better 3 or more; choose a smaller spacing"
+        )
+    weights = kernel(lengths)
+    steps = (np.arange(_SAMPLES[dim]) + 0.5) / _SAMPLES[dim] - 0.5
+    samples = np.array(list(itertools.product(steps, repeat=dim))) * spacing
+    rim = np.flatnonzero(np.abs(lengths - kernel.horizon) < np.linalg.norm(spacing) / 2)
+    for part in np.array_split(rim, 1 + len(rim) // 4096):
+        weights[part] = kernel(np.linalg.norm(bonds[part, None] + samples, axis=2)).mean(axis=1)
+    weights *= spacing.prod()
+
+    i, j = np.triu_indices(dim)
+    exact = kernel.second_moment(dim) * np.where(i == j, 3, 1) / (dim * (dim + 2))
+    terms = (bonds[:, i] * bonds[:, j] / lengths[:, None]) ** 2 / exact
+    features = terms / lengths[:, None] ** 2 * kernel.second_moment(dim)
+    for _ in range(50):
+        misfit = 1 - weights @ terms
+        if np.abs(misfit).max() < 1e-13:
+            return weights
+        change = features @ np.linalg.lstsq((terms.T * weights) @ features, misfit, rcond=None)[0]
+        weights *= np.exp(change / max(np.abs(change).max(), 1))
+    raise InputError("the profile is too narrow for this grid to be isotropic; choose a smaller spacing")
+
+
+@dataclass(frozen=True)
+class BondTerm:
+    """The force state near(x) far(x + ξ) `stiffness`(ξ) η, where `near` and `far` give a number for each phase."""
+
+    near: Array
+    far: Array
+    stiffness: Array
+
+
+@dataclass(frozen=True)
+class MomentTerm:
+    """Phases whose laws share the moments m = Σ `moments`(ξ) η over the bonds that end in material."""
+
+    phases: list[int]
+    moments: Array
+
+
+class Stencil:
+    """The bonds of the longest horizon. Bond n − 1 − k is the reverse of bond k.
+
+    Phases whose micromoduli differ by a factor only share a term, and so share their transforms.
+    """
+
+    def __init__(self, medium: Medium, spacing: Array, stride: int = 1) -> None:
+        self.medium, spacing, horizon = medium, spacing * stride, max(medium.horizons)
+        widths = np.array(reach(horizon, spacing))
+        offsets = np.indices(2 * widths + 1).reshape(medium.dim, -1).T - widths
+        touched = np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0) * spacing, axis=1) < horizon
+        offsets = offsets[touched & offsets.any(axis=1)]
+        kernels = {law.kernel for law in medium.peridynamic.values()}
+        weights = {kernel: bond_weights(kernel, offsets * spacing, spacing) for kernel in kernels}
+        used = np.any([values > 0 for values in weights.values()], axis=0)
+        used |= used[::-1]
+        self.offsets, self.bonds = offsets[used] * stride, offsets[used] * spacing
+        self.weights = {phase: weights[law.kernel][used] for phase, law in medium.peridynamic.items()}
+        self.reach = tuple(np.abs(self.offsets).max(axis=0).tolist())
+        self.solid = np.isin(range(len(medium.phases)), medium.solid) * 1.0
+
+    def _stiffness(self, phase: int) -> Array:
+        """Return ½ w C."""
+        law = self.medium.peridynamic[phase]
+        return self.weights[phase][:, None, None] / 2 * law.bond_stiffness(self.bonds, self.medium.setting)
+
+    def bond_terms(self, phases: list[int]) -> list[BondTerm]:
+        """Return the pair forces that start in some phases."""
+        medium, pure = self.medium, np.eye(len(self.solid))
+        terms: list[BondTerm] = []
+        for p in phases:
+            if medium.interface == "arithmetic":
+                _merge(terms, BondTerm(pure[p], self.solid, self._stiffness(p)))
+                continue
+            for q in medium.solid:
+                sides = [
+                    medium.share(a, b, self.bonds)[:, None, None] * self._stiffness(a) for a, b in [(p, q), (q, p)]
+                ]
+                _merge(terms, BondTerm(pure[p], pure[q], (sides[0] + sides[1]) / 2))
+        return terms
+
+    @cached_property
+    def moment_terms(self) -> list[MomentTerm]:
+        terms: list[MomentTerm] = []
+        for phase, law in self.medium.peridynamic.items():
+            moments = self.weights[phase][:, None, None] * law.moments(self.bonds, self.medium.setting)
+            if twin := next((term for term in terms if np.array_equal(term.moments, moments)), None):
+                twin.phases.append(phase)
+            elif moments.size:
+                terms.append(MomentTerm([phase], moments))
+        return terms
+
+
+def _merge(terms: list[BondTerm], new: BondTerm) -> None:
+    """Add a term to one with the same far end and a proportional stiffness, whose array it shares in any case."""
+    if not new.stiffness.any():
+        return
+    for term in terms:
+        factor = np.abs(new.stiffness).sum() / np.abs(term.stiffness).sum()
+        if np.abs(new.stiffness - factor * term.stiffness).max() < 1e-12 * new.stiffness.max():
+            new = BondTerm(factor * new.near, new.far, term.stiffness)
+            break
+    for term in terms:
+        if term.stiffness is new.stiffness and np.array_equal(term.far, new.far):
+            term.near[:] += new.near
+            return
+    terms.append(BondTerm(new.near.copy(), new.far, new.stiffness))

@@ -1,0 +1,59 @@
+"""Correspondence (non-ordinary state-based) peridynamics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import require_positive
+from . import voigt
+from .anisotropic import Anisotropic
+from .base import Peridynamic, Setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correspondence(Anisotropic, Peridynamic):
+    """W = ½ ε̄:L:ε̄ + ¼ ∫ w z·C z dξ, for any stiffness L.
+
+    H̄ = (∫ w η⊗ξ dξ)(∫ w ξ⊗ξ dξ)⁻¹ is the gradient that fits the bonds best, ε̄ is its symmetric part, and
+    z = η − H̄ξ is what the fit leaves. The second term removes the zero-energy modes. Its C is that of a bond-based
+    phase with L's Voigt-mean shear modulus, times `stabilization`.
+    """
+
+    stabilization: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("stabilization", self.stabilization)
+
+    def _shear(self, setting: Setting) -> float:
+        tensor, dim = voigt.to_tensor(self.moduli(setting)), setting.dim
+        whole, bulk = np.einsum("ijij", tensor), np.einsum("iijj", tensor)
+        return self.stabilization * float(whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2))
+
+    def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
+        return self.central_stiffness(bonds, self._shear(setting))
+
+    def moments(self, bonds: Array, setting: Setting) -> Array:
+        """The d² entries of ∫ w η⊗ξ dξ, scaled to be H̄ in the bulk; then S = ½ ∫ w Cη ⊗ ξ dξ at unit shear modulus."""
+        dim = setting.dim
+        gradient = np.einsum("ik,bj->bijk", np.eye(dim), bonds) * (dim / self.kernel.second_moment(dim))
+        virial = np.einsum("vij,bik,bj->bvk", voigt.unit_strains(dim), self.central_stiffness(bonds, 1.0), bonds) / 2
+        return np.concatenate([gradient.reshape(len(bonds), dim * dim, dim), virial], axis=1)
+
+    def coupling(self, affine: Array, setting: Setting) -> Array:
+        """Expand the square: W = ¼ ∫ w η·C η dξ − μ S:ε̄ + ½ ε̄:(L + μ ∂S/∂ε):ε̄."""
+        dim, strains = setting.dim, voigt.unit_strains(setting.dim)
+        count, shear = dim * dim, self._shear(setting)
+        # Near a pore the integrals run over the bonds that exist, which may not even span space.
+        inverse = np.linalg.pinv(affine[..., :dim, 0, :], rcond=1e-6)
+        engineering = (strains > 0) * 1.0
+        strain = np.einsum("vij,...kj->...vik", engineering, inverse).reshape(*inverse.shape[:-2], len(strains), count)
+        spanned = np.abs(inverse @ affine[..., :dim, 0, :] - np.eye(dim)).max(axis=(-2, -1), keepdims=True) < 1e-6
+        strain *= spanned  # such a point keeps its bonds alone, so that a rotation still costs nothing
+        moduli = self.moduli(setting) + shear * np.einsum("...vij,wij->...vw", affine[..., count:, :, :], strains)
+        coupling = np.zeros((*affine.shape[:-2], affine.shape[-3]))
+        coupling[..., :count, :count] = strain.swapaxes(-1, -2) @ moduli @ strain
+        coupling[..., count:, :count] = -shear * strain
+        coupling[..., :count, count:] = -shear * strain.swapaxes(-1, -2)
+        return coupling

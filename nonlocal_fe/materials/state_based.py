@@ -1,0 +1,24 @@
+"""Linear ordinary state-based peridynamics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from .base import Peridynamic, Setting
+from .isotropic import Isotropic
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateBased(Isotropic, Peridynamic):
+    """Bonds calibrated to μ, and ½ (λ − μ) θ² with the dilatation θ = d ∫ w ξ·η dξ / ∫ w |ξ|² dξ."""
+
+    def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
+        return self.central_stiffness(bonds, self.lame_moduli(setting)[1])
+
+    def moments(self, bonds: Array, setting: Setting) -> Array:
+        return bonds[:, None] * (setting.dim / self.kernel.second_moment(setting.dim))
+
+    def coupling(self, affine: Array, setting: Setting) -> Array:
+        lame, shear = self.lame_moduli(setting)
+        return np.array([[lame - shear]])

@@ -1,0 +1,95 @@
+"""A periodic cell that is given as a segmented image."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError, listing, require_positive
+from ..materials import Material, Medium, Setting
+from .shapes import coordinates
+from .tags import Tags, claims
+from .voxels import Grid, Voxels
+
+_GREY_LEVELS = 16
+
+
+@dataclass(frozen=True)
+class ImageCell:
+    """An array of labels with x as its first axis, the `size` of the box that it fills, and each phase's material.
+
+    A phase takes the labels in its `tags`. `mirror` reflects the image along every axis, which makes a scan periodic
+    at 2^d times the voxels.
+    """
+
+    image: Array
+    size: Sequence[float]
+    phases: Mapping[str, Material]
+    _: KW_ONLY
+    tags: Tags = field(default_factory=dict)
+    mirror: bool = False
+    plane: str = "strain"
+    interface: str = "arithmetic"
+
+    medium: Medium = field(init=False, repr=False, compare=False)
+    labels: Array = field(init=False, repr=False, compare=False)
+    """The phase of each voxel of the periodic cell."""
+    period: tuple[float, ...] = field(init=False, repr=False, compare=False)
+    """The size of the periodic cell."""
+
+    def __post_init__(self) -> None:
+        size, image = coordinates("size", self.size), np.asarray(self.image)
+        require_positive("each entry of size", min(size))
+        if image.ndim > len(size):
+            image = image.squeeze()
+        if image.ndim != len(size) or not image.size:
+            raise InputError(
+                f"size has {len(size)} entries, but the image has shape {image.shape}; give one for each axis"
+            )
+        medium = Medium(self.phases, Setting(len(size), self.plane), self.interface)
+        labels = self._phase_numbers(image)
+        if self.mirror:
+            labels = np.pad(labels, [(0, length) for length in labels.shape], mode="symmetric")
+        period = tuple(length * (1 + self.mirror) for length in size)
+        for name, value in {"size": size, "medium": medium, "labels": labels, "period": period}.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def dim(self) -> int:
+        return len(self.size)
+
+    def _phase_numbers(self, image: Array) -> Array:
+        if image.dtype.kind not in "biuf" or not np.isfinite(values := np.unique(image)).all():
+            raise InputError("image must hold finite numbers as labels; export it again")
+        names = [f"{value:.7g}" if value % 1 else str(int(value)) for value in values[: 2**16].astype(float)]
+        tags = {
+            phase: [f"{tag:.7g}" if isinstance(tag, float) else tag for tag in given]
+            for phase, given in self.tags.items()
+        }
+        if len(values) > _GREY_LEVELS + sum(map(len, tags.values())):
+            raise InputError(
+                f"image has {len(values)} different values from {values[0]:.4g} to {values[-1]:.4g}, like a grey-scale "
+                "scan that was never segmented; threshold it to one label for each phase, or list every label in tags"
+            )
+        owners: dict[str, int] = {}
+        taken = claims(self.phases, tags, names, "image label") or dict.fromkeys(self.phases, names)
+        for number, (phase, labels) in enumerate(taken.items()):
+            for label in labels:
+                if owners.setdefault(label, number) != number:
+                    raise InputError(f"phases.{phase}.tags: label {label} is also another phase's; give it to one")
+        if free := [name for name in names if name not in owners]:
+            raise InputError(
+                f"phases: no phase takes the image labels {listing(free)}; add a phase for them, or add them to the "
+                f"tags of a phase. The labels are {listing(names)}"
+            )
+        numbers = np.array([owners[name] for name in names], dtype=np.min_scalar_type(len(self.phases)))
+        return np.array([numbers[np.searchsorted(values, plane)] for plane in image])
+
+    def voxels(self, grid: Grid) -> Voxels:
+        """Return the image on a grid that divides each of its voxels evenly."""
+        ranges = [np.array(grid.planes), *map(np.arange, grid.shape[1:])]
+        picks = [
+            voxels * own // count for voxels, own, count in zip(ranges, self.labels.shape, grid.shape, strict=True)
+        ]
+        return Voxels(grid, self.labels[np.ix_(*picks)], np.eye(len(self.phases)), np.empty((0, self.dim)))
