@@ -77,7 +77,7 @@ def _warn_of_unused_options() -> None:
     if petsc() is not None:
         with suppress(AttributeError):  # older releases of petsc4py cannot tell
             late = ("-log_", "-options_", "-memory", "-malloc")  # PETSc reads these as it exits
-            names = [name for name in names if not petsc().Options().used(name) and not name.startswith(late)]
+            names = [name for name in names if not petsc().Options().used(name[1:]) and not name.startswith(late)]
             if names:
                 log.warning(f"PETSc did not use {' '.join(names)}; check the spelling")
     elif names:

@@ -85,9 +85,8 @@ class Bonds:
     def _levels(self, horizon: float, quadrature: float) -> Array:
         """Choose each element's rule. A rough one needs points in the layer that bonds cross."""
         mesh, space = self.space.mesh, self.space
-        coarseness = mesh.sizes / horizon
-        wanted = np.where(self.rough, ROUGH[0] * coarseness, np.minimum(ROUGH[1] * coarseness, 2) * (coarseness < 16))
-        wanted = np.maximum(np.minimum(wanted, _MOST_LEVELS[mesh.dim]), space.degree * (2 if mesh.dim == 1 else 1))
+        wanted = np.minimum(self.rough * 2 * mesh.sizes / horizon, _MOST_LEVELS[mesh.dim])
+        wanted = np.maximum(wanted, space.degree * (2 if mesh.dim == 1 else 1))
         return np.maximum(np.ceil(wanted * quadrature - 0.25), 1).astype(int)
 
     @cached_property
@@ -144,9 +143,6 @@ class Bonds:
         rows = cell_rows[cells]
         places = rows.ravel(), np.repeat(np.arange(len(cells), dtype=np.int32), cell_rows.shape[1])
         return sparse.csr_array((np.ones(rows.size, bool), places), (cell_rows.max() + 1, len(cells))) @ reach
-
-
-ROUGH = [2.0, 1.0]
 
 
 def typical_size(mesh: Mesh) -> float:

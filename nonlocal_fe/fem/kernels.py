@@ -1,6 +1,6 @@
 """Compiled loops over the bonds of one chunk.
 
-The kernels share their leading arguments (see `Ends`): the chunk's `cells`, the `volumes` of their points, the
+Most share their leading arguments (see `Ends`): the chunk's `cells`, the `volumes` of their points, the
 element `far` of each bond's end, the shape functions `phi` at the points and `psi` at the far ends, and each
 element's `nodes`, of which there are `n`. A bond's `m` coefficients are `table[rows[point, bond], bond]`.
 """
@@ -189,46 +189,34 @@ def linear_forces(stretches: Array, rows: Array, stiffness: Array, affine: Array
 
 @compiled
 def deposit(
-    cells: Array,
     volumes: Array,
-    far: Array,
-    phi: Array,
-    psi: Array,
+    cells: Array,
+    weights: Array,
     nodes: Array,
     n: Extent,
     forces: Array,
     m: Extent,
     directions: Array,
-    radii: Array,
+    lengths: Array,
     out: Array,
 ) -> None:
     """Spread each bond's volume · force ⊗ ξ along its length, onto the nodes of `out` (nodes + 1, d · m).
 
-    The bonds of a ray share their path, and the trapezoid rule samples it at their ends. What falls in no element
-    goes to the last row.
+    The ends of a ray's bonds cut it into pieces of these `lengths`, and a piece carries every bond that reaches past
+    it. `cells` and `weights` locate the middle of each piece. What falls in no element goes to the last row.
     """
-    dim, bonds, count = len(n) - 1, far.shape[1], len(radii)
-    beyond, carried, start = np.empty(len(m)), np.empty(len(m)), np.empty((dim, len(m)))
-    for q in range(len(far)):
-        start[:] = 0.0
+    dim, carried = len(n) - 1, np.empty(len(m))
+    for q in range(len(cells)):
         for ray in range(len(directions)):
-            beyond[:] = 0.0
-            outer = 0.0
-            for r in range(count - 1, -1, -1):
-                b, inner = ray * count + r, 0.5 * volumes[q] * (radii[r] - (radii[r - 1] if r else 0.0))
-                set_row(carried, 0, outer, beyond, 0, m)
-                add_row(beyond, 0, 1.0, forces, q * bonds + b, m)
-                add_row(carried, 0, inner, beyond, 0, m)
-                other, outer = far[q, b], inner
+            carried[:] = 0.0
+            for r in range(len(lengths) - 1, -1, -1):
+                b = ray * len(lengths) + r
+                add_row(carried, 0, volumes[q], forces, q * cells.shape[1] + b, m)
+                cell = cells[q, b]
                 for j in range(len(n)):
-                    node, value = (nodes[other, j], psi[q, b, j]) if other >= 0 else (len(out) - 1, 1 / len(n))
+                    node, value = (nodes[cell, j], weights[q, b, j]) if cell >= 0 else (len(out) - 1, 1 / len(n))
                     for axis in range(dim):
-                        add_row(out, node * dim + axis, value * directions[ray, axis], carried, 0, m)
-            for axis in range(dim):
-                add_row(start, axis, outer * directions[ray, axis], beyond, 0, m)
-        for j in range(len(n)):
-            for axis in range(dim):
-                add_row(out, nodes[cells[q // len(phi)], j] * dim + axis, phi[q % len(phi), j], start, axis, m)
+                        add_row(out, node * dim + axis, value * lengths[r] * directions[ray, axis], carried, 0, m)
 
 
 @compiled

@@ -1,6 +1,7 @@
 """The largest stretches and jumps on a mesh."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .._arrays import Array, extent
 from . import kernels
@@ -29,7 +30,11 @@ def largest_stretches(form: PeridynamicForm, gradient: Array, free_strain: Array
 
 
 def largest_jumps(form: PeridynamicForm, values: Array) -> Array:
-    """Return the largest jump between each two phases, of its means over the facets where the space can jump."""
+    """Return the largest jump between each two phases, over the facets where the space can jump.
+
+    Single facets carry the noise of the quadrature, so jumps are averaged within √(h δ): over ever more facets of an
+    ever smaller patch.
+    """
     space, mesh, count = form.space, form.space.mesh, len(form.medium.phases)
     cells = np.flatnonzero(form.bonds.rough)
     corners = (np.arange(mesh.dim + 1)[:, None] + np.arange(mesh.dim)) % (mesh.dim + 1)
@@ -39,7 +44,14 @@ def largest_jumps(form: PeridynamicForm, values: Array) -> Array:
     twins = np.flatnonzero((np.diff(sites[order], axis=0) == 0).all(axis=1))
     one, other = order[twins], order[twins + 1]
     open_ = (phases[one] != phases[other]) & (nodes[one, :, None] != nodes[other, None]).all(axis=(1, 2))
-    one, other, means = one[open_], other[open_], values[nodes, 0].mean(axis=1)
-    jumps = np.full((count, count), -np.inf)
-    np.maximum.at(jumps, (phases[one], phases[other]), np.linalg.norm(means[one] - means[other], axis=1))
+    one, other = np.where(phases[one] < phases[other], [one, other], [other, one])[:, open_]
+    means, jumps = values[nodes, 0].mean(axis=1), np.full((count, count), -np.inf)
+    centers = (mesh.points[points].mean(axis=1) - mesh.box[0]) % mesh.size % mesh.size
+    for p, q in set(zip(phases[one], phases[other], strict=True)):
+        pair = (phases[one] == p) & (phases[other] == q)
+        size = np.median(mesh.sizes[cells[one[pair] // (mesh.dim + 1)]])
+        tree = cKDTree(centers[one[pair]], boxsize=mesh.size)
+        patches = tree.query_ball_tree(tree, np.sqrt(size * min(form.medium.horizons)) * (mesh.dim > 1))
+        lengths = np.linalg.norm(means[one[pair]] - means[other[pair]], axis=1)
+        jumps[p, q] = max(lengths[patch].mean() for patch in patches)
     return jumps

@@ -108,7 +108,7 @@ class PeridynamicForm(Form):
     def stress_field(self, strains: Array, values: Array) -> StressField:
         """Start a stress field, which adds the forces of the moments by itself. The form must be assembled."""
         conjugate = None if self.moments is None else self.moments.conjugate(strains, values)
-        return StressField(self.phase_space, self.tables, conjugate, len(strains), self.space.comm)
+        return StressField(self.phase_space, self.tables, conjugate, len(strains))
 
     def stress(self, strains: Array, values: Array) -> tuple[Array, Array]:
         cases, dim, affine = len(strains), self.space.dim, self._affine_forces(strains)

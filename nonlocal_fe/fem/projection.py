@@ -17,7 +17,7 @@ class PhaseSpace:
     """
 
     def __init__(self, space: FunctionSpace, phases: Array) -> None:
-        self.mesh = space.mesh
+        self.space, self.mesh = space, space.mesh
         keys = space.sites[self.mesh.cells].astype(np.int64) * (phases.max() + 1) + phases[:, None]
         self.cell_nodes, first = number_in_order(keys)
         self.phases = phases[first // keys.shape[1]]

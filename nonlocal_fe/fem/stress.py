@@ -1,11 +1,12 @@
 """The peridynamic stress σ(x) = ∫∫₀¹ t(x − sξ, ξ) ⊗ ξ ds dξ of a force state t."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array, extent
-from ..linalg import Comm, total
+from ..linalg import total
 from . import kernels
 from .bonds import Ends
 from .projection import PhaseSpace
@@ -18,10 +19,8 @@ class StressField:
     `conjugate` holds Q m at the nodes (nodes, cases, m), if the laws have moments.
     """
 
-    def __init__(
-        self, nodes: PhaseSpace, tables: Mapping[int, Tables], conjugate: Array | None, cases: int, comm: Comm
-    ) -> None:
-        self.nodes, self.tables, self.conjugate, self.comm = nodes, tables, conjugate, comm
+    def __init__(self, nodes: PhaseSpace, tables: Mapping[int, Tables], conjugate: Array | None, cases: int) -> None:
+        self.nodes, self.tables, self.conjugate = nodes, tables, conjugate
         self.shape = nodes.mesh.dim, cases, nodes.mesh.dim
         self.integrals = np.zeros((len(nodes.lumped) + 1, np.prod(self.shape)))
 
@@ -33,13 +32,22 @@ class StressField:
             states = np.tensordot(here.reshape(len(forces), *here.shape[2:]), tables.moments[chunk.phase], axes=(2, 1))
             forces = forces + states.swapaxes(1, 2) * np.isin(ends.far_phases, tables.medium.solid)[:, :, None, None]
         flat = np.ascontiguousarray(forces).reshape(*forces.shape[:2], -1)
-        linear = chunk.near, ends.far, self.nodes.cell_nodes, extent(chunk.near.shape[1])
-        rays = chunk.ball.directions, chunk.ball.radii
-        kernels.deposit(*ends.arguments[:3], *linear, flat, extent(flat.shape[2]), *rays, self.integrals)
+        lengths = np.diff(chunk.ball.radii, prepend=0.0)
+        middles, locator = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).bonds, self.nodes.space.locator
+        cells = locator.cells(chunk.points, middles)
+        where = (
+            cells,
+            locator.barycentric(cells, chunk.points, middles),
+            self.nodes.cell_nodes,
+            extent(self.shape[0] + 1),
+        )
+        kernels.deposit(
+            chunk.volumes, *where, flat, extent(flat.shape[2]), chunk.ball.directions, lengths, self.integrals
+        )
 
     def finish(self) -> tuple[Array, Array]:
         """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
-        integrals = total(self.comm, self.integrals)
+        integrals = total(self.nodes.space.comm, self.integrals)
         rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
         tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
         return tensors[:-1], tensors[-1]

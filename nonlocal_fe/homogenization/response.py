@@ -15,6 +15,7 @@ from .linear import Condensed, condense
 from .load import Control
 
 _TOLERANCE = 1e-9
+_TANGENT_TOLERANCE = 1e-7
 _MOST_CORRECTIONS = 15
 
 
@@ -88,7 +89,7 @@ class NonlinearResponse:
     def __init__(self, linear: LinearResponse, operator: Operator, comm: Comm) -> None:
         self.medium, self.problem, self.comm = linear.problem.medium, linear.problem.finite_strain(), comm
         self.operator_comm, self.scale, self.iterations = operator.comm, operator.scale, linear.iterations
-        self._modulus, self._tolerance = float(np.abs(linear.tangent).max()), linear.problem.tolerance
+        self._modulus = float(np.abs(linear.tangent).max())
         # The forces of a rough field excite every mode. With the energy of a unit strain they are a unit of residual.
         rough = np.random.default_rng(operator.comm.rank).standard_normal(operator.size)
         self._probe = operator @ rough
@@ -106,13 +107,15 @@ class NonlinearResponse:
         residuals: list[float] = []
         for _ in range(_MOST_CORRECTIONS):
             state = State(state.gradient + step, free_strain, state.solution + step.ravel() @ slopes)
+            if not np.linalg.det(np.eye(len(step)) + state.gradient) > 0:
+                raise ComputationError("the cell would be turned inside out")
             strain = max(np.abs(state.gradient).max(), np.abs(free_strain).max(), 1e-12)
             state, stress = self._relax(state, _TOLERANCE * strain * self._force, residuals)
             done = target.misfit(stress) <= 10 * _TOLERANCE * strain * self._modulus
             condensed = self._linearize(state, probe=done)
             tangent, slopes = condensed.energy, condensed.solutions
+            self._require_stable(tangent, target)
             if done:
-                self._require_stable(tangent, target)
                 self._slopes = slopes
                 return Point(state, target.temperature, share, stress, tangent, tuple(residuals))
             step = target.correction(tangent, stress)
@@ -142,7 +145,7 @@ class NonlinearResponse:
     def _linearize(self, state: State, probe: bool) -> Condensed:
         """Solve with the tangent. Conjugate gradients break down on one that is not positive definite."""
         system, broken = self.problem.tangent(state), False
-        with Solver(system.operator, max(self._tolerance, 1e-7)) as solver:
+        with Solver(system.operator, _TANGENT_TOLERANCE) as solver:
             try:
                 if probe:
                     solver.solve(self._probe)

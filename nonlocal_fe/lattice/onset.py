@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .one_sided import Sides
 from .peridynamic import PeridynamicOperator
 from .stress import Padded
 
@@ -12,20 +13,23 @@ _BONDS_PER_CHUNK = 200_000
 def largest_stretches(operator: PeridynamicOperator, gradient: Array, free_strain: Array, u: Array) -> Array:
     """Return this rank's largest stretch between each two phases, among bonds of half a horizon to a whole one.
 
-    Voxels that an interface cuts are left out: theirs is the displacement of neither phase.
+    A voxel that an interface cuts has the displacement of neither phase, so it takes that of its main phase nearby.
     """
     medium, slabs, stencil = operator.medium, operator.slabs, operator.sampling_stencil(cases=10)
-    layout, count, mixtures = Padded(slabs.grid.held, stencil.reach), len(medium.phases), operator.voxels.mixtures
-    pure = np.where(mixtures.max(axis=1) > 0.99, mixtures.argmax(axis=1), -1).take(operator.voxels.index)
-    labels = slabs.extend(pure[None], stencil.reach).ravel()
-    values = np.ascontiguousarray(slabs.extend(u, stencil.reach).reshape(len(u), -1).T)
+    layout, count = Padded(slabs.grid.held, stencil.reach), len(medium.phases)
+    phases, sides, u = operator.voxels.phases(), Sides(operator, u), u.reshape(len(u), -1).copy()
+    for phase in medium.solid:
+        cut = np.flatnonzero((phases == phase) & (operator.voxels.index >= count))
+        u[:, cut] = sides.fit(sides.fraction(phase), sides.own[cut])[:, 0].T
+    labels = slabs.extend(phases[None], stencil.reach).ravel()
+    values = np.ascontiguousarray(slabs.extend(u.reshape(-1, *phases.shape), stencil.reach).reshape(len(u), -1).T)
     lengths, largest = np.linalg.norm(stencil.bonds, axis=1), np.full((count, count), -np.inf)
     for near, law in medium.peridynamic.items():
         long = (lengths >= law.horizon / 2 * (1 - 1e-9)) & (lengths < law.horizon)
         bonds, jumps, starts = (
             stencil.bonds[long],
             stencil.offsets[long] @ layout.strides,
-            layout.places[pure.ravel() == near],
+            layout.places[phases.ravel() == near],
         )
         for part in np.array_split(starts, 1 + len(starts) * len(bonds) // _BONDS_PER_CHUNK):
             ends = part[:, None] + jumps

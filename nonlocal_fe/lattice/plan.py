@@ -83,9 +83,10 @@ class LatticePlan:
                 feature = min((shape.inradius for shape in cell.shapes), default=math.inf) / _PER_RADIUS[dim]
             else:
                 feature = min(float(np.median(cell.mesh.sizes)) / 2, self.size.max() / _PER_CELL[dim] / 2)
+            sharpness = cell.sharpness() ** (2 if dim < 3 else 1) if isinstance(cell, UnitCell) else 1.0
             feature /= 1.0 if cell.medium.horizons else _LOCAL_FINER[dim]
             spacing = self._affordable(
-                min(feature, self.size.max() / _PER_CELL[dim], self._horizon / _PER_HORIZON[dim])
+                min(feature, self.size.max() / _PER_CELL[dim], self._horizon / _PER_HORIZON[dim] / sharpness)
             )
         return self._fitted(spacing)
 

@@ -37,7 +37,7 @@ class LatticeProblem:
         self.unknowns, self.spacing = slabs.grid.count * medium.dim, float(slabs.grid.spacing.max())
         self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / slabs.grid.count
         # The residual is measured against a load that grows with the contrast, while the result need not.
-        self.tolerance = float(np.clip(3e-5 / medium.contrast, 1e-11, 1e-5))
+        self.tolerance = float(np.clip(3e-4 / medium.contrast, 1e-11, 1e-4))
         self.scale = 2 / slabs.grid.count**2
 
     @cached_property

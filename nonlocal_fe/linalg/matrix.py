@@ -104,7 +104,9 @@ def distribute(parts: Sequence[BlockRows], rows: Array, columns: Array, comm: Co
     if petsc() is None:
         return Matrix(sparse.csr_array(scalar_rows(True)[::-1], (sizes[0][1], sizes[1][1])))
     arrays = scalar_rows(True) if comm.size == 1 else (scalar_rows(True), scalar_rows(False))
-    return Matrix(petsc().Mat().createAIJWithArrays(sizes, arrays, bsize=block, comm=comm))
+    handle = petsc().Mat().createAIJWithArrays(sizes, arrays, comm=comm)
+    handle.setBlockSizes(*block)
+    return Matrix(handle)
 
 
 @compiled

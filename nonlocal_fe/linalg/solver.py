@@ -18,7 +18,9 @@ MOST_ITERATIONS = 10_000
 # The coarsest level may be singular, where islands float in pores.
 _MULTIGRID = {"mg_coarse_pc_type": "svd", "pc_gamg_coarse_eq_limit": "120"}
 # With more neighbours than this a node's aggregate is large already, and squaring the graph costs more than the solve.
+# The coarse levels are then so small that a W-cycle is free, and it keeps the iterations from growing with the mesh.
 _WIDE = 32
+_WIDE_MULTIGRID = {"pc_gamg_aggressive_coarsening": "0", "pc_mg_cycle_type": "w"}
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,9 @@ class Solver:
             assembled.setOption(PETSc.Mat.Option.SPD, True)
             assembled.setNearNullSpace(_null_space(assembled, operator))
             ksp.pc.setType("gamg")
+            ksp.pc.setUseAmat(False)  # the smoothers are tuned to the assembled part
             if assembled.getInfo()["nz_used"] > _WIDE * assembled.getSize()[0] * assembled.getBlockSize():
-                defaults["pc_gamg_aggressive_coarsening"] = "0"
+                defaults |= _WIDE_MULTIGRID
         with _defaults(defaults):
             ksp.setFromOptions()
             self._energy_norm = ksp.getType() == "cg" and "ksp_norm_type" not in PETSc.Options()

@@ -10,9 +10,11 @@ from ..errors import require_positive
 from ..microstructure import Layer, UnitCell
 
 # By dimension: elements across the cell, across an inclusion's radius, and across a horizon at an interface.
-_PER_CELL = {1: 200, 2: 24, 3: 8}
-_PER_RADIUS = {1: 100, 2: 12, 3: 4.5}
+_PER_CELL = {1: 200, 2: 36, 3: 8}
+_PER_RADIUS = {1: 100, 2: 10, 3: 4.0}
 _PER_HORIZON = {1: 100, 2: 5, 3: 2.2}
+# The stress is steepest right at an interface. In 2D a thin band of finer elements there is affordable.
+_PER_HORIZON_FOR_STRESS = {1: 0, 2: 10, 3: 0}
 _INTERFACE = {1: 0.5, 2: 0.6, 3: 0.7}
 # Work grows steeply as a small horizon is resolved, while its effect fades: beyond this many elements, stop.
 _BUDGET = {1: 20_000, 2: 60_000, 3: 120_000}
@@ -61,10 +63,12 @@ def sizing(cell: UnitCell, spacing: float | None = None) -> Sizing:
     ]
     if not horizons:
         return Sizing(tuple(geometric), coarse, 0.0)
-    wanted = min(horizons) / _PER_HORIZON[dim]
+    sharpness = cell.sharpness()
+    wanted = min(horizons) / max(_PER_HORIZON[dim] * sharpness, _PER_HORIZON_FOR_STRESS[dim])
+    band *= min(0.5 * sharpness**2 - 0.4 * (dim == 2) / sharpness**4, 1.1)
     while True:
         fine = tuple(min(size, wanted) for size in geometric)
-        sizes = Sizing(fine, coarse, band / 2)
+        sizes = Sizing(fine, coarse, band)
         if wanted >= max(geometric, default=0) or sizes.elements(cell) <= _BUDGET[dim]:
             return sizes
         wanted *= 1.1

@@ -72,6 +72,15 @@ class UnitCell:
             fractions[self.regions[self.parents[number]]] -= share
         return np.maximum(fractions, 0)
 
+    def sharpness(self) -> float:
+        """Return how much more finely than usual a horizon must be resolved.
+
+        Its bonds carry a much stiffer inclusion one horizon into the matrix, where that stiffening ends abruptly.
+        """
+        traces = np.einsum("pii->p", self.medium.moduli)
+        stiffening = traces.max() / traces[0] if traces[0] and self.interface == "arithmetic" else 1.0
+        return float(np.clip((stiffening / 10) ** 0.22, 1.0, 2.8))
+
     def images(self, shape: Shape, origin: Array | float = 0.0) -> Iterator[Array]:
         """Yield the centre of each periodic image of a shape whose bounding box enters a window of the cell's size."""
         ranges = []

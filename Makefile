@@ -1,0 +1,34 @@
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+READY := .venv/ready
+# Two ranks where PETSc is there, and the serial stand-in where it is not.
+LAUNCH = $(shell .venv/bin/python -c "from mpi4py import MPI; import petsc4py" 2>/dev/null && echo mpiexec -n 2)
+
+.PHONY: demo test lint test-wheel benchmarks meshes
+
+demo: $(READY)
+	$(LAUNCH) .venv/bin/python demos/fibre.py out/fibre
+
+test: $(READY)
+	.venv/bin/pytest --numprocesses 2
+
+lint: $(READY)
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+	.venv/bin/lint-imports --no-cache
+
+test-wheel: $(READY)
+	bash scripts/test_wheel.sh
+
+benchmarks: $(READY)
+	.venv/bin/python benchmarks/galerkin.py
+	.venv/bin/python benchmarks/lattice.py
+
+meshes: $(READY)
+	for case in meshes/*.toml; do \
+		.venv/bin/nonlocal-fe mesh $$case --out out/mesh && cp out/mesh/mesh.msh $${case%.toml}.msh || exit 1; \
+	done
+
+$(READY): pyproject.toml scripts/make_venv.py
+	python3 scripts/make_venv.py
+	touch $@

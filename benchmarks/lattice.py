@@ -1,0 +1,96 @@
+"""Speed and memory of the lattice method. Run it alone on the machine: python benchmarks/lattice.py [PART ...]."""
+
+import harness
+import numpy as np
+from harness import report, run
+
+import nonlocal_fe as nfe
+from nonlocal_fe.linalg import world
+
+VARIANTS = ["bond", "wide horizon", "two horizons", "harmonic", "porous", "state", "correspondence", "local"]
+
+
+def spheres(voxels: int, variant: str = "bond") -> nfe.ImageCell:
+    """Return an image of overlapping spheres, at contrast 10 and with a horizon of three voxels."""
+    x = (np.indices([voxels] * 3, dtype=np.float32, sparse=True)[0].ravel() + 0.5) / voxels
+    image = np.zeros([voxels] * 3, bool)
+    for center in np.random.default_rng(1).random((12, 3)):
+        dx, dy, dz = ((x - c + 0.5) % 1 - 0.5 for c in center.astype(np.float32))
+        image |= dx[:, None, None] ** 2 + dy[:, None] ** 2 + dz**2 < 0.19**2
+
+    def material(young: float, poisson: float) -> nfe.materials.Material:
+        horizon = (12 if variant == "wide horizon" else 5 if variant == "two horizons" and young > 1 else 3) / voxels
+        if variant == "local":
+            return nfe.Local(young=young, poisson=poisson)
+        if kind := {"state": nfe.StateBased, "correspondence": nfe.Correspondence}.get(variant):
+            return kind(young=young, poisson=poisson, horizon=horizon)
+        return nfe.Void() if variant == "porous" and young > 1 else nfe.BondBased(young=young, horizon=horizon)
+
+    phases, rule = (
+        {"0": material(1.0, 0.35), "1": material(10.0, 0.22)},
+        "harmonic" if variant == "harmonic" else "arithmetic",
+    )
+    return nfe.ImageCell(image, (1.0, 1.0, 1.0), phases, interface=rule)
+
+
+def solve(voxels: int, variant: str, repeats: int = 1, fields: bool = False, slabs: bool = False) -> dict[str, float]:
+    nfe.homogenize(spheres(16, variant), fields=fields, slabs=slabs)
+    cell, memory = spheres(voxels, variant), harness.Memory()
+    results = [nfe.homogenize(cell, fields=fields, slabs=slabs) for _ in range(repeats)]
+    best = min(results, key=lambda result: result.timings["total"])
+    figures = {
+        "bytes": memory.peak() / voxels**3,
+        "iterations": sum(best.iterations),
+        "stiffness": best.stiffness.tolist(),
+    }
+    return {**best.timings, **figures, "trip": harness.round_trip(cell.labels.shape) if world().size == 1 else 0.0}
+
+
+def converged(voxels: int) -> list[list[float]]:
+    from nonlocal_fe.linalg import petsc
+
+    petsc().Options()["ksp_rtol"] = 1e-8
+    return nfe.homogenize(spheres(voxels), fields=False).stiffness.tolist()
+
+
+def headline() -> None:
+    one, exact = run(solve, 96, "bond", 2), np.array(run(converged, 96))
+    report("96³: one iteration, in round trips", one["solve"] / one["iterations"] / one["trip"], most=4)
+    report("96³: the whole stiffness, set-up included, in round trips", one["total"] / one["trip"], most=700)
+    report("96³: its error against a converged solve", np.abs(one["stiffness"] - exact).max() / exact.max(), most=5e-5)
+    for voxels in (24, 48):
+        report(
+            f"iterations at 96³ over those at {voxels}³", one["iterations"] / run(solve, voxels, "bond")["iterations"]
+        )
+
+
+def variants() -> None:
+    bond = None
+    for variant in VARIANTS:
+        one = run(solve, 64, variant, 2 if variant in ("bond", "state") else 1)
+        bond = bond or one
+        report(f"64³, {variant}: one iteration, in round trips", one["solve"] / one["iterations"] / one["trip"])
+        report(f"64³, {variant}: the whole stiffness, in round trips", one["total"] / one["trip"])
+        if variant == "state":
+            report("state-based over bond-based: time", one["total"] / bond["total"], most=2)
+            report("state-based over bond-based: memory", one["bytes"] / bond["bytes"], most=2)
+
+
+def memory() -> None:
+    report("96³: bytes a voxel, stiffness alone", run(solve, 96, "bond")["bytes"], most=700)
+    one = run(solve, 96, "bond", 1, True)
+    report("96³: bytes a voxel, with the fields of six load cases", one["bytes"], most=700)
+    report("96³: those fields, in round trips", (one["total"] - one["solve"] - one["assemble"]) / one["trip"])
+
+
+def ranks() -> None:
+    one = run(solve, 96, "bond", 2)["total"]
+    report(
+        "96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", 2, ranks=2)["total"], least=1.6
+    )
+    report("96³, two ranks with a slab each: speed-up", one / run(solve, 96, "bond", 2, False, True, ranks=2)["total"])
+    report("96³, two threads: speed-up", one / run(solve, 96, "bond", 2, threads=2)["total"])
+
+
+if __name__ == "__main__":
+    harness.main([headline, variants, memory, ranks])

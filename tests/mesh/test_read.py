@@ -1,0 +1,109 @@
+import itertools
+
+import meshio
+import numpy as np
+import pytest
+from support import ROOT, error, stiffness
+
+import nonlocal_fe as nfe
+from nonlocal_fe.mesh.geometry import gmsh_model
+from nonlocal_fe.mesh.locate import Locator
+from nonlocal_fe.mesh.read import from_meshio
+
+SOFT, STIFF = nfe.Local(young=1, poisson=0.3), nfe.Local(young=7, poisson=0.2)
+PHASES = {"matrix": SOFT, "inclusion": STIFF}
+
+
+@pytest.fixture(scope="module")
+def disc():
+    return nfe.mesh.generate(nfe.UnitCell([1, 1], SOFT, [nfe.Ball([0.45, 0.5], 0.3, STIFF)]), 0.12)
+
+
+def labels(mesh):
+    return mesh.phases(PHASES) + 1
+
+
+@pytest.mark.parametrize(
+    ("dim", "recombine", "order"), list(itertools.product([2, 3], [False, True], [1, 2, "serendipity"]))
+)
+def test_every_element_kind_gives_the_laminate_formula(tmp_path, dim, recombine, order):
+    options = {"Mesh.ElementOrder": 1 if order == 1 else 2, "Mesh.SecondOrderIncomplete": order == "serendipity"}
+    with gmsh_model(options) as gmsh:
+        geo, plies, start = gmsh.model.geo, [], [(0, gmsh.model.geo.addPoint(0, 0, 0))]
+        for direction in [(0, 1, 0), (0, 0, 1)][: dim - 1]:
+            start = geo.extrude(start, *direction, [2], recombine=recombine)[1:2]
+        for thickness in (0.7, 0.3):
+            top, ply = geo.extrude(start, thickness, 0, 0, [2], recombine=recombine)[:2]
+            start, plies = [top], [*plies, ply[1]]
+        geo.synchronize()
+        for name, ply in zip(PHASES, plies, strict=True):
+            gmsh.model.addPhysicalGroup(dim, [ply], name=name)
+        gmsh.model.mesh.generate(dim)
+        gmsh.write(str(tmp_path / "plies.msh"))
+    cell = nfe.MeshCell(nfe.mesh.read(tmp_path / "plies.msh"), PHASES)
+    assert stiffness(cell)[0, 0] == pytest.approx(1 / ([0.7, 0.3] @ (1 / cell.medium.moduli[:, 0, 0])), rel=1e-9)
+
+
+def test_groups_sets_and_cell_data_name_the_same_phases(tmp_path, disc):
+    expected, points = stiffness(nfe.MeshCell(disc, PHASES)), np.pad(disc.points, [(0, 0), (0, 1)])
+    nfe.mesh.write(disc, tmp_path / "a.msh")
+    meshio.Mesh(points, [("triangle", disc.cells)], cell_data={"mat": [labels(disc)]}).write(tmp_path / "a.vtu")
+    sets = {name: [cells] for name, cells in {**disc.groups, "all": np.arange(len(disc.cells))}.items()}
+    meshio.Mesh(points, [("triangle", disc.cells)], cell_sets=sets).write(tmp_path / "a.inp")
+    numbers = {"matrix": [1], "inclusion": [2]}
+    for name, tags in [("a.msh", {}), ("a.msh", numbers), ("a.vtu", numbers), ("a.inp", {})]:
+        assert error(stiffness(nfe.MeshCell(nfe.mesh.read(tmp_path / name), PHASES, tags=tags)), expected) < 1e-9
+
+
+def test_an_untidy_mesh_gives_the_clean_result(disc):
+    cells = np.arange(disc.cells.size).reshape(-1, 3)  # every element has its own nodes
+    cells[::2] = cells[::2, ::-1]
+    points = np.pad(disc.points[disc.cells.ravel()], [(0, 1), (0, 1)], constant_values=9.0) * 25e-9 + 1e-7
+    blocks = [("line", cells[:4, :2]), ("triangle", cells), ("triangle", cells[:5])]
+    data = {"phase": [np.zeros(4, int), labels(disc), labels(disc)[:5]]}
+    mesh = from_meshio(meshio.Mesh(points.astype(np.float32), blocks, cell_data=data))
+    assert (len(mesh.cells), len(mesh.points)) == (len(disc.cells), len(disc.points))
+    found = stiffness(nfe.MeshCell(mesh, PHASES, tags={"matrix": [1], "inclusion": [2]}))
+    assert error(found, stiffness(nfe.MeshCell(disc, PHASES))) < 1e-5
+
+
+def test_refinement_follows_a_curved_edge():
+    points = [[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5**0.5] * 2, [0, 0.5]]
+    mesh = from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])]))
+    assert nfe.mesh.refine(mesh).volumes.sum() == pytest.approx(np.sin(np.pi / 4))
+
+
+def test_groups_must_share_out_the_mesh(disc):
+    with pytest.raises(nfe.InputError, match=r"no phase takes.*'inclusion'.*The groups are 'matrix', 'inclusion'"):
+        nfe.MeshCell(disc, {"matrix": SOFT}, tags={"matrix": ["matrix"]})
+    with pytest.raises(nfe.InputError, match=r"no mesh group 'fibre'.*'matrix', 'inclusion'"):
+        nfe.MeshCell(disc, {"matrix": SOFT, "fibre": STIFF})
+    with pytest.raises(nfe.InputError, match="same elements"):
+        nfe.MeshCell(disc, PHASES, tags={"matrix": ["matrix", "inclusion"]})
+
+
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_cut_off_file_is_refused(tmp_path, disc, kept):
+    nfe.mesh.write(disc, path := tmp_path / "a.msh")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(nfe.InputError, match=r"a\.msh: cannot be read"):
+        nfe.mesh.read(path)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_locator_agrees_with_testing_every_cell(dim):
+    mesh = nfe.mesh.generate(nfe.UnitCell([1] * dim, SOFT, [nfe.Ball([0.2] * dim, 0.35, STIFF)]), 0.2)
+    mesh = mesh.select(mesh.groups["matrix"])
+    points, offsets = np.random.default_rng(0).uniform(-2, 2, (2, 20, dim))
+    found = Locator(mesh, periodic=True).cells(points, offsets).ravel()
+    wrapped = (points[:, None] + offsets).reshape(-1, 1, dim) % 1
+    inside = (np.einsum("cka,pca->pck", mesh.gradients, wrapped - mesh.centroids) > -1 / (dim + 1)).all(axis=2)
+    assert np.array_equal(found, np.where(inside.any(axis=1), inside.argmax(axis=1), -1))
+    assert (found < 0).any()
+
+
+@pytest.mark.parametrize("case", sorted((ROOT / "meshes").glob("*.toml")), ids=lambda path: path.stem)
+def test_the_shipped_meshes_are_those_of_their_cases(case):
+    cell = nfe.io.read_case(case).cell
+    shipped = nfe.MeshCell(nfe.mesh.read(case.with_suffix(".msh")), cell.medium.phases)
+    assert np.allclose(shipped.fractions(), cell.fractions(), atol=1e-4)

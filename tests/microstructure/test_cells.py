@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from support import bond
+
+import nonlocal_fe as nfe
+from nonlocal_fe.microstructure import Grid
+from nonlocal_fe.microstructure.voxels import voxelize
+
+A, B, C = bond(1), bond(2), bond(3)
+CELLS = {
+    "rods": nfe.UnitCell([1], A, [nfe.Ball([0.05], 0.2, B), nfe.Ball([0.5], 0.1, C)]),
+    "disc on a corner": nfe.UnitCell([1, 1.5], A, [nfe.Ball([0.0, 1.45], 0.3, B)]),
+    "disc tangent to a face": nfe.UnitCell([1, 1], A, [nfe.Ball([0.25, 0.5], 0.25, B)]),
+    "coated ellipse": nfe.UnitCell([1, 1], A, [nfe.Coated(nfe.Ellipsoid([0.9, 0.2], [0.12, 0.3], B, 25), 0.06, C)]),
+    "laminate": nfe.UnitCell([1, 1], A, [nfe.Layer([0, 0.15], 0.3, B, [0, 1]), nfe.Layer([0, 0.4], 0.2, C, [0, 1])]),
+    "sphere on a corner": nfe.UnitCell([1, 1, 1], A, [nfe.Ball([0, 0.1, 0.95], 0.3, B)]),
+    "ellipsoid": nfe.UnitCell(
+        [1, 1, 1], A, [nfe.Ellipsoid([0.1, 0.5, 0.9], [0.4, 0.2, 0.25], B, [[1, 1, 0], [-1, 1, 1], [1, -1, 2]])]
+    ),
+    "cylinders": nfe.UnitCell(
+        [1, 1, 1], A, [nfe.Cylinder([0, 0, 0], 0.2, B), nfe.Cylinder([0.5, 0.5, 0.1], 0.15, nfe.Void(), [1, 0, 2], 0.5)]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_voxels_hold_the_true_volumes(name):
+    cell = CELLS[name]
+    shape = (37, 41, 32)[: cell.dim]
+    voxels = voxelize(cell, Grid(shape, cell.size, range(shape[0])))
+    assert np.allclose(voxels.counts() @ voxels.mixtures / voxels.grid.count, cell.fractions(), atol=2e-4)
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_meshes_are_periodic_and_hold_the_true_volumes(name):
+    cell = CELLS[name]
+    mesh = nfe.mesh.generate(cell, 0.15)
+    assert np.allclose(nfe.MeshCell(mesh, cell.medium.phases).fractions(), cell.fractions(), atol=2e-5)
+    assert nfe.fem.FunctionSpace(mesh, nfe.fem.VolumetricPeriodic()).ties is None
+
+
+@pytest.mark.parametrize("name", ["coated ellipse", "ellipsoid"])
+def test_meshes_and_voxels_turn_a_shape_the_same_way(name):
+    cell = CELLS[name]
+    mesh, shape = nfe.mesh.generate(cell, 0.1), cell.shapes[0]
+    offsets = (mesh.centroids[mesh.groups["inclusion"]] - shape.center + 0.5) % 1 - 0.5
+    assert shape.distance(offsets).max() < 0
+
+
+def test_a_mesh_is_finer_at_interfaces():
+    mesh = nfe.mesh.generate(nfe.UnitCell([1, 1], bond(1, 0.04), [nfe.Ball([0.5, 0.5], 0.2, bond(2, 0.04))]))
+    distance = np.abs(np.linalg.norm(mesh.centroids - 0.5, axis=1) - 0.2)
+    assert np.median(mesh.sizes[distance < 0.02]) < 0.3 * np.median(mesh.sizes[distance > 0.2])
+
+
+@pytest.mark.parametrize(
+    "inclusions",
+    [
+        [nfe.Ball([0.3, 0.5], 0.2, B), nfe.Ball([0.6, 0.5], 0.2, C)],
+        [nfe.Ball([0.1, 0.5], 0.2, B), nfe.Ball([0.8, 0.5], 0.15, B)],
+        [nfe.Ball([0.5, 0.5], 0.2, B), nfe.Ball([0.5, 0.5], 0.1, B)],
+        [nfe.Ball([0.5, 0.5], 0.51, B)],
+        [nfe.Ellipsoid([0.5, 0.5], [0.4, 0.05], B, 45), nfe.Ball([0.75, 0.75], 0.06, C)],
+        [nfe.Layer([0.5, 0], 0.1, B), nfe.Layer([0, 0.5], 0.1, C, [0, 1])],
+    ],
+)
+def test_overlaps_are_refused(inclusions):
+    with pytest.raises(nfe.InputError, match=r"inclusions\[0\].* overlap"):
+        nfe.UnitCell([1, 1], A, inclusions)
+
+
+def test_shapes_may_come_close_or_nest():
+    needles = [nfe.Ellipsoid([0.5, y], [0.6, 0.05], B, 45) for y in (0.4, 0.545)]
+    assert nfe.UnitCell([1, 1], A, needles).parents == [-1, -1]
+    assert nfe.UnitCell([1, 1], A, [nfe.Ball([0.5, 0], 0.1, C), nfe.Layer([0.5, 0], 0.3, B)]).parents == [1, -1]

@@ -1,0 +1,35 @@
+"""The demos and the manual's examples run."""
+
+import re
+
+import pytest
+from support import ROOT, needs_mpi, python
+
+import nonlocal_fe as nfe
+
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python" in page.read_text()
+]
+
+
+@needs_mpi
+@pytest.mark.parametrize("name", ["fibre", "scan", "uniaxial"])
+def test_demo_on_two_ranks(tmp_path, name):
+    done = python(ROOT / "demos" / f"{name}.py", tmp_path, ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert nfe.io.read_result(tmp_path)["ranks"] == 2 and (tmp_path / "fields.png").exists()
+
+
+@needs_mpi
+def test_the_assembly_demo_gives_the_same_work_on_any_ranks():
+    one, two = (
+        python(ROOT / "demos/assemble.py", "-ksp_rtol", "1e-10", ranks=ranks).stdout.split()[-1] for ranks in (1, 2)
+    )
+    assert one == two and float(one) > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_python_of_a_page(page, tmp_path, monkeypatch):
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
