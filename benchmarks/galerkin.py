@@ -51,13 +51,13 @@ def assembly() -> None:
 
 
 def ranks() -> None:
-    one, two = (run(solve, 60_000, "bond", 3, ranks=count) for count in (1, 2))
+    one, two = (run(solve, 60_000, "bond", 2, ranks=count) for count in (1, 2))
     report("two ranks on 60,000 triangles: speed-up of assembly plus solve", one["total"] / two["total"], least=1.6)
     report("two ranks: the larger share of the matrix", max(run(shares, ranks=2)), most=0.55)
 
 
 def scaling() -> None:
-    small, large = run(solve, 20_000, "bond", 3), run(solve, 200_000, "bond", 2)
+    small, large = run(solve, 20_000, "bond", 3), run(solve, 200_000, "bond", 1)
     tenfold = 10 * small["unknowns"] / large["unknowns"]
     report("ten times the unknowns: time", tenfold * large["total"] / small["total"], most=13)
     report("ten times the unknowns: memory", tenfold * large["memory"] / small["memory"], most=13)

@@ -54,7 +54,7 @@ def converged(voxels: int) -> list[list[float]]:
 
 
 def headline() -> None:
-    one, exact = run(solve, 96, "bond", 2), np.array(run(converged, 96))
+    one, exact = run(solve, 96, "bond"), np.array(run(converged, 96))
     report("96³: one iteration, in round trips", one["solve"] / one["iterations"] / one["trip"], most=4)
     report("96³: the whole stiffness, set-up included, in round trips", one["total"] / one["trip"], most=700)
     report("96³: its error against a converged solve", np.abs(one["stiffness"] - exact).max() / exact.max(), most=5e-5)
@@ -84,12 +84,12 @@ def memory() -> None:
 
 
 def ranks() -> None:
-    one = run(solve, 96, "bond", 2)["total"]
+    one = run(solve, 96, "bond")["total"]
     report(
-        "96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", 2, ranks=2)["total"], least=1.6
+        "96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", ranks=2)["total"], least=1.6
     )
-    report("96³, two ranks with a slab each: speed-up", one / run(solve, 96, "bond", 2, False, True, ranks=2)["total"])
-    report("96³, two threads: speed-up", one / run(solve, 96, "bond", 2, threads=2)["total"])
+    report("96³, two ranks with a slab each: speed-up", one / run(solve, 96, "bond", 1, False, True, ranks=2)["total"])
+    report("96³, two threads: speed-up", one / run(solve, 96, "bond", threads=2)["total"])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """nonlocal-fe homogenize."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,7 +26,7 @@ def homogenize(
 
     with session(out) as console:
         given = io.read_case(case)
-        options = given.options | {
+        options: dict[str, Any] = given.options | {
             key: value for key, value in [("method", method), ("spacing", spacing)] if value is not None
         }
         stopped = None

@@ -64,10 +64,8 @@ def show(result: Homogenized, out: Path, console: Console) -> None:
             for row in onset_rows(result)
         }
         console.print(_table("Largest", ["stretch", "jump"], dict(onset)))
-    if result.error is not None:
-        console.print(
-            f"Discretisation error: about {result.error.relative:.1e}, from a solve at spacing {result.error.spacing:.3g}"
-        )
+    if (error := result.error) is not None:
+        console.print(f"Discretisation error: about {error.relative:.1e}, from a solve at spacing {error.spacing:.3g}")
     ranks = result.comm.size
     engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy stand-in"
     console.print(

@@ -35,7 +35,7 @@ class LocalForm(Form):
 
         blocks = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / len(points), optimize=True)
         for phase, tensor in enumerate(self._tensors):
-            blocks[phases == phase] = np.tensordot(blocks[phases == phase], tensor, axes=[(3, 4), (1, 3)])
+            blocks[phases == phase] = np.tensordot(blocks[phases == phase], tensor, axes=((3, 4), (1, 3)))
         part = BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(dim, dim), (space.nodes,) * 2)
 
         stresses = np.einsum("pijkl,cpkl->pcij", self._tensors, strains)

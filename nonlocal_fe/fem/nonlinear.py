@@ -80,14 +80,15 @@ class Deformed:
     def tangent(self) -> Assembled:
         """Return the second derivatives, with a load case for each entry of H."""
         space, dim, stiffness, ghost = self.space, self.space.dim, Stiffness(self.form.bonds), self._uniform()[1]
-        forces, energy = np.zeros((space.nodes, dim**3)), np.zeros((dim,) * 4)
+        forces, energy = np.zeros((space.nodes, dim**3)), np.zeros((dim * dim, dim * dim))
         for ends, weights, _, tangent in self._bonds("tangent"):
             rows, bonds, tangent = _own_rows(weights), ends.chunk.ball.bonds, weights[:, :, None, None] * tangent
             stiffness.add(ends, rows, stiffness.packed(tangent))
-            energy += np.einsum("bik,bj,bl->ijkl", np.tensordot(ends.chunk.volumes, tangent, 1), bonds, bonds)
+            summed = np.tensordot(ends.chunk.volumes, tangent, 1)
+            energy += np.einsum("bik,bj,bl->ijkl", summed, bonds, bonds).reshape(energy.shape)
             changes = (tangent[:, :, :, None] * bonds[:, None, :, None]).reshape(*rows.shape, dim * dim, dim) - ghost
             kernels.spread(*ends.arguments, rows, changes.reshape(*rows.shape, -1), extent(dim**3), forces)
-        energy = total(space.comm, energy).reshape(dim * dim, -1)
+        energy = total(space.comm, energy)
         if self._reference:  # a third derivative of the law, in a term so small that a difference quotient is exact
             steps = 1e-5 * np.einsum("cij,bj->cbi", self.units, self._reference.bonds)
             energy -= [(self._ghost_stress(step) - self._ghost_stress(-step)).ravel() / 2e-5 for step in steps]

@@ -34,7 +34,8 @@ class GalerkinProblem:
     def __init__(self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
         self.cell, self.medium, self.comm, self._degree, self._quadrature = cell, cell.medium, comm, degree, quadrature
         self.fractions, self.volume = cell.fractions(), float(cell.mesh.size.prod())
-        self.spacing, self.unknowns, self.scale = typical_size(cell.mesh), 0, None
+        self.spacing, self.unknowns = typical_size(cell.mesh), 0
+        self.scale: float | None = None
 
     @cached_property
     def form(self) -> Form:

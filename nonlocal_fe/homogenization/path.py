@@ -35,9 +35,9 @@ def follow(response: Response, rest: Point, legs: Sequence[Control]) -> tuple[Lo
             rows.append(_row(point))
             done = round(part * leg.steps, 9)
             size = min(2 * size, 1.0) if done % 1 == 0 else size
-    gradients, stresses, temperatures, tangents, residuals = zip(*rows, strict=True)
-    arrays = (np.array(column) for column in (gradients, stresses, temperatures, tangents))
-    return LoadPath(*arrays, residuals=residuals, stopped=stopped), point
+    *columns, residuals = zip(*rows, strict=True)
+    gradients, stresses, temperatures, tangents = map(np.array, columns)
+    return LoadPath(gradients, stresses, temperatures, tangents, residuals, stopped), point
 
 
 def _row(point: Point) -> tuple[Array, Array, float, Array, tuple[float, ...]]:

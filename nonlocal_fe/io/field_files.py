@@ -21,7 +21,7 @@ def _in_space(array: Array, order: int) -> Array:
     """Pad vectors (order 1) or tensors (order 2) to three dimensions, and flatten their components."""
     lead = array.shape[: array.ndim - order]
     padded = np.zeros((*lead, *[3] * order), array.dtype)
-    padded[..., *[slice(array.shape[-1])] * order] = array
+    padded[(slice(None),) * len(lead) + (slice(array.shape[-1]),) * order] = array
     return padded.reshape(*lead, -1)
 
 

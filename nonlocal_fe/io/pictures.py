@@ -74,7 +74,7 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
 
 
 def _draw_line(axis: Any, values: Array, extent: Array, signed: bool) -> None:
-    edges = np.linspace(*extent, len(values) + 1)
+    edges = np.linspace(extent[0], extent[1], len(values) + 1)
     axis.plot((edges[1:] + edges[:-1]) / 2, values, color="black")
     if not signed:  # a bar's stress is uniform, and its noise is no feature
         axis.axhline(0, color="grey", linewidth=0.5)
@@ -95,7 +95,7 @@ def _draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
 def draw_path(path: LoadPath, file: Path) -> None:
     """Draw the stresses, and the other entries of H, against whatever changes most along the path."""
     spans = np.ptp(path.gradients, axis=0)
-    main = np.unravel_index(spans.argmax(), spans.shape)
+    main = divmod(int(spans.argmax()), len(spans))
     heated = np.ptp(path.temperatures) > 0
     x, label = (
         (path.temperatures, "temperature")

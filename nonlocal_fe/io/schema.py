@@ -132,7 +132,8 @@ def validate(document: dict[str, Any]) -> CaseFile:
         return CaseFile.model_validate(document)
     except ValidationError as problems:
         problem = min(problems.errors(), key=lambda problem: problem["type"] == "missing")
-    key, table = "", document
+    key = ""
+    table: Any = document
     for part in problem["loc"]:  # beyond the file's own keys, the location names the branches of a union
         if isinstance(table, dict):
             table = {name.lower(): value for name, value in table.items()}.get(str(part).lower())

@@ -127,7 +127,7 @@ class LocalOperator(LatticeOperator):
             "pvw,pw,vij->pij", self.medium.moduli, voigt.from_strain(sums + volumes * strain), to_tensor
         )
         tensors = stress.astype(np.float32)[to_tensor.argmax(axis=0)]
-        return sum(corners) / np.float64(len(corners)), tensors, sums + volumes * gradient, stress_sums
+        return sum(corners[1:], corners[0]) / len(corners), tensors, sums + volumes * gradient, stress_sums
 
 
 @compiled

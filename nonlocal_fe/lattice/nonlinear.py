@@ -35,7 +35,8 @@ class NonlinearBonds:
 
     def _groups(self, strain: Array) -> list[tuple[int, Array]]:
         """Return a phase for each distinct response, with the factor on it of every phase that shares it."""
-        medium, groups = self.operator.medium, []
+        medium = self.operator.medium
+        groups: list[tuple[int, Array]] = []
         probes = np.multiply.outer([-0.37, -0.03, 0.0, 0.02, 0.11, 0.9], self.bonds)
         responses: list[Array] = []
         for phase, law in medium.peridynamic.items():

@@ -142,11 +142,11 @@ class PeridynamicOperator(LatticeOperator):
                     )
                 stretches = np.einsum("cij,bj->cbi", strains[:, phase], bonds)
                 forces = np.einsum("b,bij,cbj->cbi", term.near[phase] * pairs, term.stiffness, stretches)
-                energy += np.tensordot(forces, stretches, axes=[(1, 2), (1, 2)])
+                energy += np.tensordot(forces, stretches, axes=((1, 2), (1, 2)))
         return energy
 
     def sampling_stencil(self, cases: int) -> Stencil:
-        """Return the bonds of a pass that visits each one: all, or those of a coarser lattice if that takes too long."""
+        """Return the bonds to visit one by one: all, or those of a coarser lattice if that would take too long."""
         grid = self.slabs.grid
         wanted = (cases * grid.count * len(self.stencil.bonds) / _MOST_BOND_VISITS) ** (1 / grid.dim)
         stride = min(int(np.ceil(wanted)), int(min(self.medium.horizons) / grid.spacing.max() / 4))
@@ -160,11 +160,11 @@ class PeridynamicOperator(LatticeOperator):
             for weights, tensor in strain_terms(strain):
                 values = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, stencil.bonds)
                 forces.given.append((field(term.near * weights), forces.elastic[-1][1], values))
-        for moments, term in zip(self.moments, stencil.moment_terms, strict=True):
+        for moments, group in zip(self.moments, stencil.moment_terms, strict=True):
             conjugate = moments.conjugate(u, self._masked(self._solid, u, spectrum)) + moments.affine_conjugate(strain)
             solid = field(stencil.solid)
             forces.given += [
-                (part, solid, values) for part, values in zip(conjugate, term.moments.swapaxes(0, 1), strict=True)
+                (part, solid, values) for part, values in zip(conjugate, group.moments.swapaxes(0, 1), strict=True)
             ]
         return forces
 

@@ -113,7 +113,9 @@ class LatticePlan:
         masks = (
             len(medium.solid) if medium.interface == "harmonic" else kernels + (len(medium.solid) < len(medium.phases))
         )
-        doubles = dim * (entries + 10 + 3 * masks) + entries * (2 + masks) + medium.moment_count * (4 + dim * kernels)
+        doubles: float = (
+            dim * (entries + 10 + 3 * masks) + entries * (2 + masks) + medium.moment_count * (4 + dim * kernels)
+        )
         doubles += (
             self.options.fields * entries * dim * (dim - 1) / 2 + self.options.nonlinear * self._bonds() * entries * 1.5
         )
@@ -148,9 +150,8 @@ class LatticePlan:
         if isinstance(cell, ImageCell) and self.shape != cell.labels.shape:
             log.info(f"the image is refined to {grid} voxels")
         if LEAST_VOXELS_PER_HORIZON * spacing <= self._horizon < _ENOUGH_PER_HORIZON * spacing:
-            log.warning(
-                f"the horizon spans only {self._horizon / spacing:.2g} voxels; a spacing of {self._horizon / 3:.3g} gives it 3"
-            )
+            spans, enough = self._horizon / spacing, self._horizon / 3
+            log.warning(f"the horizon spans only {spans:.2g} voxels; a spacing of {enough:.3g} gives it 3")
         progress.report("voxelising")
         slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else alone())
         if isinstance(cell, ImageCell):

@@ -35,7 +35,7 @@ def petsc() -> Any:
     """Return `petsc4py.PETSc`, with the command line's options in its database, or None on the stand-in."""
     wanted = os.environ.get("NONLOCAL_FE_ENGINE", "petsc")
     require_choice("NONLOCAL_FE_ENGINE", wanted, ("petsc", "scipy"))
-    module = _import_petsc() if wanted == "petsc" else None
+    module: Any = _import_petsc() if wanted == "petsc" else None
     ranks = 1 if module is None else module.COMM_WORLD.size
     if ranks == 1 < launched_ranks():
         if module is None:

@@ -73,7 +73,7 @@ class Solver:
 
     def _configure(self, ksp: Any) -> None:
         PETSc, operator = petsc(), self.operator
-        assembled = operator.matrix and operator.matrix.handle
+        assembled: Any = operator.matrix and operator.matrix.handle
         action = assembled
         if operator.apply:
             action = PETSc.Mat().createPython([(operator.size, None)] * 2, _Shell(operator.apply), comm=operator.comm)

@@ -71,7 +71,7 @@ class Mesh:
 
     @cached_property
     def centroids(self) -> Array:
-        return sum(self.points.take(corner, axis=0) for corner in self.cells.T) / np.float64(self.dim + 1)
+        return self.points.take(self.cells.T, axis=0).mean(axis=0)
 
     @cached_property
     def neighbours(self) -> Array:

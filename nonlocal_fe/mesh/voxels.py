@@ -18,8 +18,11 @@ _CORNERS = {1: [0, 1], 2: [0, 2, 3, 1], 3: [0, 4, 6, 2, 1, 5, 7, 3]}  # meshio's
 def mesh_image(cell: ImageCell) -> MeshCell:
     """Split each voxel into simplices."""
     shape, dim = np.array(cell.labels.shape), cell.dim
-    points = np.indices(shape + 1).reshape(dim, -1).T * np.divide(cell.period, shape)
-    corners = np.indices(shape).reshape(dim, -1, 1) + np.indices([2] * dim).reshape(dim, 1, -1)[:, :, _CORNERS[dim]]
+    points = np.indices(tuple(shape + 1)).reshape(dim, -1).T * np.divide(cell.period, shape)
+    corners = (
+        np.indices(cell.labels.shape).reshape(dim, -1, 1)
+        + np.indices([2] * dim).reshape(dim, 1, -1)[:, :, _CORNERS[dim]]
+    )
     elements = np.ravel_multi_index(tuple(corners), shape + 1)
     cells, parents = split(FAMILIES[("line", "quad", "hexahedron")[dim - 1]], elements, points)
     groups = {name: np.flatnonzero(cell.labels.ravel()[parents] == phase) for phase, name in enumerate(cell.phases)}
