@@ -85,9 +85,7 @@ def memory() -> None:
 
 def ranks() -> None:
     one = run(solve, 96, "bond")["total"]
-    report(
-        "96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", ranks=2)["total"], least=1.6
-    )
+    report("96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", ranks=2)["total"], least=1.6)
     report("96³, two ranks with a slab each: speed-up", one / run(solve, 96, "bond", 1, False, True, ranks=2)["total"])
     report("96³, two threads: speed-up", one / run(solve, 96, "bond", threads=2)["total"])
 

@@ -9,12 +9,23 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import fem, io, materials, mesh
+    from . import fem, io, materials, mesh, microstructure
     from .errors import ComputationError, InputError
-    from .homogenization import Homogenized, Load, LoadPathError, homogenize
+    from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
     from .materials import BondBased, Correspondence, ForceLaw, Local, Micromodulus, StateBased, Void, orthotropic
     from .mesh import MeshCell
-    from .microstructure import Ball, Coated, Cylinder, Ellipsoid, ImageCell, Layer, UnitCell, read_image
+    from .microstructure import (
+        Ball,
+        Coated,
+        Cylinder,
+        Ellipsoid,
+        ImageCell,
+        Layer,
+        Particles,
+        RandomMedium,
+        UnitCell,
+        read_image,
+    )
 
 __all__ = [
     "Ball",
@@ -34,22 +45,28 @@ __all__ = [
     "Local",
     "MeshCell",
     "Micromodulus",
+    "Particles",
+    "RandomMedium",
     "StateBased",
     "UnitCell",
     "Void",
     "__version__",
+    "apparent_moduli",
     "fem",
     "homogenize",
     "io",
     "materials",
     "mesh",
+    "microstructure",
+    "monte_carlo",
     "orthotropic",
     "read_image",
+    "rve",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("fem", "io", "materials", "mesh"):
+    if name in ("fem", "io", "materials", "mesh", "microstructure"):
         return importlib.import_module(f".{name}", __name__)
     for home in ("errors", "materials", "microstructure", "mesh", "homogenization") if name in __all__ else ():
         if hasattr(module := importlib.import_module(f".{home}", __name__), name):

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 
 
@@ -38,3 +39,12 @@ def listing(words: Iterable[object], most: int = 24) -> str:
     """Join words for a one-line message."""
     quoted = [repr(word) for word in words]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+@contextmanager
+def blaming(where: object) -> Iterator[None]:
+    """Put a file or a key in front of the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -7,12 +7,16 @@ import typer
 
 from .._options import split_options
 from .._version import __version__
+from .estimate import estimate
 from .example import example
 from .homogenize import homogenize
 from .mesh import mesh
+from .rve import rve
+from .solve import solve
+from .statistics import statistics
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (homogenize, mesh, example):
+for command in (homogenize, estimate, rve, solve, statistics, mesh, example):
     app.command()(command)
 
 

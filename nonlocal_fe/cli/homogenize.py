@@ -1,7 +1,7 @@
 """nonlocal-fe homogenize."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -20,25 +20,20 @@ def homogenize(
 ) -> None:
     """Compute the effective properties and the fields of a periodic cell."""
     from .. import homogenization, io
-    from ..io.case import blaming
+    from ..errors import blaming
     from .session import session
     from .tables import show
 
     with session(out) as console:
-        given = io.read_case(case)
-        options: dict[str, Any] = given.options | {
-            key: value for key, value in [("method", method), ("spacing", spacing)] if value is not None
-        }
-        stopped = None
+        given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
         try:
             with blaming(case):
                 result = homogenization.homogenize(
-                    given.cell, given.load, fields=fields, estimate_error=estimate_error, **options
+                    given.cell, given.load, fields=fields, estimate_error=estimate_error, **given.options
                 )
         except homogenization.LoadPathError as error:
             result, stopped = error.result, error
-        chosen = {key: value for key, value in options.items() if value is not None} | {"method": result.method}
-        io.write(result, out, given.tables | {"discretization": chosen})
+        io.write(result, out, given.overridden(method=result.method).tables)
         show(result, out, console)
         if stopped:
             raise stopped

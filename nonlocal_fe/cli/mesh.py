@@ -6,20 +6,23 @@ from .arguments import CaseFile, Out, Spacing
 
 
 def mesh(case: CaseFile, out: Out = Path("out"), spacing: Spacing = None) -> None:
-    """Write a conforming periodic mesh of an analytic cell to DIR/mesh.msh, with a group for each phase."""
+    """Write a conforming periodic mesh of an analytic cell, or of one random sample, to DIR/mesh.msh."""
     from .. import io
-    from ..errors import InputError
-    from ..io.case import blaming
+    from ..errors import InputError, blaming
     from ..io.results import write_mesh
     from ..mesh import generate
-    from ..microstructure import UnitCell
+    from ..microstructure import RandomMedium, UnitCell
     from .session import session
 
     with session(out) as console:
-        given = io.read_case(case)
+        given = io.read_case(case).overridden(spacing=spacing)
         with blaming(case):
-            if not isinstance(given.cell, UnitCell):
-                raise InputError("cell: only a cell with size and inclusions can be meshed; run homogenize on this one")
-            made = generate(given.cell, given.options["spacing"] if spacing is None else spacing)
+            cell, table = given.subject, given.tables.get("random", {})
+            if isinstance(cell, RandomMedium):
+                seed = table["seed"], 0
+                cell = cell.cloud(table["cloud"], seed) if "cloud" in table else cell.cell(table.get("particles"), seed)
+            if not isinstance(cell, UnitCell):
+                raise InputError("cell: only inclusions or a random medium can be meshed; run homogenize on this one")
+            made = generate(cell, given.options.get("spacing"))
         write_mesh(made, out, given.tables)
         console.print(f"{len(made.cells):,} elements and {len(made.points):,} nodes in {out / 'mesh.msh'}")

@@ -7,8 +7,9 @@ import numpy as np
 from rich.console import Console
 
 from .._arrays import Array
-from ..homogenization import Homogenized
-from ..io.results import onset_rows
+from ..fem import Solution
+from ..homogenization import Estimate, Homogenized, RveStudy
+from ..io.results import Result, onset_rows
 from ..linalg.engine import INSTALL
 from ..materials import voigt
 
@@ -66,10 +67,67 @@ def show(result: Homogenized, out: Path, console: Console) -> None:
         console.print(_table("Largest", ["stretch", "jump"], dict(onset)))
     if (error := result.error) is not None:
         console.print(f"Discretisation error: about {error.relative:.1e}, from a solve at spacing {error.spacing:.3g}")
+    _work(result, f"{result.method} method at spacing {result.spacing:.3g}", out, console)
+
+
+def show_estimate(result: Estimate, out: Path, console: Console) -> None:
+    """Print the averages and their standard errors."""
+    labels = voigt.labels(result.random.dim)
+    for key, average in result.averages.items():
+        names = labels if key == "stiffness" else ["mean"]
+        for title, values in [(key.capitalize(), average.mean), ("Standard error", average.standard_error)]:
+            rows = {
+                name: _numbers(row, float(np.abs(average.mean).max()))
+                for name, row in zip(names, np.atleast_2d(values), strict=True)
+            }
+            console.print(_table(title, labels, dict(rows)))
+    _work(
+        result,
+        f"{result.realisations} realisations of {result.particles} particles, {result.method} method",
+        out,
+        console,
+    )
+
+
+def show_rve(result: RveStudy, out: Path, console: Console) -> None:
+    """Print the first modulus against the size, and the sizes that meet the tolerance."""
+    rows = {
+        f"{size:.4g}": [f"{row[k].mean[0, 0]:.5g} ± {row[k].half_width[0, 0]:.2g}" for row in result.stiffness.values()]
+        for k, size in enumerate(result.sizes)
+    }
+    console.print(_table("L11 at side", list(result.stiffness), dict(rows)))
+    verdicts = {
+        label.replace("_", " "): [
+            f"{one.size:.4g}"
+            if one.size
+            else "not reached" + (f" (perhaps {one.extrapolated:.2g})" if one.extrapolated else "")
+            for one in row.values()
+        ]
+        for label, row in result.criteria.items()
+    }
+    console.print(
+        _table(f"Side within {100 * result.tolerance:g}%", ["any condition", "one periodic sample"], dict(verdicts))
+    )
+    _work(result, f"{result.method} method", out, console)
+
+
+def show_solution(result: Solution, out: Path, console: Console) -> None:
+    """Print the reactions and the largest displacement."""
+    if len(result.reactions):
+        rows = {
+            f"fixed[{k}]": _numbers(row, 100 * float(np.abs(result.reactions).max()))
+            for k, row in enumerate(result.reactions)
+        }
+        console.print(_table("Reaction", "xyz"[: result.body.dim], dict(rows)))
+    console.print(f"Largest displacement: {np.linalg.norm(result.displacement, axis=1).max():.5g}")
+    _work(result, "galerkin method", out, console)
+
+
+def _work(result: Result, what: str, out: Path, console: Console) -> None:
     ranks = result.comm.size
     engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy stand-in"
     console.print(
-        f"{result.method} method, {engine}: {result.unknowns:,} unknowns, spacing {result.spacing:.3g}, "
+        f"{what}, {engine}: {result.unknowns:,} unknowns, "
         f"up to {max(result.iterations)} iterations, {result.timings['total']:.1f} s"
     )
     if result.engine != "petsc":

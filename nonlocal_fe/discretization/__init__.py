@@ -1,7 +1,7 @@
 """What every discretisation offers, so that no study branches on the method."""
 
 from .fields import Fields, Onset
-from .protocol import Cell, CellProblem, FiniteStrain, LinearSystem, Loading, Options, Plan, State
+from .protocol import Cell, CellProblem, FiniteStrain, LinearSystem, Loading, Options, Plan, Sample, State
 
 __all__ = [
     "Cell",
@@ -13,5 +13,6 @@ __all__ = [
     "Onset",
     "Options",
     "Plan",
+    "Sample",
     "State",
 ]

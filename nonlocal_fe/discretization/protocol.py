@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
-from ..materials import Medium
+from ..materials import Medium, voigt
 from ..mesh import MeshCell
 from ..microstructure import ImageCell, UnitCell
 from .fields import Fields, Onset
@@ -24,6 +24,12 @@ class Loading:
     names: Sequence[str]
     gradients: Array
     free_strains: Array
+
+    @classmethod
+    def unit_strains(cls, medium: Medium) -> "Loading":
+        """Return a case for each Voigt strain."""
+        strains = voigt.unit_strains(medium.dim)
+        return cls(voigt.labels(medium.dim), strains, np.zeros((len(strains), *medium.expansions.shape)))
 
     @property
     def strains(self) -> Array:
@@ -57,6 +63,15 @@ class LinearSystem:
     load: Callable[[int], Array]
 
 
+@dataclass(frozen=True)
+class Sample:
+    """A cell's box under a volume condition, with a case for each unit strain or, under SUBC, each unit stress."""
+
+    system: LinearSystem
+    phase_gradients: Callable[[Array], Array]
+    """Takes the solutions to the mean displacement gradient inside each phase (cases, p, d, d)."""
+
+
 class FiniteStrain(Protocol):
     """The cell with the nonlinear laws of its phases."""
 
@@ -88,6 +103,9 @@ class CellProblem(Protocol):
 
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         """Return the fields at small strains, from the fluctuations (cases, entries)."""
+
+    def sample(self, condition: str) -> Sample:
+        """Return the box as a finite sample. This needs no call of `linear`."""
 
     def onset(self, state: State) -> Onset:
         """Return the largest stretches and jumps of a peridynamic cell."""

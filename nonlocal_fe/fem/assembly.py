@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..linalg import Matrix, Operator, require_memory
+from ..linalg import Operator, require_memory
 from .form import Assembled, Form
 from .space import FunctionSpace
 
@@ -29,30 +29,31 @@ def assemble_matrix(form: Form) -> Any:
     return parts.stiffness.plus_projected(parts.moments[1], parts.moments[0]).handle
 
 
-def anchored(
-    matrix: Matrix, moments: tuple[Matrix, Matrix] | None, space: FunctionSpace, scale: float | None = None
+def as_operator(
+    parts: Assembled, space: FunctionSpace, volume: float, fixed: Array | None = None, scale: float | None = None
 ) -> Operator:
-    """Return a periodic cell's operator per unit volume. The matrix is scaled in place, and a spring holds one node.
+    """Return the operator per unit volume, on the unknowns that are not `fixed`. K is changed in place.
 
-    The loads are in equilibrium, so the spring carries no force. It only makes the matrix regular, as direct solvers
-    need. An unknown that no bond touches gets a spring too.
+    With nothing fixed, a spring holds one node. The loads are in equilibrium, so it carries no force: it only makes the
+    matrix regular, as direct solvers need. An unknown that no bond touches gets a spring too.
     """
-    diagonal = matrix.diagonal()
+    matrix, diagonal = parts.stiffness, parts.stiffness.diagonal()
     nodal = diagonal.reshape(-1, space.dim).mean(axis=1)
     largest = space.comm.allgather(nodal.max(initial=0.0))
-    volume = float(space.mesh.size.prod())
-    scale = scale * volume if scale else float(max(largest)) or 1.0
-    springs = np.where(diagonal > 1e-14 * scale, 0.0, scale)
-    if space.comm.rank == np.argmax(largest) and len(nodal):
-        springs.reshape(-1, space.dim)[nodal.argmax()] = scale
+    unit = scale * volume if scale else float(max(largest)) or 1.0
+    springs = np.where(diagonal > 1e-14 * unit, 0.0, unit)
+    if fixed is not None:
+        matrix.keep(~fixed)
+        springs[fixed] = unit
+    elif space.comm.rank == np.argmax(largest) and len(nodal):
+        springs.reshape(-1, space.dim)[nodal.argmax()] = unit
     matrix.add_diagonal(springs)
-    matrix.scale(1 / scale)
+    matrix.scale(1 / unit)
 
     def apply(vector: Array) -> Array:
-        assert moments is not None
-        conjugate = moments[1].times(moments[0].times(vector)) / scale
-        return matrix.times(vector) + moments[0].times(conjugate, transposed=True)
+        if fixed is None:
+            return parts.times(vector, 1 / unit)
+        return np.where(fixed, vector, parts.times(vector * ~fixed, 1 / unit))
 
-    return Operator(
-        space.comm, len(diagonal), matrix, space.rigid_modes(), apply if moments else None, scale=scale / volume
-    )
+    modes = space.rigid_modes()
+    return Operator(space.comm, len(diagonal), matrix, modes, apply if parts.moments else None, scale=unit / volume)

@@ -50,10 +50,22 @@ class Ends:
 
 
 class Bonds:
-    """This rank's share of all bonds. Only the element of each far end is stored: four bytes a bond."""
+    """This rank's share of all bonds. Only the element of each far end is stored: four bytes a bond.
 
-    def __init__(self, space: FunctionSpace, phases: Array, kernels: Mapping[int, Kernel], quadrature: float) -> None:
-        self.space, self.phases = space, phases
+    Only `active` elements have bonds of their own. If `corrected`, a point counts for more by the part of ∫ w |ξ|² dξ
+    that it lacks.
+    """
+
+    def __init__(
+        self,
+        space: FunctionSpace,
+        phases: Array,
+        kernels: Mapping[int, Kernel],
+        quadrature: float,
+        active: Array,
+        corrected: bool,
+    ) -> None:
+        self.space, self.phases, self._corrected = space, phases, corrected
         mesh, comm = space.mesh, space.comm
         spacing = typical_size(mesh) / space.degree / quadrature
         balls = {kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing) for kernel in set(kernels.values())}
@@ -64,7 +76,7 @@ class Bonds:
 
         points = np.array([len(element.rule(mesh.dim, level + 1)) for level in range(self.levels.max())])
         per_point = np.array([len(self.balls[p].weights) if p in kernels else 0 for p in range(phases.max() + 1)])
-        self.costs = points[self.levels - 1] * per_point[phases]
+        self.costs = points[self.levels - 1] * per_point[phases] * active
         """The number of bonds of each element."""
         self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
 
@@ -77,7 +89,7 @@ class Bonds:
         rough[sites[last[sites] != self.phases[:, None]]] = True
         cells, opposite = np.nonzero(mesh.neighbours < 0)
         facets = mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)]
-        if space.constraint:
+        if space.wraps:
             facets = facets[~(mesh.points[facets][:, :, None] == mesh.box).all(axis=1).any(axis=(1, 2))]
         rough[space.sites[facets]] = True
         return rough[sites].any(axis=1)
@@ -92,17 +104,21 @@ class Bonds:
     @cached_property
     def chunks(self) -> list[Chunk]:
         mesh, runs = self.space.mesh, []
-        kinds = self.phases[self.own] * (self.levels.max() + 1) + self.levels[self.own]
+        own = self.own[self.costs[self.own] > 0]
+        kinds = self.phases[own] * (self.levels.max() + 1) + self.levels[own]
         for kind in np.unique(kinds):
-            cells = self.own[kinds == kind]
-            if cost := self.costs[cells[0]]:
-                runs += np.array_split(cells, min(len(cells), 1 + len(cells) * cost // _BONDS_PER_CHUNK))
+            cells = own[kinds == kind]
+            runs += np.array_split(cells, min(len(cells), 1 + self.costs[cells].sum() // _BONDS_PER_CHUNK))
         chunks = []
         for cells in progress.track(runs, "finding bonds"):
             phase, near = int(self.phases[cells[0]]), element.rule(mesh.dim, int(self.levels[cells[0]]))
             points = (near @ mesh.points[mesh.cells[cells]]).reshape(-1, mesh.dim)
             volumes = np.repeat(mesh.volumes[cells] / len(near), len(near))
             far_cells = self.space.locator.cells(points, self.balls[phase].bonds)
+            if self._corrected:
+                moments = self.balls[phase].weights * np.sum(self.balls[phase].bonds ** 2, axis=1)
+                ends_in_material = np.isin(self.phases, list(self.balls))[far_cells] & (far_cells >= 0)
+                volumes /= np.maximum(ends_in_material @ moments / moments.sum(), 1e-3)
             chunks.append(Chunk(phase, cells, near, self.balls[phase], volumes, points, far_cells))
         return chunks
 

@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._arrays import Array
 from ..linalg import Matrix
@@ -25,6 +27,18 @@ class Assembled:
     moments: tuple[Matrix, Matrix] | None = None
     """D and Q."""
 
+    def times(self, vector: Array, factor: float = 1.0) -> Array:
+        """Return (K + factor · Dᵀ Q D) times a vector."""
+        product = self.stiffness.times(vector)
+        if self.moments is not None:
+            operator, coupling = self.moments
+            product += operator.times(factor * coupling.times(operator.times(vector)), transposed=True)
+        return product
+
+    def copy(self) -> "Assembled":
+        """Return the same with a K of its own."""
+        return replace(self, stiffness=Matrix(self.stiffness.handle.copy()))
+
 
 class Form(ABC):
     """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all."""
@@ -42,7 +56,15 @@ class Form(ABC):
         and without it the patch test is exact. Only the softest phase is safe to take off the others.
         """
         solid = len(self.medium.solid) == len(self.medium.phases) and not self.space.mesh.porosity
-        return self.medium.softest if solid and self.space.constraint and self.medium.one_kernel else None
+        return self.medium.softest if solid and self.space.wraps and self.medium.one_kernel else None
+
+    def phase_means(self, field: Array, among: Array | bool = True) -> Array:
+        """Return the mean of a field (cells, ...) over each phase's cells, or zero for one that has none."""
+        means = np.zeros((len(self.medium.phases), *field.shape[1:]))
+        for phase in range(len(means)):
+            if (cells := (self.phases == phase) & among).any():
+                means[phase] = np.average(field[cells], axis=0, weights=self.space.mesh.volumes[cells])
+        return means
 
     @abstractmethod
     def memory(self) -> float:

@@ -76,7 +76,7 @@ class Moments:
         nodes, count = self.nodes, self.count
         nodal, bulk = np.zeros((len(nodes.lumped), count, count)), np.zeros(len(nodes.lumped), bool)
         for phase, tables in self.tables.items():
-            members = nodes.phases == phase
+            members = (nodes.phases == phase) & nodes.active
             nodal[members] = tables.coupling(self._affine[members] / nodes.lumped[members, None, None, None])
             scale = np.sqrt(np.abs(tables.full_coupling).max(axis=0))
             gaps = np.abs(nodal[members] - tables.full_coupling)

@@ -25,7 +25,8 @@ class PeridynamicForm(Form):
     """a(u, v) = ½ ∫∫ Δv · C Δu dξ dx + ∫ m(v) · Q m(u) dx, with Δu = u(x + ξ) − u(x).
 
     The number of points and bonds follows the ratio of horizon to element size. `quadrature` multiplies it along
-    every axis.
+    every axis. `surface_correction` stiffens the points that lack bonds. `active` marks the cells of the space's mesh
+    over which x runs, by default all.
     """
 
     def __init__(
@@ -36,20 +37,22 @@ class PeridynamicForm(Form):
         plane: str = "strain",
         interface: str = "arithmetic",
         quadrature: float = 1.0,
+        surface_correction: bool = False,
+        active: Array | None = None,
     ) -> None:
         super().__init__(space, materials, plane, interface)
         require_positive("quadrature", quadrature)
         if not self.medium.peridynamic:
             raise InputError("a PeridynamicForm takes materials with a horizon; use LocalForm for Local ones")
-        self.bonds = Bonds(
-            space, self.phases, {p: law.kernel for p, law in self.medium.peridynamic.items()}, quadrature
-        )
+        self.active = np.ones(len(self.phases), bool) if active is None else active
+        weights = {phase: law.kernel for phase, law in self.medium.peridynamic.items()}
+        self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction)
         self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
         self.moments: Moments | None = None
 
     @cached_property
     def phase_space(self) -> PhaseSpace:
-        return PhaseSpace(self.space, self.phases)
+        return PhaseSpace(self.space, self.phases, self.active)
 
     def ends(self, task: str) -> Iterator[Ends]:
         """Go through this rank's bonds."""

@@ -1,29 +1,23 @@
 """The periodic cell problem on a mesh."""
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Fields, LinearSystem, Loading, Onset, State
+from ..discretization import Fields, LinearSystem, Loading, Onset, Sample, State
 from ..linalg import Comm
 from ..mesh import MeshCell
-from . import element
-from .assembly import anchored, assemble
+from . import samples
+from .assembly import as_operator, assemble
 from .bonds import typical_size
 from .form import Assembled, Form
-from .local import LocalForm
 from .nonlinear import Deformed
 from .onset import largest_jumps, largest_stretches
 from .peridynamic import PeridynamicForm
-from .space import FunctionSpace, VolumetricPeriodic
-
-log = logging.getLogger(__name__)
-
-_COARSEST = 0.75  # of a horizon, at interfaces
+from .setup import make_form, sampled
+from .space import ClassicalPeriodic, VolumetricPeriodic
 
 
 class GalerkinProblem:
@@ -39,22 +33,7 @@ class GalerkinProblem:
 
     @cached_property
     def form(self) -> Form:
-        medium, cell = self.medium, self.cell
-        # The true field jumps at interfaces. Elements wider than the horizon would come apart if theirs did.
-        horizon = min(medium.horizons, default=0.0)
-        space = FunctionSpace(
-            cell.solid_mesh(), VolumetricPeriodic(), degree=self._degree, jumps_below=horizon, comm=self.comm
-        )
-        solids = {medium.names[phase]: medium.materials[phase] for phase in medium.solid}
-        if not horizon:
-            return LocalForm(space, solids, plane=cell.plane)
-        form = PeridynamicForm(space, solids, plane=cell.plane, interface=cell.interface, quadrature=self._quadrature)
-        if form.bonds.rough.any() and (size := np.median(space.mesh.sizes[form.bonds.rough])) > _COARSEST * horizon:
-            log.warning(
-                f"the mesh is too coarse for the horizon of {horizon:.3g}: its elements at interfaces are {size:.3g} "
-                f"wide, so the nonlocal effect is only partly resolved; a spacing of {horizon / 2:.3g} resolves it"
-            )
-        return form
+        return make_form(self.cell, VolumetricPeriodic(), self.comm, self._degree, self._quadrature)
 
     @property
     def peridynamic(self) -> PeridynamicForm:
@@ -62,7 +41,7 @@ class GalerkinProblem:
         return self.form
 
     def system(self, assembled: Assembled) -> LinearSystem:
-        operator = anchored(assembled.stiffness, assembled.moments, self.form.space, self.scale)
+        operator = as_operator(assembled, self.form.space, self.volume, scale=self.scale)
         self.scale = operator.scale
         return LinearSystem(operator, assembled.energy / self.volume, lambda case: assembled.loads[case] / self.volume)
 
@@ -75,29 +54,19 @@ class GalerkinProblem:
 
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         values = self.form.space.expand(solutions)
-        return self.sampled(loading, values, *self.form.stress(loading.strains[:, self.medium.solid], values))
+        stress = self.form.stress(loading.strains[:, self.medium.solid], values)
+        return sampled(self.form, self.medium, loading, values, *stress)
 
-    def sampled(self, loading: Loading, values: Array, stress: Array, in_pores: Any) -> Fields:
-        """Return the fields of nodal fluctuations (nodes, cases, d) with the stress that `Form.stress` gives."""
-        space, mesh, phases = self.form.space, self.form.space.mesh, np.array(self.medium.solid)[self.form.phases]
-        shares = element.shapes(element.rule(mesh.dim), space.degree).mean(axis=0) * mesh.volumes[:, None]
-        values = values - np.tensordot(np.bincount(space.cell_nodes.ravel(), shares.ravel()) / shares.sum(), values, 1)
-        # Where the field jumps, a point shows the mean of the sides.
-        pairs = np.unique(mesh.cells.astype(np.int64) * space.nodes + space.cell_nodes[:, : mesh.dim + 1])
-        fluctuation = np.zeros((len(mesh.points), *values.shape[1:]))
-        np.add.at(fluctuation, pairs // space.nodes, values[pairs % space.nodes])
-        fluctuation /= np.bincount(pairs // space.nodes)[:, None, None]
-
-        means = np.zeros((2, len(self.fractions), *stress.shape[1:]))
-        for mean, field in zip(means, (space.mean_gradients(values) + loading.gradients, stress), strict=True):
-            for phase in np.unique(phases):
-                mean[phase] = np.average(field[phases == phase], axis=0, weights=mesh.volumes[phases == phase])
-        if mesh.porosity:
-            means[1, np.setdiff1d(range(len(self.fractions)), self.medium.solid)] = in_pores / (
-                mesh.porosity * self.volume
-            )
-        arrays = (array.swapaxes(0, 1) for array in (fluctuation, stress, *means))
-        return Fields(mesh, phases, loading.names, loading.gradients, *arrays)
+    def sample(self, condition: str) -> Sample:
+        medium, settings = self.medium, (self.comm, self._degree, self._quadrature)
+        if condition == "subc":
+            form = make_form(self.cell, None, *settings, collar=max(medium.horizons, default=0.0))
+        else:
+            form = make_form(self.cell, ClassicalPeriodic(), *settings) if condition == "classical" else self.form
+        self.unknowns = self.unknowns or form.space.unknowns
+        if condition == "subc":
+            return samples.stressed(form, self.cell.mesh.box)
+        return samples.strained(form, medium.solid, len(medium.phases), held=condition == "kubc")
 
     def onset(self, state: State) -> Onset:
         form, solid = self.peridynamic, self.medium.solid
@@ -124,4 +93,4 @@ class GalerkinFiniteStrain:
 
     def fields(self, state: State) -> Fields:
         deformed = self._deformed(state)
-        return self.problem.sampled(state.loading, deformed.values, *deformed.stress())
+        return sampled(deformed.form, self.problem.medium, state.loading, deformed.values, *deformed.stress())

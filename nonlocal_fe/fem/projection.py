@@ -10,17 +10,18 @@ from .space import FunctionSpace, number_in_order, split_evenly
 
 
 class PhaseSpace:
-    """A node for each phase at each vertex.
+    """A node for each phase at each vertex, and another where elements without energy meet it.
 
     The inverse of the mass matrix M is taken as 2 L⁻¹ − L⁻¹ M L⁻¹, with L the lumped mass. That is sparse,
     fourth-order accurate, never larger than M⁻¹, and keeps the integral over each phase.
     """
 
-    def __init__(self, space: FunctionSpace, phases: Array) -> None:
+    def __init__(self, space: FunctionSpace, phases: Array, active: Array) -> None:
         self.space, self.mesh = space, space.mesh
-        keys = space.sites[self.mesh.cells].astype(np.int64) * (phases.max() + 1) + phases[:, None]
+        kinds = 2 * phases + active
+        keys = space.sites[self.mesh.cells].astype(np.int64) * (kinds.max() + 1) + kinds[:, None]
         self.cell_nodes, first = number_in_order(keys)
-        self.phases = phases[first // keys.shape[1]]
+        self.phases, self.active = phases[first // keys.shape[1]], active[first // keys.shape[1]]
         self.lumped = np.bincount(self.cell_nodes.ravel(), np.repeat(self.mesh.volumes / keys.shape[1], keys.shape[1]))
         self.ownership = split_evenly(np.ones(len(first)), space.comm.size)
 

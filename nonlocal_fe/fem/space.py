@@ -22,6 +22,14 @@ class VolumetricPeriodic:
     """The field repeats with the mesh's box, and bonds wrap around it as often as they need to."""
 
 
+@dataclass(frozen=True)
+class ClassicalPeriodic:
+    """Opposite faces are tied, and bonds end at them. For peridynamics that is wrong, and softens without limit."""
+
+
+Constraint = VolumetricPeriodic | ClassicalPeriodic | None
+
+
 class FunctionSpace:
     """Piecewise polynomial displacements of degree 1 or 2.
 
@@ -35,7 +43,7 @@ class FunctionSpace:
     def __init__(
         self,
         mesh: Mesh,
-        constraint: VolumetricPeriodic | None = None,
+        constraint: Constraint = None,
         *,
         degree: int = 1,
         jumps_below: float = 0.0,
@@ -88,9 +96,14 @@ class FunctionSpace:
         """The number of unknowns that this rank owns."""
         return int(self.owned.stop - self.owned.start) * self.dim
 
+    @property
+    def wraps(self) -> bool:
+        """Whether bonds wrap around the box."""
+        return isinstance(self.constraint, VolumetricPeriodic)
+
     @cached_property
     def locator(self) -> Locator:
-        return Locator(self.mesh, periodic=self.constraint is not None)
+        return Locator(self.mesh, periodic=self.wraps)
 
     def _unmatched(self, points: Array, cells: Array) -> tuple[Array, Array, Array]:
         """Return the points of the finer of two opposite faces that face no point, their cells there, and weights."""
@@ -139,9 +152,9 @@ class FunctionSpace:
         flat = whole.swapaxes(0, 1).reshape(len(self.free), -1)
         return np.ascontiguousarray(flat if self.ties is None else self.ties @ flat).reshape(self.nodes, -1, self.dim)
 
-    def rigid_modes(self) -> Array:
-        """Return this rank's entries of the translations and rotations, one in each row."""
-        x = (self.coordinates[self.free[self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
+    def rigid_modes(self, nodes: slice | None = None) -> Array:
+        """Return the translations and rotations as rows, at some free nodes or else this rank's."""
+        x = (self.coordinates[self.free[nodes or self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
         unit = np.eye(self.dim)
         modes = [np.broadcast_to(direction, x.shape) for direction in unit]
         modes += [x[:, [i]] * unit[j] - x[:, [j]] * unit[i] for i in range(self.dim) for j in range(i)]

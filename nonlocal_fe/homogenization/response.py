@@ -21,12 +21,10 @@ _MOST_CORRECTIONS = 15
 
 def unit_loading(medium: Medium) -> Loading:
     """Return a case for each Voigt strain; then one degree, and the fixed eigenstrains, if the phases have any."""
-    strains, names = voigt.unit_strains(medium.dim), voigt.labels(medium.dim)
-    extra = {"thermal": medium.expansions, "eigenstrain": medium.eigenstrains}
+    units, extra = Loading.unit_strains(medium), {"thermal": medium.expansions, "eigenstrain": medium.eigenstrains}
     extra = {name: values for name, values in extra.items() if values[medium.solid].any()}
-    gradients = np.concatenate([strains, np.zeros((len(extra), *strains.shape[1:]))])
-    free = np.array([*[0 * medium.expansions] * len(strains), *extra.values()])
-    return Loading([*names, *extra], gradients, free)
+    gradients = np.concatenate([units.gradients, np.zeros((len(extra), medium.dim, medium.dim))])
+    return Loading([*units.names, *extra], gradients, np.array([*units.free_strains, *extra.values()]))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from .._arrays import Array
 from ..discretization import Cell, Fields, Onset
 from ..linalg import Comm
-from ..materials import Micromodulus, voigt
+from ..materials import voigt
+from . import bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +77,17 @@ class Homogenized:
     @property
     def voigt_mean(self) -> Array:
         """The volume average of the stiffness, which is an upper bound."""
-        return np.tensordot(self.fractions, self.cell.medium.moduli, 1)
+        return bounds.voigt_mean(self.cell.medium, self.fractions)
 
     @property
     def reuss_mean(self) -> Array:
         """The inverse of the volume average of the compliance."""
-        medium = self.cell.medium
-        if np.delete(self.fractions, medium.solid).any():
-            return np.zeros_like(self.stiffness)
-        return np.linalg.inv(np.tensordot(self.fractions[medium.solid], np.linalg.inv(medium.moduli[medium.solid]), 1))
+        return bounds.reuss_mean(self.cell.medium, self.fractions)
 
     @property
     def reuss_is_bound(self) -> bool:
         """Whether the Reuss mean is a lower bound. With two horizons, say, the stiffness can lie below it."""
-        medium = self.cell.medium
-        calibrated = not any(isinstance(material, Micromodulus) for material in medium.materials)
-        alike = medium.interface == "arithmetic" and medium.one_kernel and calibrated
-        return alike or not medium.peridynamic or not self.reuss_mean.any()
+        return bounds.ordered(self.cell.medium) or not self.reuss_mean.any()
 
     @property
     def engineering_constants(self) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Case files, result files and pictures."""
 
 from .case import Case, read_case
+from .centres import read_packing
 from .results import read_result, write
 
-__all__ = ["Case", "read_case", "read_result", "write"]
+__all__ = ["Case", "read_case", "read_packing", "read_result", "write"]

@@ -14,14 +14,14 @@ from .sections import Section
 _PHASE_COLOURS = ["#d9d9d9", "#3b6ea5", "#e08a2e", "#4f9d69", "#b0415d", "#8064a2", "#c9b437", "#4bacc6"]
 
 
-def _figure(rows: int, columns: int, height: float = 3.2) -> tuple[Any, Any]:
+def new_figure(rows: int, columns: int, height: float = 3.2) -> tuple[Any, Any]:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(3.9 * columns, height * rows), layout="constrained", dpi=110)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _panels(section: Section, cases: Sequence[str]) -> list[tuple[str, Array]]:
+def _panels(section: Section, cases: Sequence[str], moved: str) -> list[tuple[str, Array]]:
     """Choose what to show: the stretch and the shear in the section's plane, or the load; and the residual stress."""
     i, j = section.axes[0], section.axes[-1]
     shown = [(f"{i + 1}{i + 1}", i, i), (f"{i + 1}{j + 1}", i, j), ("thermal", i, i), ("eigenstrain", i, i)]
@@ -30,7 +30,7 @@ def _panels(section: Section, cases: Sequence[str]) -> list[tuple[str, Array]]:
     reasons = {"load": "under the load", "thermal": "per degree, cell free", "eigenstrain": "of the eigenstrains"}
     reasons |= {label: f"per unit {'ε' if label[0] == label[1] else 'γ'}$_{{{label}}}$" for label in voigt.labels(3)}
     first = shown[0][0]
-    panels = [(f"fluctuation $u_{i + 1}$ {reasons[first]}", section.fluctuation[list(cases).index(first), ..., i])]
+    panels = [(f"{moved} $u_{i + 1}$ {reasons[first]}", section.fluctuation[list(cases).index(first), ..., i])]
     for case, a, b in shown:
         panels.append(
             (f"stress σ$_{{{a + 1}{b + 1}}}$ {reasons[case]}", section.stress[list(cases).index(case), ..., a, b])
@@ -38,8 +38,8 @@ def _panels(section: Section, cases: Sequence[str]) -> list[tuple[str, Array]]:
     return panels
 
 
-def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Medium, path: Path) -> None:
-    """Draw a row for each section: its phases, a fluctuation and some stresses."""
+def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Medium, path: Path, moved: str) -> None:
+    """Draw a row for each section: its phases, how it `moved`, and some stresses."""
     from matplotlib.colors import to_rgb
     from matplotlib.patches import Patch
 
@@ -47,8 +47,8 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
         _PHASE_COLOURS[p % len(_PHASE_COLOURS)] if p in medium.solid else "white" for p in range(len(medium.names))
     ]
     palette = np.array([to_rgb(colour) for colour in [*colours, "white"]])
-    rows, line = [_panels(section, cases) for section in sections], medium.dim == 1
-    figure, grid = _figure(len(rows), len(rows[0]) + (not line))
+    rows, line = [_panels(section, cases, moved) for section in sections], medium.dim == 1
+    figure, grid = new_figure(len(rows), len(rows[0]) + (not line))
     for section, panels, axes in zip(sections, rows, grid, strict=True):
         extent, solid = section.box.T.ravel(), np.isin(section.phases, medium.solid)
         if not line:
@@ -58,7 +58,7 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
             )
         for axis, (title, values) in zip(axes[not line :], panels, strict=True):
             values = np.where(solid, values, np.nan)
-            (_draw_line if line else _draw_map)(axis, values, extent, title.startswith("fluctuation"))
+            (_draw_line if line else _draw_map)(axis, values, extent, title.startswith(moved))
             if line:
                 axis.imshow(
                     palette[section.phases[None]], extent=(*extent, *axis.get_ylim()), aspect="auto", alpha=0.35
@@ -103,7 +103,7 @@ def draw_path(path: LoadPath, file: Path) -> None:
         else (path.gradients[:, *main], f"$H_{{{main[0] + 1}{main[1] + 1}}}$")
     )
     curves = [("P", "mean first Piola stress", path.stresses), ("H", "mean displacement gradient", path.gradients)]
-    figure, grid = _figure(1, 2, height=3.4)
+    figure, grid = new_figure(1, 2, height=3.4)
     for axis, (symbol, title, values) in zip(grid[0], curves, strict=True):
         for i, j in np.ndindex(spans.shape):
             if np.abs(values[:, i, j]).max() > 1e-4 * np.abs(values).max() or (i, j) == main:

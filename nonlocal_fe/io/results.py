@@ -13,26 +13,31 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..homogenization import Homogenized, LoadPath
+from ..fem import Solution
+from ..homogenization import Estimate, Homogenized, LoadPath, RveStudy
 from ..linalg import on_root, world
 from ..materials import voigt
 from ..mesh import Mesh
 from ..mesh import write as write_msh
-from ..storage import read_json, staged, write_json
+from ..microstructure import Packing, Particles
+from ..microstructure.random import Statistics
+from ..storage import describe, read_json, staged, write_json
 from .field_files import write_vti, write_vtu
 from .pictures import draw_fields, draw_path
 from .sections import sections
+from .studies import estimate_content, rve_content, statistics_content
 
 FORMAT_VERSION = 1
-_FILES = ("result.json", "fields.vtu", "fields.vti", "fields.png", "path.csv", "path.png")
+_FILES = ("result.json", "fields.vtu", "fields.vti", "fields.png", "path.csv", "path.png", "rve.png")
+Result = Homogenized | Solution | Estimate | RveStudy
 
 
-def write(result: Homogenized, folder: str | PathLike[str], case: Mapping[str, Any] | None = None) -> None:
+def write(result: Result, folder: str | PathLike[str], case: Mapping[str, Any] | None = None) -> None:
     """Write a result's files, all of them or none. This is collective.
 
-    `case` is recorded in result.json; by default it is a description of the cell.
+    `case` is recorded in result.json; by default it is a description of what was solved.
     """
-    comm, fields = result.comm, result.fields
+    comm, subject, fields = result.comm, _subject(result), getattr(result, "fields", None)
     progress.report("writing")
     with ExitStack() as stack:
         scratch = on_root(comm, lambda: stack.enter_context(staged(Path(folder), last=_FILES[0], replaces=_FILES)))
@@ -41,19 +46,62 @@ def write(result: Homogenized, folder: str | PathLike[str], case: Mapping[str, A
                 on_root(comm, lambda: write_vtu(fields, scratch / "fields.vtu"))
             else:
                 write_vti(fields, scratch / "fields.vti", comm)
-            cuts = sections(fields, comm)
-            on_root(comm, lambda: draw_fields(cuts, fields.cases, result.cell.medium, scratch / "fields.png"))
+            cuts, moved = sections(fields, comm), "displacement" if isinstance(result, Solution) else "fluctuation"
+            on_root(comm, lambda: draw_fields(cuts, fields.cases, subject.medium, scratch / "fields.png", moved))
 
         def finish() -> None:
-            if result.path is not None:
-                _write_path(result.path, scratch / "path.csv")
-                draw_path(result.path, scratch / "path.png")
-            write_json(
-                scratch / "result.json", {**summary(result), "case": case or describe(result.cell)}, FORMAT_VERSION
-            )
+            work = {key: getattr(result, key) for key in ("engine", "unknowns", "iterations")}
+            work |= {
+                "method": getattr(result, "method", "galerkin"),
+                "ranks": comm.size,
+                "timings": dict(result.timings),
+            }
+            content = {**_content(result, scratch), **work, "case": case or describe(subject)}
+            write_json(scratch / "result.json", content, FORMAT_VERSION)
             stack.close()
 
         on_root(comm, finish)
+
+
+def _subject(result: Result) -> Any:
+    return next(getattr(result, name) for name in ("cell", "body", "random", "source") if hasattr(result, name))
+
+
+def _content(result: Result, folder: Path) -> dict[str, Any]:
+    """Write the files that only this kind of result has, and return its numbers."""
+    if isinstance(result, Estimate):
+        return estimate_content(result)
+    if isinstance(result, RveStudy):
+        return rve_content(result, folder)
+    if isinstance(result, Solution):
+        medium, fields = result.body.medium, result.fields
+        means = {
+            medium.names[p]: {"mean_stress": fields.phase_stress[0, p], "mean_gradient": fields.phase_strain[0, p]}
+            for p in medium.solid
+        }
+        largest = np.linalg.norm(result.displacement, axis=1).max()
+        return {"reactions": result.reactions, "largest_displacement": largest, "phases": means}
+    if result.path is not None:
+        _write_path(result.path, folder / "path.csv")
+        draw_path(result.path, folder / "path.png")
+    return _summary(result)
+
+
+def write_statistics(
+    found: Statistics,
+    folder: Path,
+    case: Mapping[str, Any],
+    particles: Particles | None = None,
+    packing: Packing | None = None,
+) -> None:
+    """Write statistics.json and statistics.png, and packing.csv if there is one. This is collective."""
+
+    def store() -> None:
+        with staged(folder, last="statistics.json", replaces=["packing.csv"]) as scratch:
+            content = statistics_content(found, scratch, particles, packing)
+            write_json(scratch / "statistics.json", {**content, "case": case}, FORMAT_VERSION)
+
+    on_root(world(), store)
 
 
 def write_mesh(mesh: Mesh, folder: Path, case: Mapping[str, Any]) -> None:
@@ -75,7 +123,7 @@ def read_result(folder: str | PathLike[str]) -> dict[str, Any]:
     return read_json(path / "result.json" if path.is_dir() else path, FORMAT_VERSION)
 
 
-def summary(result: Homogenized) -> dict[str, Any]:
+def _summary(result: Homogenized) -> dict[str, Any]:
     """Return the numbers of a result, by their keys in result.json."""
     medium, fields, path = result.cell.medium, result.fields, result.path
     phases: dict[str, dict[str, Any]] = {}
@@ -101,13 +149,7 @@ def summary(result: Homogenized) -> dict[str, Any]:
         "onset": result.onset and onset_rows(result),
         "path": path and dataclasses.asdict(path),
         "error_estimate": result.error and dataclasses.asdict(result.error),
-        "method": result.method,
-        "engine": result.engine,
-        "ranks": result.comm.size,
-        "unknowns": result.unknowns,
         "spacing": result.spacing,
-        "iterations": result.iterations,
-        "timings": dict(result.timings),
     }
     return {key: value for key, value in content.items() if value is not None}
 
@@ -122,23 +164,6 @@ def onset_rows(result: Homogenized) -> list[dict[str, Any]]:
             known = {key: None if math.isnan(value) else value for key, value in values.items()}
             rows.append({"phases": [names[phase] for phase in pair], **known})
     return rows
-
-
-def describe(value: Any) -> Any:
-    """Return what a cell was built from, in JSON's types. Large arrays and functions are only named."""
-    if dataclasses.is_dataclass(value):
-        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-        return {
-            "type": type(value).__name__,
-            **{key: describe(item) for key, item in given.items() if item is not None},
-        }
-    if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        return value.tolist() if value.size <= 36 else f"array of shape {value.shape}"
-    if isinstance(value, list | tuple | range):
-        return [describe(item) for item in value]
-    return f"function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value
 
 
 def _write_path(path: LoadPath, file: Path) -> None:

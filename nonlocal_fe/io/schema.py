@@ -53,7 +53,8 @@ class Coating(Table):
 class Inclusion(Table):
     phase: str
     shape: Word = "ball"
-    center: Vector
+    center: Vector | None = None
+    file: str | None = None
     radius: float | None = None
     semi_axes: Vector | None = None
     orientation: float | Matrix | None = None
@@ -114,12 +115,68 @@ class Discretization(Table):
     method: Word | None = None
     spacing: float | None = None
     degree: Count | None = None
-    quadrature: float = 1.0
+    quadrature: float | None = None
     slabs: bool | None = None
 
 
+class RandomTable(Table):
+    dimension: Count
+    phase: str
+    radius: float | list[float]
+    fraction: float
+    process: Word = "equilibrium"
+    spread: float = 0.0
+    distribution: Word = "lognormal"
+    aspect: list[float] | None = None
+    orientation: Word | float | Matrix = "random"
+    gap: float = 0.0
+    grading: list[float] | None = None
+    cluster_size: Count = 1
+    cluster_fraction: float | None = None
+    particles: Count | None = None
+    cloud: float | None = None
+    seed: Annotated[Count, Field(ge=0)] = 0
+    method: Word | None = None
+    standard_error: float = 0.002
+
+
+class RveTable(Table):
+    sizes: Vector | None = None
+    tolerance: float = 0.01
+    realisations: Count = 12
+    seed: Annotated[Count, Field(ge=0)] | None = None
+
+
+class Place(Table):
+    group: str | int | None = None
+    box: Matrix | None = None
+
+
+class FixedTable(Place):
+    displacement: float | list[float] = 0.0
+    gradient: Matrix | None = None
+    components: Word | None = None
+
+
+class ForceTable(Place):
+    density: Vector | None = None
+    total: Vector | None = None
+
+
+class BodyTable(Table):
+    mesh: str
+    fixed: list[FixedTable] = []
+    forces: list[ForceTable] = []
+    temperature: float = 0.0
+    surface_correction: bool = False
+    steps: Annotated[Count, Field(ge=1)] = 5
+
+
 class CaseFile(Table):
-    cell: CellTable
+    cell: CellTable | None = None
+    random: RandomTable | None = None
+    body: BodyTable | None = None
+    rve: RveTable | None = None
     phases: dict[str, Phase]
     model: Model = Model()
     load: LoadTable | None = None

@@ -106,6 +106,9 @@ class LocalOperator(LatticeOperator):
         energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
         return total(self.slabs.comm, energy) / self.slabs.grid.count
 
+    def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
+        return self.fields(gradient, np.array([gradient] * len(self.fractions)), spectrum, 1)[2]
+
     def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
         dim, index, phases = self.medium.dim, self.voxels.index, len(self.fractions)
         corners = self._at_corners(self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach))

@@ -44,6 +44,10 @@ class LatticeOperator(ABC):
         The sums run over this rank's voxels, weighted by the phase's fractions. `cases` tells how many calls will come.
         """
 
+    @abstractmethod
+    def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
+        """Return Σ_x fraction_p(x) (H + ∇u) inside each phase, where there are no eigenstrains."""
+
     def prepare(self) -> None:  # noqa: B027
         """Build what only `apply` needs."""
 

@@ -25,7 +25,7 @@ class PeridynamicOperator(LatticeOperator):
     """K u = D u − Σ [a (T ∗ b u) + b (T ∗ a u)] over the bond terms (a, b, T), plus the forces of the moments.
 
     Each distinct mask costs one round trip of the transform. With one horizon and the arithmetic rule there are two,
-    however many phases there are: the modulus, and the solid. `phases` are those whose pair forces are included.
+    however many phases there are: the modulus, and the solid. `phases` are those whose energy is included.
     """
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, phases: list[int] | None = None) -> None:
@@ -33,7 +33,9 @@ class PeridynamicOperator(LatticeOperator):
         self.phases = medium.solid if phases is None else phases
         self.stencil = Stencil(medium, voxels.grid.spacing)
         self.terms = self.stencil.bond_terms(self.phases)
-        self.moments = [Moments(medium, term, self.stencil, voxels, slabs) for term in self.stencil.moment_terms]
+        self.moments = [
+            Moments(medium, term, self.stencil, voxels, slabs) for term in self.stencil.moment_terms(self.phases)
+        ]
         self._solid, self._ones = tuple(self.stencil.solid), (1.0,) * len(medium.phases)
         masks = {self._solid, *(tuple(mask) for term in self.terms for mask in (term.near, term.far))}
         self._masks = {mask: voxels.field(np.array(mask)) for mask in sorted(masks - {self._ones})}
@@ -160,13 +162,16 @@ class PeridynamicOperator(LatticeOperator):
             for weights, tensor in strain_terms(strain):
                 values = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, stencil.bonds)
                 forces.given.append((field(term.near * weights), forces.elastic[-1][1], values))
-        for moments, group in zip(self.moments, stencil.moment_terms, strict=True):
+        for moments, group in zip(self.moments, stencil.moment_terms(self.phases), strict=True):
             conjugate = moments.conjugate(u, self._masked(self._solid, u, spectrum)) + moments.affine_conjugate(strain)
             solid = field(stencil.solid)
             forces.given += [
                 (part, solid, values) for part, values in zip(conjugate, group.moments.swapaxes(0, 1), strict=True)
             ]
         return forces
+
+    def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
+        return phase_gradient_sums(self, self.slabs.backward(spectrum, overwrite=False), gradient)
 
     def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
         u, stencil = self.slabs.backward(spectrum, overwrite=False), self.sampling_stencil(cases)

@@ -1,8 +1,4 @@
-"""The periodic cell problem on voxels.
-
-Its unknowns are the real and imaginary parts of the displacement's spectrum. The preconditioner is then a small
-matrix at each wave and needs no transform of its own, which saves a third of each iteration.
-"""
+"""The periodic cell problem on voxels."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,19 +7,20 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..discretization import Fields, LinearSystem, Loading, Onset, State
+from ..discretization import Fields, LinearSystem, Loading, Onset, Sample, State
 from ..discretization.protocol import unit_gradients
-from ..linalg import Comm, Operator, total
+from ..linalg import Comm, total
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
+from . import samples
 from .local import LocalOperator
 from .nonlinear import NonlinearBonds
 from .one_sided import largest_jumps, phase_gradient_sums
 from .onset import largest_stretches
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
-from .pointwise import inverted, symmetric_product
 from .slabs import Slabs
+from .spectral import Spectral
 from .stress import line_stress
 
 Sampled = tuple[Array, Array, Array, Array]
@@ -38,7 +35,6 @@ class LatticeProblem:
         self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / slabs.grid.count
         # The residual is measured against a load that grows with the contrast, while the result need not.
         self.tolerance = float(np.clip(3e-4 / medium.contrast, 1e-11, 1e-4))
-        self.scale = 2 / slabs.grid.count**2
 
     @cached_property
     def operator(self) -> LatticeOperator:
@@ -51,54 +47,30 @@ class LatticeProblem:
         return self.operator
 
     @cached_property
-    def _green(self) -> Array:
-        """The inverse symbol of the mean medium, which leaves out the mean displacement."""
-        symbol = self.operator.mean_symbol()
-        unit = max(self.slabs.comm.allgather(np.abs(symbol).max(initial=0.0))) or 1.0
-        green = inverted(symbol / unit, self.medium.dim).reshape(len(symbol), *self.slabs.spectral) / unit
-        green[:, sum(np.abs(k) for k in self.slabs.wave_numbers()) == 0] = 0.0
-        green[..., self.slabs.lone_waves] *= 2
-        return green
-
-    def spectrum(self, vector: Array) -> Array:
-        return vector.view(complex).reshape(self.medium.dim, *self.slabs.spectral)
-
-    def vector(self, forces: Array) -> Array:
-        """Weigh a spectrum of forces, in place, so that `scale` times a dot product is the mean work."""
-        for wave in self.slabs.lone_waves:
-            forces[..., wave] /= 2
-        return np.ascontiguousarray(forces).view(float).ravel()
-
-    def system(self, apply: Callable[[Array], Array], energy: Array, load: Callable[[int], Array]) -> LinearSystem:
-        """Wrap functions of spectra."""
-        operator = Operator(
-            self.slabs.comm,
-            2 * self.medium.dim * self._green[0].size,
-            apply=lambda vector: self.vector(apply(self.spectrum(vector))),
-            precondition=lambda vector: symmetric_product(self._green, self.spectrum(vector)).view(float).ravel(),
-            scale=self.scale,
-        )
-        return LinearSystem(operator, energy, lambda case: self.scale * self.vector(load(case)))
+    def spectral(self) -> Spectral:
+        return Spectral(self.operator)
 
     def linear(self, loading: Loading) -> LinearSystem:
-        operator, strains = self.operator, loading.strains
-        operator.prepare()
-        return self.system(operator.apply, operator.affine_energy(strains), lambda case: operator.load(strains[case]))
+        return self.spectral.linear(loading)
+
+    def sample(self, condition: str) -> Sample:
+        if condition == "subc":
+            return samples.static(self.operator)
+        return (samples.kinematic if condition == "kubc" else samples.periodic)(self.spectral)
 
     def finite_strain(self) -> "LatticeFiniteStrain":
         return LatticeFiniteStrain(self)
 
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         def sample(case: int) -> Sampled:
-            spectrum = self.spectrum(solutions[case])
+            spectrum = self.spectral.spectrum(solutions[case])
             return self.operator.fields(loading.gradients[case], loading.strains[case], spectrum, len(solutions))
 
         return self.sampled(loading, sample)
 
     def sampled(self, loading: Loading, sample: Callable[[int], Sampled]) -> Fields:
         """Collect what `LatticeOperator.fields` gives for each case. Copies of the problem share out the cases."""
-        self.operator.release()
-        vars(self).pop("_green", None)
+        self.spectral.release()
         grid, dim, cases = self.slabs.grid, self.medium.dim, len(loading.names)
         copies, solid = self.comm.size // self.slabs.comm.size, self.medium.solid
         fluctuation, stress = (np.empty((cases, *[dim] * order, *grid.held), np.float32) for order in (1, 2))
@@ -118,7 +90,7 @@ class LatticeProblem:
         return Fields(grid, self.voxels.phases(), loading.names, loading.gradients, *tensors, *means)
 
     def onset(self, state: State) -> Onset:
-        u = self.slabs.backward(self.spectrum(state.solution), overwrite=False)
+        u = self.slabs.backward(self.spectral.spectrum(state.solution), overwrite=False)
         stretches = largest_stretches(self.peridynamic, state.gradient, state.free_strain, u)
         return Onset.over_ranks(self.slabs.comm, stretches, largest_jumps(self.operator, u))
 
@@ -136,7 +108,7 @@ class LatticeFiniteStrain:
         self._unit_loads = [self.linear.load(strain) for strain in self._unit_strains]
 
     def _parts(self, state: State) -> tuple[Array, Array, Array]:
-        spectrum = self.problem.spectrum(state.solution)
+        spectrum = self.problem.spectral.spectrum(state.solution)
         return state.loading.strains[0], spectrum, self.slabs.backward(spectrum, overwrite=False)
 
     def residual(self, state: State) -> tuple[Array, Array]:
@@ -144,10 +116,10 @@ class LatticeFiniteStrain:
         forces, stress = self.bonds.residual(strain, u)
         if self.linear.phases:
             forces += self.linear.apply(spectrum) + self.linear.load(strain)
-            work = np.array([problem.vector(load.copy()) @ state.solution for load in self._unit_loads])
+            work = np.array([problem.spectral.vector(load.copy()) @ state.solution for load in self._unit_loads])
             affine = self.linear.affine_energy(np.concatenate([self._unit_strains, strain[None]]))[-1, :-1]
-            stress += (affine + problem.scale * total(self.slabs.comm, work)).reshape(stress.shape)
-        return problem.scale * problem.vector(forces), stress
+            stress += (affine + problem.spectral.scale * total(self.slabs.comm, work)).reshape(stress.shape)
+        return problem.spectral.scale * problem.spectral.vector(forces), stress
 
     def tangent(self, state: State) -> LinearSystem:
         strain, _, u = self._parts(state)
@@ -161,7 +133,7 @@ class LatticeFiniteStrain:
             return self.bonds.product(tangents, 0 * u, self.units[case]) + self._unit_loads[case]
 
         energy = self.bonds.affine_energy(tangents) + self.linear.affine_energy(self._unit_strains)
-        return self.problem.system(apply, energy, load)
+        return self.problem.spectral.system(apply, energy, load)
 
     def fields(self, state: State) -> Fields:
         def sample(_: int) -> Sampled:

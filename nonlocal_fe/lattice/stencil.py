@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -110,10 +109,11 @@ class Stencil:
                 _merge(terms, BondTerm(pure[p], pure[q], (sides[0] + sides[1]) / 2))
         return terms
 
-    @cached_property
-    def moment_terms(self) -> list[MomentTerm]:
+    def moment_terms(self, phases: list[int]) -> list[MomentTerm]:
+        """Return the moments of some phases."""
         terms: list[MomentTerm] = []
-        for phase, law in self.medium.peridynamic.items():
+        for phase in phases:
+            law = self.medium.peridynamic[phase]
             moments = self.weights[phase][:, None, None] * law.moments(self.bonds, self.medium.setting)
             if twin := next((term for term in terms if np.array_equal(term.moments, moments)), None):
                 twin.phases.append(phase)

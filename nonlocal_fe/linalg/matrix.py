@@ -54,6 +54,15 @@ class Matrix:
         else:
             self.handle.scale(factor)
 
+    def keep(self, kept: Array) -> None:
+        """Set the other rows and columns to zero, in place."""
+        if petsc() is None:
+            self.handle.data *= kept[self.handle.indices] & np.repeat(kept, np.diff(self.handle.indptr))
+        else:
+            vector = self.handle.createVecLeft()
+            vector.array[:] = kept
+            self.handle.diagonalScale(vector, vector)
+
     def plus_projected(self, inner: "Matrix", outer: "Matrix") -> "Matrix":
         """Return self + outerᵀ · inner · outer."""
         if petsc() is None:

@@ -27,9 +27,7 @@ class Correspondence(Anisotropic, Peridynamic):
         require_positive("stabilization", self.stabilization)
 
     def _shear(self, setting: Setting) -> float:
-        tensor, dim = voigt.to_tensor(self.moduli(setting)), setting.dim
-        whole, bulk = np.einsum("ijij", tensor), np.einsum("iijj", tensor)
-        return self.stabilization * float(whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2))
+        return self.stabilization * voigt.isotropic_constants(self.moduli(setting))[1]
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
         return self.central_stiffness(bonds, self._shear(setting))

@@ -97,6 +97,11 @@ class Medium:
         return min(self.solid, key=lambda p: np.trace(self.moduli[p]))
 
     @property
+    def shortest_ranged(self) -> int:
+        """The number of the first solid phase with the shortest horizon."""
+        return min(self.peridynamic, key=lambda p: self.peridynamic[p].horizon, default=self.solid[0])
+
+    @property
     def one_kernel(self) -> bool:
         """Whether all phases share a horizon and a profile, or are all local."""
         return len({material.kernel for material in self.peridynamic.values()}) <= 1

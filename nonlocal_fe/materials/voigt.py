@@ -52,3 +52,16 @@ def isotropic(lame: float, shear: float, dim: int) -> Array:
     """Return λ I⊗I + 2μ 𝕀."""
     normal = np.array([i == j for i, j in PAIRS[dim]], dtype=float)
     return lame * np.outer(normal, normal) + shear * np.diag(1 + normal)
+
+
+def isotropic_constants(stiffness: Array) -> tuple[float, float]:
+    """Return λ and μ of a stiffness's average over all rotations. A bar has λ = μ."""
+    tensor, dim = to_tensor(stiffness), dimension(stiffness)
+    whole, bulk = float(np.einsum("ijij", tensor)), float(np.einsum("iijj", tensor))
+    shear = whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2)
+    return (bulk - 2 * dim * shear) / dim**2, shear
+
+
+def isotropic_part(stiffness: Array) -> Array:
+    """Return a stiffness's average over all rotations."""
+    return isotropic(*isotropic_constants(stiffness), dimension(stiffness))

@@ -35,9 +35,7 @@ def repair(mesh: Mesh) -> Mesh:
             np.abs(points - side) <= np.minimum(TOLERANCE * mesh.size + rounding, 1e-4 * mesh.size), side, points
         )
     reach = min(TOLERANCE * mesh.size.max() + rounding, 1e-3 * np.median(mesh.sizes))
-    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-    joined = components(tree.query_pairs(reach, output_type="ndarray").T, len(points))
-    first = np.unique(joined, return_index=True)[1][joined]
+    first = join_nodes(points, reach)
 
     whole = replace(mesh, points=points, cells=first[mesh.cells])
     whole = whole.select(whole.volumes > 1e-12 * np.median(whole.volumes))
@@ -56,6 +54,13 @@ def repair(mesh: Mesh) -> Mesh:
     if whole.midpoints is not None:
         whole = replace(whole, midpoints=(first[whole.midpoints[0]], whole.midpoints[1]))
     return compact(whole)
+
+
+def join_nodes(points: Array, reach: float) -> Array:
+    """Return for each point the first of those that it coincides with."""
+    tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+    joined = components(tree.query_pairs(reach, output_type="ndarray").T, len(points))
+    return np.unique(joined, return_index=True)[1][joined]
 
 
 def compact(mesh: Mesh) -> Mesh:

@@ -1,9 +1,24 @@
-"""Shapes, unit cells and voxel images."""
+"""Shapes, unit cells, voxel images and random media."""
 
 from .cell import UnitCell
 from .image import ImageCell
 from .image_files import read_image
+from .random import Packing, Particles, RandomMedium
 from .shapes import Ball, Coated, Cylinder, Ellipsoid, Layer, Shape
 from .voxels import Grid
 
-__all__ = ["Ball", "Coated", "Cylinder", "Ellipsoid", "Grid", "ImageCell", "Layer", "Shape", "UnitCell", "read_image"]
+__all__ = [
+    "Ball",
+    "Coated",
+    "Cylinder",
+    "Ellipsoid",
+    "Grid",
+    "ImageCell",
+    "Layer",
+    "Packing",
+    "Particles",
+    "RandomMedium",
+    "Shape",
+    "UnitCell",
+    "read_image",
+]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class UnitCell:
                     raise InputError(f"inclusions[{number}].center has {shape.dim} entries; give {len(size)}, as size")
                 shapes.append(shape)
                 labels.append(f"inclusions[{number}]")
-        phases, numbers = _name_phases([self.matrix, *(shape.material for shape in shapes)])
+        phases, numbers = name_phases([self.matrix, *(shape.material for shape in shapes)])
         derived = {
             "size": size,
             "inclusions": tuple(self.inclusions),
@@ -72,6 +72,15 @@ class UnitCell:
             fractions[self.regions[self.parents[number]]] -= share
         return np.maximum(fractions, 0)
 
+    def tiled(self, copies: int) -> "UnitCell":
+        """Return a supercell with so many copies along each axis."""
+        shapes = [
+            shape.moved(np.multiply(turn, self.size))
+            for shape in self.shapes
+            for turn in np.ndindex(*[1 if axis in shape.endless else copies for axis in range(self.dim)])
+        ]
+        return replace(self, size=np.multiply(copies, self.size).tolist(), inclusions=shapes)
+
     def sharpness(self) -> float:
         """Return how much more finely than usual a horizon must be resolved.
 
@@ -91,7 +100,7 @@ class UnitCell:
         return (np.add(center, origin) for center in itertools.product(*ranges))
 
 
-def _name_phases(materials: Sequence[Material]) -> tuple[dict[str, Material], list[int]]:
+def name_phases(materials: Sequence[Material]) -> tuple[dict[str, Material], list[int]]:
     """Give each distinct material a name, and return them with the phase number of each entry. The matrix is first."""
     phases: dict[str, Material] = {}
     numbers = []

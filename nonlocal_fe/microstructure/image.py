@@ -1,5 +1,6 @@
 """A periodic cell that is given as a segmented image."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
@@ -85,6 +86,27 @@ class ImageCell:
             )
         numbers = np.array([owners[name] for name in names], dtype=np.min_scalar_type(len(self.phases)))
         return np.array([numbers[np.searchsorted(values, plane)] for plane in image])
+
+    def fractions(self) -> Array:
+        """Return the volume fraction of each phase."""
+        return np.array([np.mean(self.labels == phase) for phase in range(len(self.phases))])
+
+    def window(self, corner: Array, shape: Array) -> "ImageCell":
+        """Return a block of voxels as a cell with the same phases, even if it misses some."""
+        block = copy.copy(self)
+        labels = self.labels[tuple(map(slice, corner, corner + shape))]
+        size = tuple((np.divide(self.period, self.labels.shape) * shape).tolist())
+        tags = {name: [number] for number, name in enumerate(self.phases)}
+        for name, value in {
+            "image": labels,
+            "labels": labels,
+            "size": size,
+            "period": size,
+            "tags": tags,
+            "mirror": False,
+        }.items():
+            object.__setattr__(block, name, value)
+        return block
 
     def voxels(self, grid: Grid) -> Voxels:
         """Return the image on a grid that divides each of its voxels evenly."""

@@ -79,7 +79,10 @@ def _protrusion(inner: Shape, outer: Shape, offset: Array) -> float:
 
 
 def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[int]) -> float:
-    """Maximise over unit directions with no component along some axes, on ever smaller grids."""
+    """Maximise over unit directions with no component along some axes, on ever smaller grids.
+
+    Only the sign matters, so the search ends at the first positive value.
+    """
     steps = [[0.0] if axis in without else np.linspace(-1, 1, 11) for axis in range(dim)]
     grid = np.array(list(itertools.product(*steps)))
     best, value = np.zeros(dim), -np.inf
@@ -89,4 +92,6 @@ def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[in
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         values = function(directions)
         best, value = directions[values.argmax()], values.max()
+        if value > 0:
+            break
     return float(value)

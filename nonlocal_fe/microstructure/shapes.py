@@ -1,5 +1,6 @@
 """Inclusions: convex shapes that are symmetric about their centre."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -65,6 +66,11 @@ class Shape(ABC):
     @abstractmethod
     def grown(self, thickness: float, material: Material) -> Self:
         """Return the outline of a coating."""
+
+    def moved(self, offset: Array) -> Self:
+        twin = copy.copy(self)
+        object.__setattr__(twin, "center", tuple((self.center + offset).tolist()))
+        return twin
 
     def reach(self) -> Array:
         """Return the half-widths of the bounding box, zero along endless axes."""

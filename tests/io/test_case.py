@@ -27,7 +27,7 @@ def read(tmp_path, text, encoding="utf-8"):
         ("young = 10.0", "young = ", "not valid TOML.*line"),
         ("radius = 0.3", "radius = 0.6", r"inclusions\[0\] overlaps"),
         ("radius = 0.3", "", r"cell.inclusions\[0\]: radius is missing"),
-        ("center = [0.5, 0.5]", "", r"cell.inclusions\[0\].center is missing"),
+        ("center = [0.5, 0.5]", "", r"cell.inclusions\[0\]: center is missing"),
         ("center = [0.5, 0.5]", "center = [0.5]", "center has 1 entries; give 2"),
         ('phase = "inclusion"', 'phase = "inclusions"', "did you mean 'inclusion'"),
         ("size = [1.0, 1.0]", 'size = [1.0, 1.0]\nmesh = "a.msh"', "cell.size does not go with cell.mesh"),

@@ -1,0 +1,22 @@
+"""nonlocal-fe solve."""
+
+from pathlib import Path
+
+from .arguments import CaseFile, Out
+
+
+def solve(case: CaseFile, out: Out = Path("out")) -> None:
+    """Solve a finite body under volume constraints and body forces."""
+    from .. import fem, io
+    from ..errors import blaming
+    from .session import session
+    from .tables import show_solution
+
+    with session(out) as console:
+        given = io.read_case(case)
+        with blaming(case):
+            body, table = given.body("solve"), given.tables["body"]
+            settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}
+            result = fem.solve(body, given.conditions, **settings, **given.only("degree", "quadrature"))
+        io.write(result, out, given.tables)
+        show_solution(result, out, console)

@@ -1,0 +1,119 @@
+"""Volume constraints and body forces on a finite body."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError, listing, require_choice
+from ..mesh import Mesh
+from . import element
+from .space import FunctionSpace
+
+Region = str | Sequence[Sequence[float]] | Callable[[Array], Array] | None
+"""A group of the mesh; a box, as its lower and upper corner; a test of points (n, d); or None for everywhere."""
+VectorField = float | Sequence[float] | Callable[[Array], Array]
+"""One vector, or a function from points (n, d) to vectors (n, d)."""
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """The volume constraint u = `displacement` + `gradient` · x in a region, for some `components` such as "xy".
+
+    A peridynamic body is held by a layer, not by a face: one horizon deep, or two if its law is state-based.
+    """
+
+    region: Region
+    displacement: VectorField = 0.0
+    _: KW_ONLY
+    gradient: Sequence[Sequence[float]] | None = None
+    components: str | None = None
+
+    def values(self, space: FunctionSpace, mesh: Mesh) -> tuple[Array, Array]:
+        """Return which components of which nodes are fixed (nodes, d), and their values."""
+        dim, points = space.dim, space.coordinates
+        for component in self.components or "":
+            require_choice("each of components", component, "xyz"[:dim])
+        if isinstance(self.region, str):
+            nodes = np.isin(np.arange(space.nodes), space.cell_nodes[_group(mesh, self.region)])
+        else:
+            nodes = _contains(self.region, points, mesh)
+        if not nodes.any():
+            raise InputError(f"the region holds no node; the mesh lies between {mesh.box.tolist()}")
+        values = _vectors("displacement", self.displacement, points)
+        if self.gradient is not None:
+            values = values + points @ _numbers("gradient", self.gradient, (dim, dim)).T
+        return np.outer(nodes, [axis in (self.components or "xyz") for axis in "xyz"[:dim]]), values
+
+
+@dataclass(frozen=True)
+class BodyForce:
+    """A force `density` in a region, or a `total` force spread evenly over it. In a layer it is a Neumann condition."""
+
+    region: Region = None
+    density: VectorField | None = None
+    _: KW_ONLY
+    total: Sequence[float] | None = None
+
+    def forces(self, space: FunctionSpace, mesh: Mesh) -> Array:
+        """Return the nodal forces (nodes, d)."""
+        if (self.density is None) == (self.total is None):
+            raise InputError("give either density or total")
+        rule = element.rule(space.dim, {1: 16, 2: 4, 3: 3}[space.dim])
+        points = (rule @ mesh.points[mesh.cells]).reshape(-1, space.dim)
+        if isinstance(self.region, str):
+            inside = np.repeat(np.isin(np.arange(len(mesh.cells)), _group(mesh, self.region)), len(rule))
+        else:
+            inside = _contains(self.region, points, mesh)
+        volumes = np.repeat(mesh.volumes / len(rule), len(rule)) * inside
+        if not volumes.any():
+            raise InputError(f"the region holds no volume; make it a layer within {mesh.box.tolist()}")
+        if self.density is None:
+            density = _numbers("total", self.total, (space.dim,)) / volumes.sum()
+        else:
+            density = _vectors("density", self.density, points)
+        forces, weighted = (
+            np.zeros((space.nodes, space.dim)),
+            (volumes[:, None] * density).reshape(-1, len(rule), space.dim),
+        )
+        np.add.at(forces, space.cell_nodes, element.shapes(rule, space.degree).T @ weighted)
+        return forces
+
+
+def _group(mesh: Mesh, name: str) -> Array:
+    if name not in mesh.groups:
+        raise InputError(f"there is no mesh group {name!r}; use a box, or one of {listing(mesh.groups)}")
+    return mesh.groups[name]
+
+
+def _contains(region: Any, points: Array, mesh: Mesh) -> Array:
+    if region is None:
+        return np.ones(len(points), bool)
+    if callable(region):
+        if (inside := np.asarray(region(points), dtype=bool)).shape != (len(points),):
+            raise InputError(
+                f"the region's function must return one truth value for each point, not shape {inside.shape}"
+            )
+        return inside
+    lower, upper = _numbers("box", region, (2, mesh.dim))
+    return ((points >= lower - 1e-9 * mesh.size) & (points <= upper + 1e-9 * mesh.size)).all(axis=1)
+
+
+def _numbers(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    try:
+        numbers = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape != shape or not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be {' × '.join(map(str, shape))} finite numbers")
+    return numbers
+
+
+def _vectors(name: str, given: VectorField, points: Array) -> Array:
+    if callable(given):
+        return _numbers(f"what the function of {name} returns", given(points), points.shape)
+    if np.ndim(given) == 0 and (given == 0 or points.shape[1] == 1):
+        return np.full(points.shape, given, dtype=float)
+    return np.broadcast_to(_numbers(name, given, points.shape[1:]), points.shape)

@@ -1,0 +1,88 @@
+"""A mesh's box as a finite sample."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array, extent
+from ..discretization import LinearSystem, Loading, Sample
+from ..materials import voigt
+from ..mesh import Mesh
+from ..mesh.repair import compact, join_nodes
+from . import kernels
+from .assembly import as_operator, assemble
+from .form import Form
+from .peridynamic import PeridynamicForm
+
+
+def with_collar(mesh: Mesh, depth: float) -> Mesh:
+    """Return a mesh with its periodic continuation, as far as some depth outside its box."""
+    if not depth:
+        return mesh
+    corners, turns = mesh.points[mesh.cells], np.ceil(depth / mesh.size).astype(int)
+    points: list[Array] = []
+    cells, parents = [], []
+    for turn in itertools.product(*(range(-count, count + 1) for count in turns)):
+        shift = mesh.size * turn
+        gaps = np.maximum(mesh.box[0] - corners.max(axis=1) - shift, corners.min(axis=1) + shift - mesh.box[1])
+        parents.append(np.flatnonzero(np.linalg.norm(np.maximum(gaps, 0), axis=1) < depth))
+        cells.append(mesh.cells[parents[-1]] + len(points) * len(mesh.points))
+        points.append(mesh.points + shift)
+    groups = {name: np.flatnonzero(np.isin(np.concatenate(parents), members)) for name, members in mesh.groups.items()}
+    whole = compact(Mesh(np.concatenate(points), np.concatenate(cells), groups))
+    joined = compact(replace(whole, cells=join_nodes(whole.points, 1e-7 * mesh.size.min())[whole.cells]))
+    return Mesh(joined.points, joined.cells, groups)
+
+
+def inside(mesh: Mesh, box: Array) -> Array:
+    """Return which cells lie in a box."""
+    return ((mesh.centroids > box[0]) & (mesh.centroids < box[1])).all(axis=1)
+
+
+def _gradients(form: Form, box: Array, solid: list[int], phases: int, strained: bool) -> Callable[[Array], Array]:
+    def gradients(solutions: Array) -> Array:
+        means = np.zeros((phases, len(solutions), *[form.space.dim] * 2))
+        field = form.space.mean_gradients(form.space.expand(solutions)) + voigt.unit_strains(form.space.dim) * strained
+        means[solid] = form.phase_means(field, inside(form.space.mesh, box))
+        return means.swapaxes(0, 1)
+
+    return gradients
+
+
+def strained(form: Form, solid: list[int], phases: int, held: bool) -> Sample:
+    """Apply unit strains to a periodic form. If `held`, the fluctuation vanishes within a horizon of the faces."""
+    space, mesh = form.space, form.space.mesh
+    parts, volume, fixed = assemble(form, Loading.unit_strains(form.medium).strains), float(mesh.size.prod()), None
+    if held:
+        points = space.coordinates[space.free[space.owned]]
+        depth = np.minimum(points - mesh.box[0], mesh.box[1] - points).min(axis=1)
+        fixed = np.repeat(depth <= max(form.medium.horizons, default=0.0) + 1e-6 * mesh.size.min(), space.dim)
+        parts.loads[:, fixed] = 0.0
+    system = LinearSystem(
+        as_operator(parts, space, volume, fixed), parts.energy / volume, lambda case: parts.loads[case] / volume
+    )
+    return Sample(system, _gradients(form, mesh.box, solid, phases, strained=True))
+
+
+def stressed(form: Form, box: Array) -> Sample:
+    """Apply unit stresses to a form whose energy lies in a box, and whose mesh has a collar around that."""
+    space, medium, volume = form.space, form.medium, float(np.ptp(box, axis=0).prod())
+    units, reference = voigt.unit_strains(space.dim), medium.shortest_ranged
+    strains = np.tensordot(np.linalg.inv(medium.moduli), units, 1).swapaxes(0, 1)
+    if isinstance(form, PeridynamicForm):
+        parts, tables = assemble(form, strains[:0]), form.tables[reference]
+        table = tables.bulk_forces(tables.stretches(strains)[reference]).reshape(1, len(tables.bonds), -1)
+        balls = None if medium.one_kernel else dict.fromkeys(form.tables, form.bonds.balls[reference])
+        forces = np.zeros((space.nodes, table.shape[2]))
+        for ends in form.bonds.ends("loads", len(medium.phases), balls):
+            kernels.spread(*ends.arguments, 0 * ends.far_phases, table, extent(table.shape[2]), forces)
+        loads = space.restrict(forces.reshape(space.nodes, len(units), -1))
+    else:
+        parts = assemble(form, strains)
+        loads = parts.loads
+    system = LinearSystem(
+        as_operator(parts, space, volume), np.zeros((len(units),) * 2), lambda case: -loads[case] / volume
+    )
+    return Sample(system, _gradients(form, box, medium.solid, len(medium.phases), strained=False))

@@ -1,0 +1,135 @@
+"""The effective properties of a random medium, by averaging over periodic cells."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Options
+from ..errors import InputError, require_positive
+from ..linalg import Comm, alone, engine, world
+from ..materials import voigt
+from ..microstructure import RandomMedium
+from .periodic import choose_plan, homogenize
+from .sampling import Average, Running, Values, resumable, sample
+
+log = logging.getLogger(__name__)
+
+# With fewer, a chance low scatter would often end the run early, and the intervals would cover too seldom.
+LEAST_REALISATIONS = 12
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """The averages over the realisations, the same on every rank."""
+
+    random: RandomMedium = field(repr=False)
+    averages: Mapping[str, Average]
+    """Of "stiffness", and of "expansion" and "eigenstrain" if the phases have any."""
+    particles: int
+    method: str
+    engine: str
+    unknowns: int
+    iterations: Sequence[int]
+    """For each load case, the mean over the realisations."""
+    timings: Mapping[str, float]
+    """`assemble` and `solve` are summed over the realisations."""
+    comm: Comm = field(repr=False)
+
+    @property
+    def stiffness(self) -> Array:
+        return self.averages["stiffness"].mean
+
+    @property
+    def standard_error(self) -> Array:
+        return self.averages["stiffness"].standard_error
+
+    @property
+    def realisations(self) -> int:
+        return self.averages["stiffness"].count
+
+
+def is_isotropic(random: RandomMedium) -> bool:
+    """Say whether the infinite medium is isotropic: its statistics are, and every phase is."""
+    medium = random.medium
+    phases = [(voigt.isotropic_part(moduli), moduli) for moduli in medium.moduli]
+    phases += [
+        (np.trace(strain) / medium.dim * np.eye(medium.dim), strain)
+        for strain in (*medium.expansions, *medium.eigenstrains)
+    ]
+    return random.particles.isotropic and all(
+        np.abs(part - whole).max() <= 1e-9 * np.abs(whole).max() for part, whole in phases
+    )
+
+
+def monte_carlo(
+    random: RandomMedium,
+    *,
+    standard_error: float = 0.002,
+    particles: int | None = None,
+    seed: int = 0,
+    method: str | None = None,
+    spacing: float | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    comm: Comm | None = None,
+) -> Estimate:
+    """Homogenise periodic cells of a random medium until the mean stiffness is known well enough. This is collective.
+
+    If the medium is isotropic, each cell counts by its isotropic part, which is its average over all rotations.
+
+    Args:
+        random: The medium.
+        standard_error: The target for the largest standard error of the stiffness, over its largest entry.
+        particles: How many each cell holds. The bias of a finite cell falls as one over this.
+        seed: The same seed gives the same result on any number of ranks.
+        method: As in `homogenize`.
+        spacing: As in `homogenize`.
+        checkpoint: A folder for the finished realisations, from which a later call resumes.
+        comm: The communicator, by default that of all ranks.
+    """
+    require_positive("standard_error", standard_error)
+    if not isinstance(random, RandomMedium):
+        raise InputError(f"monte_carlo takes a RandomMedium, not a {type(random).__name__}")
+    if not random.medium.linear:
+        log.warning("nonlinear laws are taken at small strains")
+    comm, started, count = world(comm), time.perf_counter(), random.usual_count() if particles is None else particles
+    method = choose_plan(random.cell(count, (seed, 0)), method, Options(spacing, fields=False)).method
+    isotropic, normal = is_isotropic(random), voigt.from_strain(np.eye(random.dim))
+
+    def realise(number: int) -> Values:
+        result = homogenize(
+            random.cell(count, (seed, number)), method=method, spacing=spacing, fields=False, comm=alone()
+        )
+        values = {"stiffness": voigt.isotropic_part(result.stiffness) if isotropic else result.stiffness}
+        for key in ("expansion", "eigenstrain"):
+            if (strain := getattr(result, key)) is not None:
+                values[key] = normal * (strain @ normal) / random.dim if isotropic else strain
+        work = [result.unknowns, result.timings["assemble"], result.timings["solve"], *result.iterations]
+        return values | {"work": np.array(work)}
+
+    def needed(running: Running) -> float:
+        scatter = running["stiffness"].relative_error if running.count else 0.0
+        return max(LEAST_REALISATIONS, running.count * (scatter / standard_error) ** 2)
+
+    with resumable(checkpoint, ["monte-carlo", random, count, seed, method, spacing], comm) as pieces:
+        running = sample(realise, needed, comm, pieces)
+    unknowns, assemble, solve, *iterations = running["work"].mean.tolist()
+    return Estimate(
+        random=random,
+        averages={key: running[key] for key in running.means if key != "work"},
+        particles=count,
+        method=method,
+        engine=engine(),
+        unknowns=round(unknowns),
+        iterations=list(map(round, iterations)),
+        timings={
+            "assemble": assemble * running.count,
+            "solve": solve * running.count,
+            "total": time.perf_counter() - started,
+        },
+        comm=comm,
+    )

@@ -1,0 +1,113 @@
+"""A grid's box as a finite sample."""
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .._arrays import Array
+from ..discretization import LinearSystem, Loading, Sample
+from ..errors import InputError
+from ..linalg import Operator
+from ..materials import Medium, Void, voigt
+from ..microstructure.voxels import Voxels
+from .local import LocalOperator
+from .operator import LatticeOperator
+from .peridynamic import PeridynamicOperator
+from .slabs import Slabs
+from .spectral import Spectral
+
+
+def _gradients(operator: LatticeOperator, spectra: list[Array], phases: int, strained: bool = True) -> Array:
+    means = voigt.unit_strains(operator.medium.dim) * strained
+    sums = np.array([operator.gradient_sums(*case) for case in zip(means, spectra, strict=True)])
+    return (sums / np.maximum(operator.fractions * operator.slabs.grid.count, 1e-300)[:, None, None])[:, :phases]
+
+
+def periodic(spectral: Spectral) -> Sample:
+    operator = spectral.operator
+
+    def gradients(solutions: Array) -> Array:
+        return _gradients(operator, [spectral.spectrum(solution) for solution in solutions], len(operator.fractions))
+
+    return Sample(spectral.linear(Loading.unit_strains(operator.medium)), gradients)
+
+
+def kinematic(spectral: Spectral) -> Sample:
+    """Hold the fluctuation at zero near the faces. Bonds that wrap around then join held points, as those to outside.
+
+    The unknowns are the displacements themselves, since the constraint is one in space.
+    """
+    operator, slabs = spectral.operator, spectral.operator.slabs
+    grid, horizon = slabs.grid, max(operator.medium.horizons, default=0.0)
+    if horizon:
+        free = np.minimum(grid.points, grid.size - grid.points).min(axis=-1) > horizon
+    else:
+        free = np.indices(grid.shape).all(axis=0)
+    strains, shape = Loading.unit_strains(operator.medium).strains, (grid.dim, *grid.shape)
+
+    def forward(vector: Array) -> Array:
+        return slabs.forward(vector.reshape(shape))
+
+    def backward(spectrum: Array) -> Array:
+        return (slabs.backward(spectrum) * free).ravel()
+
+    def precondition(vector: Array) -> Array:
+        return backward(spectral.spectrum(spectral.precondition(spectral.vector(forward(vector)))))
+
+    held = Operator(
+        slabs.comm,
+        grid.dim * grid.count,
+        apply=lambda vector: backward(operator.apply(forward(vector))),
+        precondition=precondition,
+        scale=1 / grid.count,
+    )
+    system = LinearSystem(
+        held, operator.affine_energy(strains), lambda case: held.scale * backward(operator.load(strains[case]))
+    )
+    return Sample(
+        system, lambda solutions: _gradients(operator, list(map(forward, solutions)), len(operator.fractions))
+    )
+
+
+def static(inner: LatticeOperator) -> Sample:
+    """Surround the sample with a collar that has no energy of its own, and load it as a uniform stress would."""
+    medium, voxels, grid = inner.medium, inner.voxels, inner.slabs.grid
+    count, local = len(medium.phases), not isinstance(inner, PeridynamicOperator)
+    reach = inner.stencil.reach if isinstance(inner, PeridynamicOperator) else (1,) * grid.dim
+    shape = tuple(next_fast_len(n + 2 * depth, real=True) for n, depth in zip(grid.shape, reach, strict=True))
+    if np.prod(shape) > max(64 * grid.count, 1e6):
+        raise InputError("the sample is far smaller than the horizon, so its collar would not fit; choose a larger one")
+    slabs = Slabs(shape, tuple((grid.spacing * shape).tolist()), inner.slabs.comm)
+    widths = [(depth, new - n - depth) for n, new, depth in zip(grid.shape, shape, reach, strict=True)]
+    collar, index = (
+        np.pad(np.zeros(grid.shape, bool), widths, constant_values=True),
+        np.pad(voxels.index, widths, mode="wrap"),
+    )
+
+    # The collar has a twin of each phase and of each cut voxel; around local phases it is void.
+    cut, index = len(voxels.mixtures) - count, index.astype(np.int32)
+    twins = np.where(index < count, index + count * collar, index + count + cut * collar)
+    mixtures = np.concatenate([np.eye(2 * count), np.kron(np.eye(2)[: 1 if local else 2], voxels.mixtures[count:])])
+    padded = Voxels(slabs.grid, np.where(collar, count, twins) if local else twins, mixtures, voxels.normals)
+    reference = medium.shortest_ranged
+
+    def collared(phases: list[int], cells: Voxels) -> LatticeOperator:
+        inside = {f"inside {phase}": medium.materials[phase] for phase in phases}
+        outside = {f"collar {phase}": Void() if local else medium.materials[phase] for phase in phases}
+        whole = Medium(inside | outside, medium.setting, medium.interface)
+        return (
+            LocalOperator(whole, cells, slabs)
+            if local
+            else PeridynamicOperator(whole, cells, slabs, list(range(len(phases))))
+        )
+
+    spectral = Spectral(collared(list(range(count)), padded))
+    uniform = collared([reference], Voxels(slabs.grid, collar.astype(np.int32), np.eye(2), np.empty((0, grid.dim))))
+    strains = np.tensordot(np.linalg.inv(medium.moduli[reference]), voigt.unit_strains(grid.dim), 1)
+    spectral.scale *= slabs.grid.count / grid.count
+    system = spectral.system(
+        spectral.operator.apply, np.zeros((len(strains),) * 2), lambda case: -uniform.load(strains[[case, case]])
+    )
+    return Sample(
+        system,
+        lambda solutions: _gradients(spectral.operator, list(map(spectral.spectrum, solutions)), count, strained=False),
+    )

@@ -1,0 +1,55 @@
+"""A statistical description of a composite."""
+
+from dataclasses import KW_ONLY, dataclass, field
+
+from ...errors import InputError
+from ...materials import Material, Medium, Setting
+from ..cell import UnitCell, name_phases
+from .packing import Packing
+from .particles import Particles, Seed
+
+_USUAL_COUNT = {1: 200, 2: 48, 3: 24}
+
+
+@dataclass(frozen=True)
+class RandomMedium:
+    """Particles of one material at random in a matrix."""
+
+    matrix: Material
+    inclusion: Material
+    particles: Particles
+    _: KW_ONLY
+    plane: str = "strain"
+    interface: str = "arithmetic"
+
+    medium: Medium = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.particles, Particles):
+            raise InputError(f"particles must be Particles(...), not {self.particles!r}")
+        phases = name_phases([self.matrix, self.inclusion])[0]
+        object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
+
+    @property
+    def dim(self) -> int:
+        return self.particles.dimension
+
+    def usual_count(self) -> int:
+        """Return a number of particles whose periodic cell is wide against a particle, a cluster and a horizon."""
+        particles, widest = self.particles, 4 * max(self.medium.horizons, default=0.0)
+        count = max(_USUAL_COUNT[self.dim], 4 * particles.cluster_size, particles.count(widest))
+        while not particles.fits(count):
+            count += 1 + count // 4
+        return count
+
+    def cell(self, count: int | None = None, seed: Seed = 0) -> UnitCell:
+        """Draw a periodic cell with so many particles."""
+        return self._filled(self.particles.pack(self.usual_count() if count is None else count, seed))
+
+    def cloud(self, radius: float, seed: Seed = 0) -> UnitCell:
+        """Draw the particles within a ball, in the middle of a box of matrix."""
+        return self._filled(self.particles.cloud(radius, seed))
+
+    def _filled(self, packing: Packing) -> UnitCell:
+        inclusions = packing.inclusions(self.inclusion)
+        return UnitCell(packing.size.tolist(), self.matrix, inclusions, plane=self.plane, interface=self.interface)

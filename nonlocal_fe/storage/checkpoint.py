@@ -1,0 +1,77 @@
+"""The finished pieces of a long run, so that it can be stopped at any moment and resumed."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from .atomic import staged
+from .versioned import read_json, write_json
+
+FORMAT_VERSION = 1
+_MANIFEST = "run.json"
+
+
+def describe(value: Any) -> Any:
+    """Return what an object was built from, in JSON's types. A large array is hashed, and a function only named."""
+    if dataclasses.is_dataclass(value):
+        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
+        return {
+            "type": type(value).__name__,
+            **{key: describe(item) for key, item in given.items() if item is not None},
+        }
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        digest = hashlib.sha256(np.ascontiguousarray(value)).hexdigest()[:16]
+        return value.tolist() if value.size <= 36 else f"array of shape {value.shape}, hash {digest}"
+    if isinstance(value, list | tuple | range):
+        return [describe(item) for item in value]
+    return f"function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value
+
+
+@dataclasses.dataclass(frozen=True)
+class Checkpoint:
+    """A folder with one small file for each finished piece. Any rank may write one, and none appears in part."""
+
+    folder: Path
+    study: Any
+    """Everything that the pieces depend on, as `describe` gives it."""
+
+    def begin(self) -> None:
+        """Keep the pieces of the same study. Those of another are cleared if it finished, and else protected."""
+        manifest = self.folder / _MANIFEST
+        if manifest.exists():
+            earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.json"))
+            if earlier["study"] != json.loads(json.dumps(self.study)):
+                if pieces and not earlier["finished"]:
+                    raise InputError(
+                        f"{self.folder} holds an unfinished run of a different case; restore that case to resume it, "
+                        "delete the folder, or write elsewhere"
+                    )
+                for piece in pieces:
+                    piece.unlink()
+        self._write(_MANIFEST, {"study": self.study, "finished": False})
+
+    def finish(self) -> None:
+        self._write(_MANIFEST, {"study": self.study, "finished": True})
+
+    def load(self, name: str) -> dict[str, Array] | None:
+        """Return a piece, or None if it is not finished."""
+        path = self.folder / f"piece-{name}.json"
+        if not path.exists():
+            return None
+        return {key: np.array(values) for key, values in read_json(path, FORMAT_VERSION)["values"].items()}
+
+    def save(self, name: str, values: Mapping[str, Array]) -> None:
+        self._write(f"piece-{name}.json", {"values": dict(values)})
+
+    def _write(self, name: str, content: Mapping[str, Any]) -> None:
+        with staged(self.folder) as scratch:
+            write_json(scratch / name, content, FORMAT_VERSION)
