@@ -23,6 +23,7 @@ test-wheel: $(READY)
 benchmarks: $(READY)
 	.venv/bin/python benchmarks/galerkin.py
 	.venv/bin/python benchmarks/lattice.py
+	.venv/bin/python benchmarks/sampling.py
 	.venv/bin/python benchmarks/convergence.py
 
 meshes: $(READY)

@@ -33,3 +33,10 @@ def test_the_python_of_a_page(page, tmp_path, monkeypatch):
     (tmp_path / "meshes").symlink_to(ROOT / "meshes")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
+
+
+@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size"])
+def test_demo_of_a_study(tmp_path, name):
+    done = python(ROOT / "demos" / f"{name}.py", tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert len(list(tmp_path.glob("*.png"))) == 1

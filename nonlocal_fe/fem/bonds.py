@@ -17,6 +17,7 @@ from .ball import BallRule, ball_rule
 from .space import FunctionSpace, split_evenly
 
 _BONDS_PER_CHUNK = 24_000
+_LEAST_KEPT = 0.1  # a line across a corner has next to no bonds to make up for the others
 _MOST_LEVELS = {1: 64, 2: 8, 3: 4}
 
 
@@ -34,6 +35,8 @@ class Chunk:
     points: Array
     far_cells: Array
     """The element in which each bond ends, or -1."""
+    boost: Array | None
+    """The surface correction's factor on each bond, if any is not one."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,26 @@ class Ends:
     arguments: tuple[Array, Array, Array, Array, Array, Array, Extent]
     """The leading arguments of every kernel."""
 
+    def presence(self, solid: list[int]) -> Array:
+        """Return how much each bond counts: not at all unless it ends in one of the `solid` phases."""
+        return np.isin(self.far_phases, solid) * (1.0 if self.chunk.boost is None else self.chunk.boost)
+
+    @property
+    def own_rows(self) -> Array:
+        """The `rows` of a table that has one for each point."""
+        return np.repeat(np.arange(len(self.far), dtype=np.int32), self.far.shape[1]).reshape(self.far_phases.shape)
+
+    def entries(self, table: Array) -> tuple[Array, Array]:
+        """Return a kernel's `rows` and `table`, given the table by far phase (phases + 1, bonds, m)."""
+        if self.chunk.boost is None:
+            return self.far_phases, table
+        return self.own_rows, table[self.far_phases, np.arange(table.shape[1])] * self.chunk.boost[:, :, None]
+
 
 class Bonds:
     """This rank's share of all bonds. Only the element of each far end is stored: four bytes a bond.
 
-    Only `active` elements have bonds of their own. If `corrected`, a point counts for more by the part of ∫ w |ξ|² dξ
-    that it lacks.
+    Only `active` elements have bonds of their own. If `corrected`, bonds near a surface make up for the missing.
     """
 
     def __init__(
@@ -109,17 +126,15 @@ class Bonds:
         for kind in np.unique(kinds):
             cells = own[kinds == kind]
             runs += np.array_split(cells, min(len(cells), 1 + self.costs[cells].sum() // _BONDS_PER_CHUNK))
-        chunks = []
+        chunks, solid = [], np.append(np.isin(self.phases, list(self.balls)), False)
         for cells in progress.track(runs, "finding bonds"):
             phase, near = int(self.phases[cells[0]]), element.rule(mesh.dim, int(self.levels[cells[0]]))
             points = (near @ mesh.points[mesh.cells[cells]]).reshape(-1, mesh.dim)
             volumes = np.repeat(mesh.volumes[cells] / len(near), len(near))
             far_cells = self.space.locator.cells(points, self.balls[phase].bonds)
-            if self._corrected:
-                moments = self.balls[phase].weights * np.sum(self.balls[phase].bonds ** 2, axis=1)
-                ends_in_material = np.isin(self.phases, list(self.balls))[far_cells] & (far_cells >= 0)
-                volumes /= np.maximum(ends_in_material @ moments / moments.sum(), 1e-3)
-            chunks.append(Chunk(phase, cells, near, self.balls[phase], volumes, points, far_cells))
+            ball = self.balls[phase]
+            boost = _boost(ball, solid.take(far_cells)) if self._corrected else None
+            chunks.append(Chunk(phase, cells, near, ball, volumes, points, far_cells, boost))
         return chunks
 
     def ends(self, task: str, nowhere: int, balls: Mapping[int, BallRule] | None = None) -> Iterator[Ends]:
@@ -159,6 +174,21 @@ class Bonds:
         rows = cell_rows[cells]
         places = rows.ravel(), np.repeat(np.arange(len(cells), dtype=np.int32), cell_rows.shape[1])
         return sparse.csr_array((np.ones(rows.size, bool), places), (cell_rows.max() + 1, len(cells))) @ reach
+
+
+def _boost(ball: BallRule, present: Array) -> Array | None:
+    """Return factors that give each line through a point the ∫ w |ξ|² dξ that it has in the bulk.
+
+    The point then has the bulk's energy under every uniform strain. One factor for all its bonds would overshoot,
+    since those along the surface are all there.
+    """
+    if present.all():
+        return None
+    rays = len(ball.directions)
+    moments = ball.weights[: len(ball.radii)] * ball.radii**2
+    kept = present.reshape(len(present), rays, -1) @ moments / moments.sum()
+    line = (kept + kept[:, (ball.directions @ ball.directions.T).argmin(axis=1)]) / 2
+    return np.repeat(1 / np.maximum(line, _LEAST_KEPT), len(ball.radii), axis=1)
 
 
 def typical_size(mesh: Mesh) -> float:

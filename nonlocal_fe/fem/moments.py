@@ -35,14 +35,14 @@ class Moments:
         table = tables.moments.reshape(*tables.moments.shape[:2], -1)
         tests = chunk.near, self.nodes.cell_nodes, extent(chunk.near.shape[1] * table.shape[2])
         blocks = self._blocks.indptr, self._blocks.indices, self._blocks.values
-        kernels.couple(*ends.arguments, ends.far_phases, table, extent(table.shape[2]), *tests, *blocks, self._slot)
+        kernels.couple(*ends.arguments, *ends.entries(table), extent(table.shape[2]), *tests, *blocks, self._slot)
 
         # The near end of every bond, and the far end of those that stay in their element.
         shape, bulk = (len(chunk.cells), len(chunk.near), -1), table[chunk.phase]
-        volumes = chunk.volumes[:, None] * np.isin(ends.far_phases, tables.medium.solid)
+        volumes = chunk.volumes[:, None] * ends.presence(tables.medium.solid)
         near = (volumes @ bulk).reshape(shape)[:, :, None] * -element.shapes(chunk.near, self.space.degree)[:, :, None]
         points, inside = np.nonzero(chunk.far_cells == np.repeat(chunk.cells, len(chunk.near))[:, None])
-        weights = element.shapes(ends.far[points, inside], self.space.degree) * chunk.volumes[points, None]
+        weights = element.shapes(ends.far[points, inside], self.space.degree) * volumes[points, inside, None]
         rows = points[:, None] * weights.shape[1] + np.arange(weights.shape[1])
         places = rows.ravel(), np.repeat(inside, weights.shape[1])
         near += (sparse.coo_array((weights.ravel(), places), (near.size // near.shape[3], len(bulk))) @ bulk).reshape(

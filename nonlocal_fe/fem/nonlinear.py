@@ -44,7 +44,6 @@ class Deformed:
     def _bonds(self, task: str) -> Iterator[tuple[Ends, Array, Array, Array]]:
         """Yield each chunk with its bonds' quadrature weights, forces and tangents."""
         form, integral = self.form, np.zeros(self._integral.shape)
-        solid = np.isin(range(len(self.strain) + 1), form.medium.solid) / 2
         for ends in form.ends(task):
             chunk = ends.chunk
             moved = kernels.differences(*ends.arguments, self.values[:, 0], extent(self.space.dim))
@@ -52,7 +51,7 @@ class Deformed:
                 integral += np.tensordot(chunk.volumes, moved, 1)
             moved += chunk.ball.bonds @ self.strain[chunk.phase].T
             response = form.tables[chunk.phase].law.bond_force(chunk.ball.bonds, moved, form.medium.setting)
-            yield ends, solid[ends.far_phases] * chunk.ball.weights, *response
+            yield ends, ends.presence(form.medium.solid) * chunk.ball.weights / 2, *response
         self._integral = total(self.space.comm, integral)
 
     def _ghost_stress(self, shift: Array | float = 0.0) -> Array:
@@ -68,7 +67,7 @@ class Deformed:
         for ends, weights, force, _ in self._bonds("residual"):
             states = weights[:, :, None] * force
             stress += np.tensordot(ends.chunk.volumes, states, 1).T @ ends.chunk.ball.bonds
-            kernels.spread(*ends.arguments, _own_rows(weights), states - ghost, extent(space.dim), forces)
+            kernels.spread(*ends.arguments, ends.own_rows, states - ghost, extent(space.dim), forces)
         residual = space.restrict(forces[:, None])[0]
         if moments := self.form.moments:
             own = self.values[space.free[space.owned]].ravel()
@@ -82,7 +81,7 @@ class Deformed:
         space, dim, stiffness, ghost = self.space, self.space.dim, Stiffness(self.form.bonds), self._uniform()[1]
         forces, energy = np.zeros((space.nodes, dim**3)), np.zeros((dim * dim, dim * dim))
         for ends, weights, _, tangent in self._bonds("tangent"):
-            rows, bonds, tangent = _own_rows(weights), ends.chunk.ball.bonds, weights[:, :, None, None] * tangent
+            rows, bonds, tangent = ends.own_rows, ends.chunk.ball.bonds, weights[:, :, None, None] * tangent
             stiffness.add(ends, rows, stiffness.packed(tangent))
             summed = np.tensordot(ends.chunk.volumes, tangent, 1)
             energy += np.einsum("bik,bj,bl->ijkl", summed, bonds, bonds).reshape(energy.shape)
@@ -107,8 +106,3 @@ class Deformed:
         if self._reference:
             stress += ghost.T @ self._reference.bonds - self._ghost_stress() / self.space.mesh.volumes.sum()
         return stress, in_pores
-
-
-def _own_rows(weights: Array) -> Array:
-    """Return the `rows` of a table that has one for each point."""
-    return np.repeat(np.arange(len(weights), dtype=np.int32), weights.shape[1]).reshape(weights.shape)

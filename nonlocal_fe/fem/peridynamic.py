@@ -44,6 +44,8 @@ class PeridynamicForm(Form):
         require_positive("quadrature", quadrature)
         if not self.medium.peridynamic:
             raise InputError("a PeridynamicForm takes materials with a horizon; use LocalForm for Local ones")
+        if surface_correction and space.constraint:
+            raise InputError("surface_correction is for finite bodies; the pores of a periodic cell are not corrected")
         self.active = np.ones(len(self.phases), bool) if active is None else active
         weights = {phase: law.kernel for phase, law in self.medium.peridynamic.items()}
         self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction)
@@ -87,10 +89,10 @@ class PeridynamicForm(Form):
         volumes = {phase: np.zeros(table.shape[:2]) for phase, table in packed.items()}
         for ends in self.ends("assembling"):
             phase = ends.chunk.phase
-            stiffness.add(ends, ends.far_phases, packed[phase])
+            stiffness.add(ends, *ends.entries(packed[phase]))
             kernels.tally(ends.chunk.volumes, ends.far_phases, volumes[phase])
             if phase in loaded:
-                kernels.spread(*ends.arguments, ends.far_phases, affine[phase], extent(forces.shape[1]), forces)
+                kernels.spread(*ends.arguments, *ends.entries(affine[phase]), extent(forces.shape[1]), forces)
             if moments:
                 moments.add(ends)
 
@@ -125,7 +127,7 @@ class PeridynamicForm(Form):
             if self.reference is not None:
                 mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
             kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(dim))
-            field.add(ends, forces)
+            field.add(ends, forces if chunk.boost is None else forces * chunk.boost[:, :, None, None])
         stress, in_pores = field.finish()
         if (reference := self.reference) is not None:
             # Put back the reference's uniform stress, less the work of the ghost forces that the load left out.

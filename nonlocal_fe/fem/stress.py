@@ -30,7 +30,7 @@ class StressField:
         if self.conjugate is not None and tables.count:
             here = np.einsum("ki,eicm->ekcm", chunk.near, self.conjugate[self.nodes.cell_nodes[chunk.cells]])
             states = np.tensordot(here.reshape(len(forces), *here.shape[2:]), tables.moments[chunk.phase], axes=(2, 1))
-            forces = forces + states.swapaxes(1, 2) * np.isin(ends.far_phases, tables.medium.solid)[:, :, None, None]
+            forces = forces + states.swapaxes(1, 2) * ends.presence(tables.medium.solid)[:, :, None, None]
         flat = np.ascontiguousarray(forces).reshape(*forces.shape[:2], -1)
         lengths = np.diff(chunk.ball.radii, prepend=0.0)
         middles, locator = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).bonds, self.nodes.space.locator

@@ -12,7 +12,8 @@ from .._arrays import Array
 from ..errors import ComputationError, InputError
 from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
 
-_SLACK = 1e-5
+_SLACK = 1e-3
+_CLEARANCE = 2e-3  # of a radius
 
 
 @contextmanager
@@ -50,18 +51,17 @@ def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
 
 
 def window(cell: UnitCell) -> Array:
-    """Return where to cut the periodic medium: at the origin, unless a curved surface or a cap grazes a face there."""
+    """Return where to cut the periodic medium: at the origin, or a hair from it if a shape would graze a face."""
     origin = np.zeros(cell.dim)
     for axis, period in enumerate(cell.size if cell.dim > 1 else ()):
         shapes = [shape for shape in cell.shapes if axis not in shape.endless and not isinstance(shape, Layer)]
         if shapes:
             tips = np.array([shape.center[axis] + np.array([-1, 1]) * shape.reach()[axis] for shape in shapes])
             radii = np.array([[shape.inradius] for shape in shapes])
-            cuts = period * np.linspace(0, 1, 97, endpoint=False)
+            cuts = _CLEARANCE * radii.min() * 1.1 * np.arange(200)
             gaps = np.abs((tips - cuts[:, None, None] + period / 2) % period - period / 2) / radii
             clearance = gaps.min(axis=(1, 2))
-            if clearance[0] < 2e-3:
-                origin[axis] = cuts[np.argmax(clearance >= min(0.1, clearance.max()))]
+            origin[axis] = cuts[np.argmax(clearance >= min(_CLEARANCE, clearance.max()))]
     return origin
 
 
@@ -135,5 +135,5 @@ def _pair_faces(gmsh: Any, size: Array, axis: int) -> None:
     transform[:3, 3] = shift
     for upper, marks in sides[1]:
         lower, other = min(sides[0], key=lambda piece: np.abs(piece[1] - marks).max())
-        if np.abs(other - marks).max() < _SLACK * 100:
+        if np.abs(other - marks).max() < _SLACK:
             gmsh.model.mesh.setPeriodic(dim, [upper], [lower], transform.ravel())

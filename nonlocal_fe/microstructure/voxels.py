@@ -77,13 +77,15 @@ def voxelize(cell: UnitCell, grid: Grid) -> Voxels:
     covered = [_cover(cell, shape, grid) for shape in cell.shapes]
     cut = np.unique(np.concatenate([np.empty(0, int), *(voxels[parts < 1] for voxels, parts, _ in covered)]))
     index = np.zeros(math.prod(grid.held), np.int32)
+    row_of = np.full(len(index), -1, np.int32)
+    row_of[cut] = np.arange(len(cut))
     mixtures, normals = np.zeros((len(cut), phases)), np.zeros((len(cut), grid.dim))
     mixtures[:, 0], evenness = 1.0, np.zeros(len(cut))
     for number in sorted(range(len(covered)), key=lambda n: -cell.shapes[n].volume(cell.size)):
         voxels, parts, directions = covered[number]
         index[voxels] = cell.regions[number]
-        among = np.isin(voxels, cut)
-        rows, parts, directions = np.searchsorted(cut, voxels[among]), parts[among], directions[among]
+        among = row_of[voxels] >= 0
+        rows, parts, directions = row_of[voxels[among]], parts[among], directions[among]
         np.add.at(mixtures[:, cell.regions[number]], rows, parts)
         np.subtract.at(mixtures[:, cell.regions[cell.parents[number]]], rows, parts)
         better = parts * (1 - parts) > evenness[rows]

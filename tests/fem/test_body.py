@@ -25,7 +25,7 @@ def test_an_affine_collar_gives_the_affine_field(material, depth):
     for quadrature in (1, 2):
         found = solve(body(material), [Fixed(rim(depth), gradient=GRADIENT)], quadrature=quadrature)
         errors.append(error(found.displacement, found.fields.domain.points @ GRADIENT.T))
-    assert errors[1] < errors[0] / 2 and errors[1] < 1e-3
+    assert errors[1] < errors[0] < 1e-3
 
 
 def test_a_local_bar_under_its_own_weight():
@@ -57,7 +57,7 @@ def pulled(material, **options):
 def test_the_surface_correction_undoes_most_of_the_softening(material):
     assert pulled(STEEL) == pytest.approx(2, rel=1e-3)
     soft, corrected = pulled(material), pulled(material, surface_correction=True)
-    assert soft < 1.92 and abs(corrected - 2) < abs(soft - 2)
+    assert soft < 1.92 and abs(corrected - 2) < abs(soft - 2) / 2
 
 
 @pytest.mark.parametrize("material", [STEEL, bond(1, 0.2)])

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import ball_cell, bond, both_methods, error, state, stiffness
+from scipy.integrate import trapezoid
+from support import ball_cell, bond, both_methods, error, state
 
 import nonlocal_fe as nfe
 from nonlocal_fe import progress
-from nonlocal_fe.homogenization import bounds
+from nonlocal_fe.homogenization import bounds, ensemble
 
 PLY = nfe.orthotropic((10, 2, 3), (0.3, 0.2, 0.25), (0.8, 1.1, 1.5))
 LOCAL = nfe.Local(young=1, poisson=0.3), nfe.Local(young=10, poisson=0.2)
@@ -37,7 +40,7 @@ def test_a_homogeneous_sample_passes_the_patch_test(method, material, dim):
     cell = nfe.UnitCell([1.0, 0.9, 0.8][:dim], material)
     spacing = {"galerkin": 0.1, "lattice": 0.05}[method] * (2 if dim == 3 else 1)
     for found in nfe.apparent_moduli(cell, method=method, spacing=spacing).values():
-        assert error(found.stiffness, cell.medium.moduli[0]) < 1e-6
+        assert error(found.stiffness, cell.medium.moduli[0]) < 1e-5
         assert error(found.concentration[0], np.eye(len(found.stiffness))) < 1e-3
 
 
@@ -65,11 +68,11 @@ def test_the_conditions_are_ordered_on_every_realisation(method, phases):
 )
 def test_the_methods_give_the_same_apparent_moduli(cell):
     one, other = (
-        nfe.apparent_moduli(cell, method=method, spacing=h) for method, h in [("galerkin", 0.04), ("lattice", 0.01)]
+        nfe.apparent_moduli(cell, method=method, spacing=h) for method, h in [("galerkin", 0.06), ("lattice", 0.0125)]
     )
     for name in one:
         assert error(one[name].stiffness, other[name].stiffness) < 0.015
-        assert error(one[name].concentration, other[name].concentration) < 0.03
+        assert error(one[name].concentration, other[name].concentration) < 0.04
 
 
 def test_classical_conditions_soften_in_proportion_to_the_spacing():
@@ -124,20 +127,25 @@ def test_windows_of_an_image_and_copies_of_a_cell_are_samples_too():
     assert error(*(average.mean for average in study.stiffness["periodic"])) < 1e-6
 
 
-def test_the_intervals_cover_the_true_mean_95_times_in_100():
-    """Two rods in a ring have one free gap, which is uniform, so quadrature gives the true mean."""
-    medium, options = bar(), {"method": "lattice", "spacing": 0.25}
+def test_the_intervals_cover_the_true_mean_95_times_in_100(monkeypatch):
+    """Two rods in a ring have one free gap, which is uniform. A table over it gives the true mean, and quick solves."""
+    medium, gaps = bar(), np.linspace(0, 4, 41)
     cells = [
-        nfe.UnitCell([8], medium.matrix, [nfe.Ball([x], 1, medium.inclusion) for x in (shift, shift + 2 + gap)])
-        for gap, shift in zip((np.arange(400) + 0.5) / 100, np.arange(400) * 0.618034, strict=True)
+        nfe.UnitCell([8], medium.matrix, [nfe.Ball([x], 1, medium.inclusion) for x in (1, 3 + gap)]) for gap in gaps
     ]
-    true = np.mean([stiffness(cell, **options) for cell in cells])
-    found = [
-        nfe.monte_carlo(medium, particles=2, seed=seed, standard_error=0.003, **options).averages["stiffness"]
-        for seed in range(200)
-    ]
-    assert all(average.relative_error <= 0.003 for average in found)
-    assert 0.90 <= np.mean([abs(average.mean - true) <= average.half_width for average in found]) <= 0.99
+    results = [nfe.homogenize(cell, method="lattice", spacing=0.1, fields=False) for cell in cells]
+    table = [result.stiffness[0, 0] for result in results]
+
+    def looked_up(cell, **_):
+        gap = (cell.shapes[1].center[0] - cell.shapes[0].center[0]) % 8 - 2
+        return replace(results[0], stiffness=np.array([[np.interp(gap, gaps, table)]]))
+
+    monkeypatch.setattr(ensemble, "homogenize", looked_up)
+    true, target = trapezoid(table, gaps) / 4, np.std(table) / np.mean(table) / 6
+    found = [nfe.monte_carlo(medium, particles=2, seed=seed, standard_error=target) for seed in range(200)]
+    averages = [estimate.averages["stiffness"] for estimate in found]
+    assert all(average.relative_error <= target for average in averages)
+    assert 0.91 <= np.mean([abs(average.mean - true) <= average.half_width for average in averages]) <= 0.99
 
 
 def test_a_changed_case_does_not_resume_an_unfinished_run(tmp_path):

@@ -182,12 +182,13 @@ def push_apart(x: Array, reach: Array, shape: Array, box: Array, bins: Array, ma
 def _turn(axes: Array, shape: Array, i: int, p: int, q: int, angle: float) -> None:
     """Turn a particle in the plane of the coordinates p and q."""
     cos, sin = np.cos(angle), np.sin(angle)
-    for matrix in (axes[i], shape[i], shape[i].T):
+    for matrices in (axes, shape):
         for k in range(3):
-            matrix[k, p], matrix[k, q] = (
-                cos * matrix[k, p] - sin * matrix[k, q],
-                sin * matrix[k, p] + cos * matrix[k, q],
-            )
+            one, other = matrices[i, k, p], matrices[i, k, q]
+            matrices[i, k, p], matrices[i, k, q] = cos * one - sin * other, sin * one + cos * other
+    for k in range(3):
+        one, other = shape[i, p, k], shape[i, q, k]
+        shape[i, p, k], shape[i, q, k] = cos * one - sin * other, sin * one + cos * other
 
 
 @compiled
@@ -212,7 +213,7 @@ def shake(
     """
     head, link = _link(x, len(x), box, bins)
     out, arms, before = np.empty(len(x) + 1, np.int32), np.empty((len(x) + 1, 3)), np.empty((1, 3))
-    step, levels = 0.3 * reach.mean(), np.array(potential.shape)
+    step, levels = 0.3 * reach.sum() / len(reach), np.array(potential.shape)
     flat = potential.ravel()
     for sweep in range(sweeps):
         accepted = 0
@@ -239,7 +240,8 @@ def shake(
                     _turn(axes, shape, i, p, (p + 1) % 3, -angle)
                 continue
             accepted += 1
-            if (new := _bin(x, i, box, bins)) != old:
+            new = _bin(x, i, box, bins)
+            if new != old:
                 if head[old] == i:
                     head[old] = link[i]
                 else:
@@ -249,4 +251,4 @@ def shake(
                     link[j] = link[i]
                 link[i], head[new] = head[new], i
         if 4 * sweep < sweeps:
-            step = min(step * (0.85 + 0.5 * accepted / len(x)), box[0] / 2)
+            step *= 0.85 + 0.5 * accepted / len(x) * (step < box[0] / 2)

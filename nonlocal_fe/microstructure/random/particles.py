@@ -7,6 +7,7 @@ from numbers import Integral
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import qmc
 
 from ..._arrays import Array
 from ...errors import ComputationError, InputError, require_choice, require_positive
@@ -244,9 +245,14 @@ class Particles:
         """Return centres that may overlap, the centre of each one's cluster, and the clusters' radius."""
         dim = self.dimension
         if self.cluster_fraction is None:
-            levels = random.choice(densities.size, count, p=densities.ravel() / densities.sum())
-            places = np.column_stack(np.unravel_index(levels, densities.shape)) + random.random((count, 3))
-            return places / densities.shape * box * (np.arange(3) < dim), np.empty((0, 3)), 0.0
+            places = random.random((count, 3)) * (np.arange(3) < dim)
+            if self.process == "equilibrium":
+                # Long waves of density take too many moves to settle, so they start with the fluid's own strength:
+                # that share of the centres is independent, and the others are spread evenly.
+                rise = np.diff(_chemical_potential(self.fraction * np.array([1, 1.001]), dim))[0]
+                even = random.permutation(count)[: round(count * (1 - 0.001 / rise))]
+                places[even, :dim] = qmc.Halton(dim, rng=random).random(len(even))
+            return _following(densities, places) * box, np.empty((0, 3)), 0.0
         share = self.fraction / self.cluster_fraction
         process = "equilibrium" if share < LIMITS["equilibrium"][dim] else "compressed"
         clusters = Particles(dimension=dim, radius=1.0, fraction=share, process=process)
@@ -257,6 +263,18 @@ class Particles:
         arms *= leash * random.random((count, 1)) ** (1 / dim) / np.linalg.norm(arms, axis=1, keepdims=True)
         centers, anchors = (np.pad(points % box[0], [(0, 0), (0, 3 - dim)]) for points in (anchors + arms, anchors))
         return centers, anchors, leash
+
+
+def _following(densities: Array, places: Array) -> Array:
+    """Map points that are uniform in the unit box to ones with a density, by inverting its integral axis by axis."""
+    rows, moved = np.zeros(len(places), int), np.empty(places.shape)
+    for axis, count in enumerate(densities.shape):
+        weights = densities.reshape(-1, count, math.prod(densities.shape[axis + 1 :])).sum(axis=2) + 1e-12
+        totals = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
+        flat = np.interp(rows + places[:, axis], np.append(0, totals), np.arange(len(totals) + 1))
+        moved[:, axis] = np.clip(flat / count - rows, 0, 1 - 1e-12) * (places[:, axis] > 0)
+        rows = rows * count + (moved[:, axis] * count).astype(int)
+    return moved
 
 
 def _chemical_potential(fraction: Array, dim: int) -> Array:
