@@ -1,6 +1,6 @@
 """What classical periodic conditions cost in place of volumetric ones: python demos/classical_conditions.py [FOLDER].
 
-A bar of two phases, with moduli 1 and 5 in equal parts, is solved with its end faces tied and its wrapped bonds dropped.
+A bar of two phases, with moduli 1 and 5 in equal parts, has its end faces tied and its wrapped bonds dropped.
 """
 
 import sys

@@ -47,7 +47,7 @@ class PeridynamicOperator(LatticeOperator):
         return {key: self.slabs.symbol(self.stencil.offsets, packed(values)) for key, values in distinct.items()}
 
     @cached_property
-    def _diagonal(self) -> Array:
+    def diagonal(self) -> Array:
         """D = Σ [a (T ∗ b) + b (T ∗ a)], packed."""
         dim, slabs = self.medium.dim, self.slabs
         diagonal = np.zeros((dim * (dim + 1) // 2, *slabs.grid.held))
@@ -62,10 +62,10 @@ class PeridynamicOperator(LatticeOperator):
         return diagonal
 
     def prepare(self) -> None:
-        _ = self._diagonal, self._symbols
+        _ = self.diagonal, self._symbols
 
     def release(self) -> None:
-        for name in ("_symbols", "_diagonal"):
+        for name in ("_symbols", "diagonal"):
             vars(self).pop(name, None)
 
     def _masked(self, mask: Mask, u: Array, spectrum: Array) -> Array:
@@ -84,7 +84,7 @@ class PeridynamicOperator(LatticeOperator):
     def apply(self, spectrum: Array) -> Array:
         u = self.slabs.backward(spectrum, overwrite=False)
         masked = {mask: self._masked(mask, u, spectrum) for mask in (self._ones, *self._masks)}
-        local = symmetric_product(self._diagonal, u)
+        local = symmetric_product(self.diagonal, u)
         spectral: dict[Mask, Array] = {}
         for term in self.terms:
             near, far, symbol = tuple(term.near), tuple(term.far), self._symbols[id(term.stiffness)]

@@ -19,6 +19,7 @@ from ..mesh.voxels import voxelize_mesh
 from ..microstructure import ImageCell, UnitCell
 from ..microstructure.shapes import UNIT_BALL
 from ..microstructure.voxels import voxelize
+from .heap import keep_freed_blocks
 from .problem import LatticeProblem
 from .slabs import Slabs
 from .stencil import LEAST_VOXELS_PER_HORIZON
@@ -152,6 +153,7 @@ class LatticePlan:
         if LEAST_VOXELS_PER_HORIZON * spacing <= self._horizon < _ENOUGH_PER_HORIZON * spacing:
             spans, enough = self._horizon / spacing, self._horizon / 3
             log.warning(f"the horizon spans only {spans:.2g} voxels; a spacing of {enough:.3g} gives it 3")
+        keep_freed_blocks()
         progress.report("voxelising")
         slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else alone())
         if isinstance(cell, ImageCell):
