@@ -33,9 +33,12 @@ def sparse_product() -> float:
 
 
 def round_trip(shape: tuple[int, ...]) -> float:
-    """Time `rfftn` and `irfftn` of one three-component double field."""
-    field = np.random.default_rng(0).random((3, *shape))
-    return best_of(12, lambda: fft.irfftn(fft.rfftn(field, axes=(1, 2, 3)), shape, axes=(1, 2, 3)))
+    """Time `rfftn` and `irfftn` of one three-component double field: the mean over a second, as a solve is a mean."""
+    field, start, trips = np.random.default_rng(0).random((3, *shape)), time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < 1:
+        fft.irfftn(fft.rfftn(field, axes=(1, 2, 3)), shape, axes=(1, 2, 3))
+        trips += 1
+    return elapsed / trips
 
 
 class Memory:

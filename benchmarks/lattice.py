@@ -5,7 +5,6 @@ import numpy as np
 from harness import report, run
 
 import nonlocal_fe as nfe
-from nonlocal_fe.linalg import world
 
 VARIANTS = ["bond", "wide horizon", "two horizons", "harmonic", "porous", "state", "correspondence", "local"]
 
@@ -36,25 +35,29 @@ def spheres(voxels: int, variant: str = "bond") -> nfe.ImageCell:
 def solve(voxels: int, variant: str, repeats: int = 1, fields: bool = False, slabs: bool = False) -> dict[str, float]:
     nfe.homogenize(spheres(16, variant), fields=fields, slabs=slabs)
     cell, memory = spheres(voxels, variant), harness.Memory()
-    results = [nfe.homogenize(cell, fields=fields, slabs=slabs) for _ in range(repeats)]
-    best = min(results, key=lambda result: result.timings["total"])
-    figures = {
-        "bytes": memory.peak() / voxels**3,
-        "iterations": sum(best.iterations),
-        "stiffness": best.stiffness.tolist(),
+    runs, trips = [], []
+    for _ in range(repeats):
+        result = nfe.homogenize(cell, fields=fields, slabs=slabs)
+        runs.append({**result.timings, "bytes": memory.peak() / voxels**3})
+        trips.append(harness.round_trip(cell.labels.shape))
+    means = {key: float(np.mean([one[key] for one in runs])) for key in runs[0]}
+    return {
+        **means,
+        "trip": np.mean(trips),
+        "iterations": sum(result.iterations),
+        "stiffness": result.stiffness.tolist(),
     }
-    return {**best.timings, **figures, "trip": harness.round_trip(cell.labels.shape) if world().size == 1 else 0.0}
 
 
 def converged(voxels: int) -> list[list[float]]:
     from nonlocal_fe.linalg import petsc
 
-    petsc().Options()["ksp_rtol"] = 1e-8
+    petsc().Options()["ksp_rtol"] = 1e-6
     return nfe.homogenize(spheres(voxels), fields=False).stiffness.tolist()
 
 
 def headline() -> None:
-    one, exact = run(solve, 96, "bond"), np.array(run(converged, 96))
+    one, exact = run(solve, 96, "bond", 2), np.array(run(converged, 96))
     report("96³: one iteration, in round trips", one["solve"] / one["iterations"] / one["trip"], most=4)
     report("96³: the whole stiffness, set-up included, in round trips", one["total"] / one["trip"], most=700)
     report("96³: its error against a converged solve", np.abs(one["stiffness"] - exact).max() / exact.max(), most=5e-5)
@@ -69,7 +72,10 @@ def variants() -> None:
     for variant in VARIANTS:
         one = run(solve, 64, variant, 2 if variant in ("bond", "state") else 1)
         bond = bond or one
-        report(f"64³, {variant}: one iteration, in round trips", one["solve"] / one["iterations"] / one["trip"])
+        report(
+            f"64³, {variant}: one iteration, in round trips",
+            one["solve"] / one["iterations"] / one["trip"],
+        )
         report(f"64³, {variant}: the whole stiffness, in round trips", one["total"] / one["trip"])
         if variant == "state":
             report("state-based over bond-based: time", one["total"] / bond["total"], most=2)

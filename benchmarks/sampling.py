@@ -9,7 +9,7 @@ import nonlocal_fe as nfe
 def pack(count: int, process: str, fraction: float) -> float:
     particles = nfe.Particles(dimension=3, radius=1.0, fraction=fraction, process=process)
     particles.pack(200)
-    return harness.best_of(3 if count < 50_000 else 1, lambda: particles.pack(count))
+    return harness.best_of(3 if count < 50_000 else 2, lambda: particles.pack(count))
 
 
 def estimate(particles: int, standard_error: float) -> dict[str, float]:

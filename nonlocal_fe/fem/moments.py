@@ -35,7 +35,8 @@ class Moments:
         table = tables.moments.reshape(*tables.moments.shape[:2], -1)
         tests = chunk.near, self.nodes.cell_nodes, extent(chunk.near.shape[1] * table.shape[2])
         blocks = self._blocks.indptr, self._blocks.indices, self._blocks.values
-        kernels.couple(*ends.arguments, *ends.entries(table), extent(table.shape[2]), *tests, *blocks, self._slot)
+        bonds = *ends.arguments, *ends.entries(table), extent(table.shape[2])
+        kernels.couple(*bonds, *tests, *blocks, self._slot)
 
         # The near end of every bond, and the far end of those that stay in their element.
         shape, bulk = (len(chunk.cells), len(chunk.near), -1), table[chunk.phase]

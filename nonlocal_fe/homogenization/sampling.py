@@ -1,5 +1,6 @@
 """Averages over realisations that are spread over ranks, with the same outcome on any number of them."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from ..linalg import Comm, on_root
 from ..storage import Checkpoint, describe
 
 Values = Mapping[str, Array]
+_LONGEST_ROUND = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,21 +86,31 @@ def sample(
 
     Each rank computes one at a time, on its own, and stores it at once. What is computed past the end is not used.
     """
+
+    def outcome(number: int) -> Values | Exception:
+        piece = f"{name}-{number:06}".replace(" ", "-")
+        try:
+            if checkpoint and (stored := checkpoint.load(piece)):
+                return stored
+            with progress.listening(lambda *_: None):
+                values = realise(number)
+            if checkpoint:
+                checkpoint.save(piece, values)
+        except (InputError, ComputationError, OSError) as error:
+            return error
+        return values
+
     running = Running()
     while True:
         progress.report(name, running.count, int(needed(running)))
-        number = running.count + comm.rank
-        piece = f"{name}-{number:06}".replace(" ", "-")
-        outcome: Any = checkpoint and checkpoint.load(piece)
-        if outcome is None:
-            try:
-                with progress.listening(lambda *_: None):
-                    outcome = realise(number)
-                if checkpoint:
-                    checkpoint.save(piece, outcome)
-            except (InputError, ComputationError, OSError) as error:
-                outcome = error
-        for values in comm.allgather(outcome):
+        # Far from the end, ranks meet less often, and so wait less for the slowest.
+        each = int(
+            np.clip((needed(running) - running.count) / comm.size / 3, 1, min(_LONGEST_ROUND, 1 + running.count))
+        )
+        first = running.count + comm.rank * each
+        for values in itertools.chain(
+            *comm.allgather([outcome(first + k) for k in range(each if comm.size > 1 else 1)])
+        ):
             if isinstance(values, Exception):
                 raise values
             running.add(values)

@@ -96,9 +96,13 @@ class Moments:
                 )
         return energy
 
-    def add_forces(self, conjugate: Array, spectral: Array, local: Array) -> None:
-        """Add the forces of conjugate moments: to a spectrum that is yet to be masked by the solid, and to a field."""
-        imaginary_product(self.symbol.swapaxes(0, 1), self.slabs.forward(conjugate), spectral, -1.0)
+    def spectral_forces(self, conjugate: Array, out: Array | None) -> Array:
+        """Add the forces of conjugate moments on the far ends, as a spectrum that is yet to be masked by the solid."""
+        out = np.zeros((self.slabs.dim, *self.slabs.spectral), complex) if out is None else out
+        return imaginary_product(self.symbol.swapaxes(0, 1), self.slabs.forward(conjugate), out, -1.0)
+
+    def add_local_forces(self, conjugate: Array, local: Array) -> None:
+        """Add their reactions on the near ends to a field."""
         if self.drift is not None:
             local -= np.einsum("mi...,m...->i...", self.drift, conjugate)
 

@@ -84,19 +84,36 @@ class PeridynamicOperator(LatticeOperator):
     def apply(self, spectrum: Array) -> Array:
         u = self.slabs.backward(spectrum, overwrite=False)
         masked = {mask: self._masked(mask, u, spectrum) for mask in (self._ones, *self._masks)}
-        local = symmetric_product(self.diagonal, u)
-        spectral: dict[Mask, Array] = {}
-        for term in self.terms:
-            near, far, symbol = tuple(term.near), tuple(term.far), self._symbols[id(term.stiffness)]
-            for here, there in [(near, far), (far, near)]:
-                spectral[here] = symmetric_product(symbol, masked[there], spectral.get(here), -1.0)
-        for moments in self.moments:
-            target = (
-                spectral[self._solid] if self._solid in spectral else spectral.setdefault(self._solid, 0 * spectrum)
-            )
-            moments.add_forces(moments.conjugate(u, masked[self._solid]), target, local)
-        del u, masked
-        return self._gathered(local, spectral)
+        pairs = [
+            (tuple(here), self._symbols[id(term.stiffness)], masked[tuple(there)])
+            for term in self.terms
+            for here, there in [(term.near, term.far), (term.far, term.near)]
+        ]
+        conjugates = [(moments, moments.conjugate(u, masked[self._solid])) for moments in self.moments]
+
+        def convolved(mask: Mask, spectral: Array | None) -> Array | None:
+            """Add all that is yet to be multiplied by a mask to a spectrum."""
+            for _, symbol, source in (pair for pair in pairs if pair[0] == mask):
+                spectral = symmetric_product(symbol, source, spectral, -1.0)
+            for moments, conjugate in conjugates if mask == self._solid else ():
+                spectral = moments.spectral_forces(conjugate, spectral)
+            return spectral
+
+        # Memory traffic sets the pace, so each product lands on an array that is there already where it can.
+        local = None
+        for mask, weights in self._masks.items():
+            if (spectral := convolved(mask, None)) is None:
+                continue
+            if local is None:
+                local = symmetric_product(self.diagonal, u, self.slabs.backward(spectral), weights=weights)
+            else:
+                add_weighted(weights, self.slabs.backward(spectral), local)
+        local = symmetric_product(self.diagonal, u) if local is None else local
+        for moments, conjugate in conjugates:
+            moments.add_local_forces(conjugate, local)
+        forces = self.slabs.forward(local)
+        convolved(self._ones, forces)
+        return forces
 
     def mean_symbol(self) -> Array:
         terms = self.stencil.bond_terms(self.medium.solid)
@@ -123,7 +140,9 @@ class PeridynamicOperator(LatticeOperator):
                     around = imaginary_product(symbol, slabs.forward(self._masks[far][None]), np.zeros(shape, complex))
                     add_weighted(near, slabs.backward(around), local, -1.0)
         for moments in self.moments:
-            moments.add_forces(moments.affine_conjugate(strain), spectral[self._solid], local)
+            conjugate = moments.affine_conjugate(strain)
+            moments.spectral_forces(conjugate, spectral[self._solid])
+            moments.add_local_forces(conjugate, local)
         return (
             self._gathered(local, spectral) if self._solid != self._ones or len(spectral) > 1 else spectral[self._ones]
         )

@@ -1,14 +1,12 @@
 """Small matrices applied at every voxel or wave, in compiled and threaded passes."""
 
-from functools import cache
-
 import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
 from ..linalg.blocks import symmetric_layout
 from .threads import in_parts
 
-_BLOCK = 512  # a block of every component stays in the first-level cache
+_BLOCK = 2048  # a block of every component stays in the cache
 
 
 def packed(matrices: Array) -> Array:
@@ -16,20 +14,22 @@ def packed(matrices: Array) -> Array:
     return matrices[..., *np.triu_indices(matrices.shape[-1])]
 
 
-@cache
-def _layout(size: int) -> Array:
-    return symmetric_layout(size)
-
-
 def _rows(array: Array) -> Array:
     return array.reshape(len(array), -1)
 
 
-def symmetric_product(matrices: Array, vectors: Array, out: Array | None = None, factor: float = 1.0) -> Array:
-    """Return factor · M v for packed real matrices (entries, ...) and vectors (d, ...), or add it to `out`."""
+def symmetric_product(
+    matrices: Array, vectors: Array, out: Array | None = None, factor: float = 1.0, weights: Array | None = None
+) -> Array:
+    """Return factor · M v for packed real matrices (entries, ...) and vectors (d, ...).
+
+    Given `out`, the product is added to it in the same pass, after `out` is multiplied by any scalar `weights`.
+    """
     result = np.empty(vectors.shape, vectors.dtype) if out is None else out
-    arguments = _rows(matrices), _layout(len(vectors)), _rows(vectors), _rows(result), factor, out is not None
-    in_parts(_symmetric_product, vectors[0].size, *arguments, extent(len(vectors)))
+    parts = extent(2 if np.iscomplexobj(vectors) else 1)
+    arrays = _rows(matrices), _rows(vectors).view(float), _rows(result).view(float)
+    scales = None if weights is None else weights.ravel()
+    in_parts(_symmetric_product, vectors[0].size, *arrays, factor, out is not None, scales, extent(len(vectors)), parts)
     return result
 
 
@@ -53,7 +53,7 @@ def table_product(table: Array, index: Array, vectors: Array) -> Array:
 
 def inverted(matrices: Array, size: int) -> Array:
     """Return the inverses of packed matrices (entries, waves), and zero for one that is singular."""
-    full = [[matrices[entry] for entry in row] for row in _layout(size)]
+    full = [[matrices[entry] for entry in row] for row in symmetric_layout(size)]
     if size == 3:
         pairs = zip(*np.triu_indices(3), strict=True)
         cofactors = [
@@ -70,31 +70,36 @@ def _symmetric_product(
     start: int,
     stop: int,
     matrices: Array,
-    layout: Array,
     vectors: Array,
     out: Array,
     factor: float,
     add: bool,
+    weights: Array | None,
     d: Extent,
+    parts: Extent,
 ) -> None:
+    """Make one component of a block at a time, which vectorises. A value has one real part or two."""
+    n, last_axis = len(parts), len(d) - 1
     for first in range(start, stop, _BLOCK):
         last = min(first + _BLOCK, stop)
+        x, y, z = vectors[0, n * first :], vectors[min(1, last_axis), n * first :], vectors[last_axis, n * first :]
         for i in range(len(d)):
-            target = out[i, first:last]
+            a, b = matrices[i, first:], matrices[_entry(i, min(1, last_axis), len(d)), first:]
+            c, target = matrices[_entry(i, last_axis, len(d)), first:], out[i, n * first : n * last]
             if not add:
-                target[:] = 0
-            for j in range(len(d)):
-                entries, source = matrices[layout[i, j], first:last], vectors[j, first:last]
-                for k in range(last - first):
-                    target[k] += _scaled(factor * entries[k], source[k])
+                target[:] = 0.0
+            scales = a if weights is None else weights[first:]
+            for k in range(last - first):
+                for part in range(n):
+                    m = n * k + part
+                    value = a[k] * x[m] + (b[k] * y[m] if len(d) > 1 else 0.0) + (c[k] * z[m] if len(d) > 2 else 0.0)
+                    target[m] = factor * value + (target[m] if weights is None else scales[k] * target[m])
 
 
 @compiled
-def _scaled(factor: float, value: complex) -> complex:
-    """Multiply by a real number without promoting it to a complex one."""
-    if isinstance(value, complex):
-        return complex(factor * value.real, factor * value.imag)
-    return factor * value
+def _entry(i: int, j: int, size: int) -> int:
+    low, high = min(i, j), max(i, j)
+    return low * size - low * (low + 1) // 2 + high
 
 
 @compiled

@@ -56,7 +56,7 @@ def _import_petsc() -> Any:
         import petsc4py
         from mpi4py import MPI  # noqa: F401  (loads the MPI library that PETSc links against)
 
-        petsc4py.init(["nonlocal-fe", *split_options(sys.argv[1:])[1]])
+        petsc4py.init(["nonlocal-fe", "-no_signal_handler", *split_options(sys.argv[1:])[1]])
         from petsc4py import PETSc
     except ImportError as error:
         log.debug(f"PETSc is not available: {error}")

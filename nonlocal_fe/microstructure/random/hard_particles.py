@@ -131,16 +131,26 @@ def add_sequentially(
     """Drop each particle at random until it fits. Say whether all did within so many tries in all."""
     head, link = _link(x, 0, box, bins)
     out, arms = np.empty(len(x) + 1, np.int32), np.empty((len(x) + 1, 3))
-    i = 0
-    for _ in range(tries):
-        for a in range(dim):
-            x[i, a] = random.random() * box[a]
-        if not _collides(i, x, reach, shape, box, bins, head, link, out, arms):
-            here = _bin(x, i, box, bins)
-            link[i], head[here] = head[here], i
-            i += 1
-            if i == len(x):
-                return True
+    i, hopeful, least, mean = 0, np.zeros((2 * len(x) + 100, 3)), reach.min(), len(x) / bins.prod()
+    for _ in range(1 + tries // len(x)):
+        # Places are drawn bin by bin, which keeps the cache warm. Most have no room even for the smallest ball.
+        found, own, reach[i] = 0, reach[i], least
+        for corner in np.ndindex(bins[0], bins[1], bins[2]):
+            for _ in range(min(random.poisson(mean), len(hopeful) - found)):
+                for a in range(dim):
+                    x[i, a] = hopeful[found, a] = (corner[a] + random.random()) * box[a] / bins[a]
+                found += len(shape) > 0 or _near(i, x, reach, box, bins, head, link, out, arms) == 0
+        reach[i] = own
+        for left in range(found, 0, -1):
+            pick = int(random.random() * left)
+            for a in range(dim):
+                x[i, a], hopeful[pick, a] = hopeful[pick, a], hopeful[left - 1, a]
+            if not _collides(i, x, reach, shape, box, bins, head, link, out, arms):
+                here = _bin(x, i, box, bins)
+                link[i], head[here] = head[here], i
+                i += 1
+                if i == len(x):
+                    return True
     return False
 
 

@@ -35,7 +35,7 @@ class Particles:
     Attributes:
         radius: The mean radius, or several that are equally frequent. An ellipsoid has that ball's volume.
         process: "equilibrium", "sequential" (random sequential addition) or "compressed" (pushed apart from
-            random places, which reaches the highest fractions).
+            scattered places, which reaches the highest fractions).
         spread: The standard deviation of the radii over their mean, in a "lognormal" or "uniform" `distribution`.
         aspect: The proportions of an ellipsoid's semi-axes.
         orientation: "random", or that of all ellipsoids: an angle about z in degrees, or their axes as rows.
@@ -246,7 +246,7 @@ class Particles:
         dim = self.dimension
         if self.cluster_fraction is None:
             places = random.random((count, 3)) * (np.arange(3) < dim)
-            if self.process == "equilibrium":
+            if self.process != "sequential":
                 # Long waves of density take too many moves to settle, so they start with the fluid's own strength:
                 # that share of the centres is independent, and the others are spread evenly.
                 rise = np.diff(_chemical_potential(self.fraction * np.array([1, 1.001]), dim))[0]
