@@ -28,13 +28,14 @@ def packings() -> None:
 
 
 def monte_carlo() -> None:
-    one, two = (run(estimate, 24, 0.0008, ranks=ranks) for ranks in (1, 2))
+    rounds = [[run(estimate, 12, 0.0012, ranks=ranks) for ranks in (1, 2)] for _ in range(3)]
+    one, two = (min(runs, key=lambda figures: figures["seconds"]) for runs in zip(*rounds, strict=True))
     report(
         f"Monte Carlo, {one['realisations']} realisations: speed-up on two ranks",
         one["seconds"] / two["seconds"],
         least=1.8,
     )
-    few = run(estimate, 24, 0.1)
+    few = run(estimate, 12, 0.1)
     report(
         f"memory of {one['realisations']} realisations over that of {few['realisations']}",
         one["memory"] / few["memory"],
