@@ -1,7 +1,8 @@
 """Turn the [phases] tables of a case into materials."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,12 +44,8 @@ def material_of(name: str, table: schema.Phase) -> Material:
     for key in ("expansion", "eigenstrain"):
         if isinstance(value := arguments.get(key), list) and value and not isinstance(value[0], list):
             arguments[key] = np.diag(value)
-    if isinstance(values := table.profile, list):
-
-        def tabulated(r: Array) -> Array:
-            return np.interp(r, np.linspace(0, 1, len(values)), values)
-
-        arguments["profile"] = _PROFILES.setdefault(tuple(values), tabulated)
+    if isinstance(table.profile, list):
+        arguments["profile"] = _tabulated(tuple(table.profile))
     if any(isinstance(arguments.get(key), list) for key in ("young", "poisson", "shear")):
         if "stiffness" not in arguments_of(kind) or "stiffness" in arguments:
             raise InputError(
@@ -61,7 +58,10 @@ def material_of(name: str, table: schema.Phase) -> Material:
     return material
 
 
-_PROFILES: dict[tuple[float, ...], Any] = {}  # equal tables give one function, so phases are seen to share it
+@cache
+def _tabulated(values: tuple[float, ...]) -> Callable[[Array], Array]:
+    """Return a piecewise linear profile. Equal tables give the same function, so phases are seen to share it."""
+    return lambda r: np.interp(r, np.linspace(0, 1, len(values)), values)
 
 
 def named(name: str, phases: Mapping[str, Material]) -> Material:

@@ -8,6 +8,7 @@ from .peridynamic import PeridynamicOperator
 from .stress import Padded
 
 _BONDS_PER_CHUNK = 200_000
+_COST_IN_CASES = 10  # a visit here takes as long as so many of the stress field's
 
 
 def largest_stretches(operator: PeridynamicOperator, gradient: Array, free_strain: Array, u: Array) -> Array:
@@ -15,7 +16,7 @@ def largest_stretches(operator: PeridynamicOperator, gradient: Array, free_strai
 
     A voxel that an interface cuts has the displacement of neither phase, so it takes that of its main phase nearby.
     """
-    medium, slabs, stencil = operator.medium, operator.slabs, operator.sampling_stencil(cases=10)
+    medium, slabs, stencil = operator.medium, operator.slabs, operator.sampling_stencil(_COST_IN_CASES)
     layout, count = Padded(slabs.grid.held, stencil.reach), len(medium.phases)
     phases, sides, u = operator.voxels.phases(), Sides(operator, u), u.reshape(len(u), -1).copy()
     for phase in medium.solid:
