@@ -1,8 +1,11 @@
 """The mesh on which the Galerkin method solves a cell."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from ..discretization import Cell, Options
 from ..linalg import Comm, require_memory
@@ -14,7 +17,10 @@ from ..microstructure.shapes import UNIT_BALL
 from .bonds import typical_size
 from .problem import GalerkinProblem
 
+log = logging.getLogger(__name__)
+
 _BYTES_PER_ELEMENT = 600
+_MOST_TO_COMPARE = 300_000
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class GalerkinPlan:
         excess = typical_size(cell.mesh) / (self.options.spacing or math.inf)
         halvings = math.ceil(math.log2(max(excess / 1.05, 1))) + round(-math.log2(self.factor))
         _require_room(len(cell.mesh.cells) * 2.0 ** (cell.dim * halvings), comm)
+        if not halvings:
+            _warn_if_flattened(cell)
         for _ in range(halvings):
             cell = replace(cell, mesh=refine(cell.mesh))
         return GalerkinProblem(cell, comm, self.degree, self.options.quadrature)
@@ -71,3 +79,16 @@ class GalerkinPlan:
 def _require_room(elements: float, comm: Comm) -> None:
     cure = "choose a larger spacing, or method = 'lattice'"
     require_memory(comm, _BYTES_PER_ELEMENT * elements, f"a mesh of {elements:.2g} elements", cure)
+
+
+def _warn_if_flattened(cell: MeshCell) -> None:
+    """Say so if the corners of second-order elements miss much of a curved phase."""
+    if cell.mesh.midpoints is None or len(cell.mesh.cells) > _MOST_TO_COMPARE:
+        return
+    flat, curved = cell.fractions(), replace(cell, mesh=refine(cell.mesh)).fractions()[: len(cell.medium.phases)]
+    if len(missed := np.flatnonzero(np.abs(flat - curved) > 0.01 * curved + 1e-6)):
+        phase = missed[0]
+        log.warning(
+            f"phase {cell.medium.names[phase]} fills {flat[phase]:.2%} of the cell on the elements' corners, and "
+            f"{curved[phase]:.2%} with their edge nodes; a spacing of {0.6 * typical_size(cell.mesh):.3g} uses those"
+        )

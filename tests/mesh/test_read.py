@@ -67,10 +67,12 @@ def test_an_untidy_mesh_gives_the_clean_result(disc):
     assert error(found, stiffness(nfe.MeshCell(disc, PHASES))) < 1e-5
 
 
-def test_refinement_follows_a_curved_edge():
+def test_refinement_follows_a_curved_edge(caplog):
     points = [[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5**0.5] * 2, [0, 0.5]]
     mesh = from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])]))
     assert nfe.mesh.refine(mesh).volumes.sum() == pytest.approx(np.sin(np.pi / 4))
+    stiffness(nfe.MeshCell(mesh, {"solid": SOFT}))
+    assert "fills 50.00% of the cell on the elements' corners, and 70.71%" in caplog.text
 
 
 def test_groups_must_share_out_the_mesh(disc):
