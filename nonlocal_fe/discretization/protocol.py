@@ -91,9 +91,12 @@ class CellProblem(Protocol):
     medium: Medium
     unknowns: int
     spacing: float
-    fractions: Array
     tolerance: float
     """The relative residual at which the effective properties are converged."""
+
+    @property
+    def fractions(self) -> Array:
+        """The volume fraction of each phase."""
 
     def linear(self, loading: Loading) -> LinearSystem:
         """Return the problem at small strains."""

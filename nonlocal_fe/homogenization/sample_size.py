@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 
 import numpy as np
@@ -127,7 +128,7 @@ def _draws(source: RandomMedium | Cell, sizes: list[float], seed: int) -> dict[f
         particles = source.particles
         usual = [count * particles.cluster_size for count in _USUAL_COUNTS[source.dim]]
         counts = [particles.count(size) for size in sizes] or [*filter(particles.fits, usual), source.usual_count()]
-        return {particles.side(n): _bound(lambda n, k: source.cell(n, (seed, n, k)), n) for n in sorted(counts)}
+        return {particles.side(n): partial(lambda n, k: source.cell(n, (seed, n, k)), n) for n in sorted(counts)}
     if isinstance(source, ImageCell):
         voxel, shortest = np.divide(source.period, source.labels.shape), min(source.period)
         if max(sizes, default=0) > shortest * (1 + 1e-9):
@@ -141,17 +142,13 @@ def _draws(source: RandomMedium | Cell, sizes: list[float], seed: int) -> dict[f
             corner = np.random.default_rng((seed, shape[0], number)).integers(source.labels.shape - shape + 1)
             return source.window(corner, shape)
 
-        return {float(shape[0] * voxel[0]): _bound(window, shape) for shape in shapes}
+        return {float(shape[0] * voxel[0]): partial(window, shape) for shape in shapes}
     if isinstance(source, UnitCell):
         copies = sorted(max(round(size / source.size[0]), 1) for size in sizes) or [1, 2, 4][: 2 + (source.dim < 3)]
-        return {n * source.size[0]: _bound(lambda n, _: source.tiled(n), n) for n in copies}
+        return {n * source.size[0]: partial(lambda n, _: source.tiled(n), n) for n in copies}
     if sizes:
         raise InputError("sizes do not apply to a mesh, which is one sample as it is; leave them out")
     return {float(source.mesh.size[0]): lambda _: source}
-
-
-def _bound(draw: Callable[..., Cell], size: object) -> Callable[[int], Cell]:
-    return lambda number: draw(size, number)
 
 
 def _criteria(sizes: list[float], table: Mapping[str, Sequence[Average]], tolerance: float) -> dict[str, Criterion]:

@@ -32,7 +32,6 @@ class LatticeProblem:
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, comm: Comm) -> None:
         self.medium, self.voxels, self.slabs, self.comm = medium, voxels, slabs, comm
         self.unknowns, self.spacing = slabs.grid.count * medium.dim, float(slabs.grid.spacing.max())
-        self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / slabs.grid.count
         # The residual is measured against a load that grows with the contrast, while the result need not.
         self.tolerance = float(np.clip(3e-4 / medium.contrast, 1e-11, 1e-4))
 
@@ -40,6 +39,10 @@ class LatticeProblem:
     def operator(self) -> LatticeOperator:
         kind = PeridynamicOperator if self.medium.peridynamic else LocalOperator
         return kind(self.medium, self.voxels, self.slabs)
+
+    @cached_property
+    def fractions(self) -> Array:
+        return self.operator.fractions
 
     @property
     def peridynamic(self) -> PeridynamicOperator:

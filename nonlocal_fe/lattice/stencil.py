@@ -1,6 +1,5 @@
 """The bonds of a lattice point, and each phase's law on them."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..materials import Kernel, Medium
+from ..microstructure.voxels import voxel_samples
 
 _SAMPLES = {1: 64, 2: 12, 3: 6}
 LEAST_VOXELS_PER_HORIZON = 1.5
@@ -31,8 +31,7 @@ def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
             f"{LEAST_VOXELS_PER_HORIZON}, better 3 or more; choose a smaller spacing"
         )
     weights = kernel(lengths)
-    steps = (np.arange(_SAMPLES[dim]) + 0.5) / _SAMPLES[dim] - 0.5
-    samples = np.array(list(itertools.product(steps, repeat=dim))) * spacing
+    samples = voxel_samples(spacing, _SAMPLES[dim])
     rim = np.flatnonzero(np.abs(lengths - kernel.horizon) < np.linalg.norm(spacing) / 2)
     for part in np.array_split(rim, 1 + len(rim) // 4096):
         weights[part] = kernel(np.linalg.norm(bonds[part, None] + samples, axis=2)).mean(axis=1)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..microstructure import Grid, ImageCell
-from ..microstructure.voxels import Voxels
+from ..microstructure.voxels import Voxels, voxel_samples
 from .cell import MeshCell
 from .locate import Locator
 from .mesh import Mesh
@@ -34,8 +34,7 @@ def voxelize_mesh(cell: MeshCell, grid: Grid) -> Voxels:
     locator, dim, count = Locator(cell.mesh, periodic=True), cell.dim, len(cell.medium.phases)
     centers, labels = grid.points.reshape(-1, dim) + cell.mesh.box[0], np.append(cell.labels, cell.pore)
     corners = np.array([[0.0] * dim, *itertools.product([-0.499, 0.499], repeat=dim)]) * grid.spacing
-    steps = (np.arange(_SAMPLES[dim]) + 0.5) / _SAMPLES[dim] - 0.5
-    samples = np.array(list(itertools.product(steps, repeat=dim))) * grid.spacing
+    samples = voxel_samples(grid.spacing, _SAMPLES[dim])
     index, mixtures, normals = np.empty(len(centers), np.int32), [np.eye(count)], [np.empty((0, dim))]
     for part in np.array_split(np.arange(len(centers)), 1 + len(centers) // 20_000):
         found = labels[locator.cells(centers[part], corners)]

@@ -71,6 +71,12 @@ class Voxels:
         return self.mixtures.argmax(axis=1).astype(np.min_scalar_type(self.mixtures.shape[1])).take(self.index)
 
 
+def voxel_samples(spacing: Array, count: int) -> Array:
+    """Return the offsets from a voxel's centre to the centres of its parts, `count` along each axis."""
+    steps = (np.arange(count) + 0.5) / count - 0.5
+    return np.array(list(itertools.product(steps, repeat=len(spacing)))) * spacing
+
+
 def voxelize(cell: UnitCell, grid: Grid) -> Voxels:
     """Return the voxels of an analytic cell."""
     phases = len(cell.medium.phases)
@@ -98,8 +104,7 @@ def voxelize(cell: UnitCell, grid: Grid) -> Voxels:
 def _cover(cell: UnitCell, shape: Shape, grid: Grid) -> tuple[Array, Array, Array]:
     """Return the flat numbers of the voxels that a shape's images touch, its part of each, and its normal there."""
     spacing, dim, found = grid.spacing, grid.dim, []
-    steps = (np.arange(_SAMPLES[dim]) + 0.5) / _SAMPLES[dim] - 0.5
-    samples = np.array(list(itertools.product(steps, repeat=dim))) * spacing
+    samples = voxel_samples(spacing, _SAMPLES[dim])
     reach = shape.reach() + [grid.size[axis] * (axis in shape.endless) for axis in range(dim)]
     corner = np.array([grid.planes.start, *[0] * (dim - 1)])
     for center in cell.images(shape):
