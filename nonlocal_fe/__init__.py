@@ -11,6 +11,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import fem, io, materials, mesh, microstructure
     from .errors import ComputationError, InputError
+    from .gie import estimate, perturbator, read_perturbator, sweep
     from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
     from .materials import BondBased, Correspondence, ForceLaw, Local, Micromodulus, StateBased, Void, orthotropic
     from .mesh import MeshCell
@@ -52,6 +53,7 @@ __all__ = [
     "Void",
     "__version__",
     "apparent_moduli",
+    "estimate",
     "fem",
     "homogenize",
     "io",
@@ -60,15 +62,18 @@ __all__ = [
     "microstructure",
     "monte_carlo",
     "orthotropic",
+    "perturbator",
     "read_image",
+    "read_perturbator",
     "rve",
+    "sweep",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name in ("fem", "io", "materials", "mesh", "microstructure"):
         return importlib.import_module(f".{name}", __name__)
-    for home in ("errors", "materials", "microstructure", "mesh", "homogenization") if name in __all__ else ():
+    for home in ("errors", "materials", "microstructure", "mesh", "homogenization", "gie") if name in __all__ else ():
         if hasattr(module := importlib.import_module(f".{home}", __name__), name):
             return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 from .fields import Fields, Onset
 from .protocol import Cell, CellProblem, FiniteStrain, LinearSystem, Loading, Options, Plan, Sample, State
+from .run import Run
 
 __all__ = [
     "Cell",
@@ -13,6 +14,7 @@ __all__ = [
     "Onset",
     "Options",
     "Plan",
+    "Run",
     "Sample",
     "State",
 ]

@@ -1,7 +1,7 @@
 """Boundary-value problems on a finite body of any shape."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,9 +9,9 @@ from scipy.linalg import null_space, qr
 
 from .. import progress
 from .._arrays import Array
-from ..discretization import Fields, Loading
+from ..discretization import Fields, Loading, Run
 from ..errors import InputError, blaming
-from ..linalg import Comm, Newton, Solver, engine, total, world
+from ..linalg import Comm, Newton, Solver, total, world
 from ..mesh import MeshCell
 from .assembly import as_operator, assemble
 from .conditions import BodyForce, Fixed
@@ -26,7 +26,7 @@ _IMBALANCE = 2e-3  # what integrating over the edge of a region can leave, of th
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
+class Solution(Run):
     """A body in equilibrium, the same on every rank."""
 
     body: MeshCell = field(repr=False)
@@ -34,11 +34,10 @@ class Solution:
     """One case, "load". It has no mean gradient, so its fluctuation is the displacement."""
     reactions: Array
     """The total force that each constraint exerts."""
-    engine: str
-    unknowns: int
-    iterations: Sequence[int]
-    timings: Mapping[str, float]
-    comm: Comm = field(repr=False)
+
+    @property
+    def subject(self) -> MeshCell:
+        return self.body
 
     @property
     def displacement(self) -> Array:
@@ -99,7 +98,7 @@ def solve(
         reactions=np.array([(residual * (owners == number)).sum(axis=0) for number in constraints]).reshape(
             -1, space.dim
         ),
-        engine=engine(),
+        method="galerkin",
         unknowns=space.unknowns,
         iterations=work.iterations,
         timings={**work.timings, "total": time.perf_counter() - started},

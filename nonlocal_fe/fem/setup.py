@@ -62,6 +62,13 @@ def make_form(
     return form
 
 
+def form_on(space: FunctionSpace, medium: Medium) -> Form:
+    """Return the form of a medium whose phases, pores included, are the groups of the space's mesh."""
+    if not medium.peridynamic:
+        return LocalForm(space, medium.phases, plane=medium.setting.plane)
+    return PeridynamicForm(space, medium.phases, plane=medium.setting.plane, interface=medium.interface)
+
+
 def sampled(form: Form, medium: Medium, loading: Loading, values: Array, stress: Array, in_pores: Any) -> Fields:
     """Return the fields of nodal values (nodes, cases, d) and their stress, with the whole medium's phases."""
     space, mesh = form.space, form.space.mesh

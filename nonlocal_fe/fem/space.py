@@ -160,6 +160,16 @@ class FunctionSpace:
         modes += [x[:, [i]] * unit[j] - x[:, [j]] * unit[i] for i in range(self.dim) for j in range(i)]
         return np.reshape(modes, (len(modes), x.size))
 
+    def evaluation(self, points: Array) -> Any:
+        """Return the SciPy matrix that takes nodal values to some points. Its rows are empty outside the mesh."""
+        zero = np.zeros((1, self.dim))
+        cells = self.locator.cells(points, zero)
+        weights = element.shapes(self.locator.barycentric(cells, points, zero)[:, 0], self.degree)
+        rows = np.arange(0, weights.size + 1, weights.shape[1])
+        return sparse.csr_array(
+            (weights.ravel(), self.cell_nodes[cells[:, 0]].ravel(), rows), (len(points), self.nodes)
+        )
+
     def mean_gradients(self, values: Array) -> Array:
         """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, d, d), from nodal values (nodes, cases, d)."""
         slopes = element.slopes(np.full((1, self.dim + 1), 1 / (self.dim + 1)), self.degree)[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..materials import Medium, Micromodulus, voigt
+from ..microstructure import RandomMedium
 
 
 def voigt_mean(medium: Medium, fractions: Array) -> Array:
@@ -40,3 +41,12 @@ def hashin_shtrikman(medium: Medium, fractions: Array) -> tuple[Array, Array]:
         )
         bounds.append(voigt.isotropic(k - 2 * mu / dim, mu, dim))
     return bounds[0], bounds[1]
+
+
+def of_random(random: RandomMedium) -> dict[str, Array]:
+    """Return the two means, and for an isotropic medium the Hashin–Shtrikman bounds of its local limit."""
+    medium, fractions = random.medium, random.fractions()
+    found = {"voigt": voigt_mean(medium, fractions), "reuss": reuss_mean(medium, fractions)}
+    if medium.dim > 1 and medium.isotropic and random.particles.isotropic:
+        found["hashin_shtrikman_lower"], found["hashin_shtrikman_upper"] = hashin_shtrikman(medium, fractions)
+    return found

@@ -2,16 +2,16 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Options
+from ..discretization import Options, Run
 from ..errors import InputError, require_positive
-from ..linalg import Comm, alone, engine, world
+from ..linalg import Comm, alone, world
 from ..materials import voigt
 from ..microstructure import RandomMedium
 from .periodic import choose_plan, homogenize
@@ -24,21 +24,17 @@ LEAST_REALISATIONS = 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
-    """The averages over the realisations, the same on every rank."""
+class Estimate(Run):
+    """Averages over the realisations, the same on every rank. `iterations` are means, and `timings` sums."""
 
     random: RandomMedium = field(repr=False)
     averages: Mapping[str, Average]
     """Of "stiffness", and of "expansion" and "eigenstrain" if the phases have any."""
     particles: int
-    method: str
-    engine: str
-    unknowns: int
-    iterations: Sequence[int]
-    """For each load case, the mean over the realisations."""
-    timings: Mapping[str, float]
-    """`assemble` and `solve` are summed over the realisations."""
-    comm: Comm = field(repr=False)
+
+    @property
+    def subject(self) -> RandomMedium:
+        return self.random
 
     @property
     def stiffness(self) -> Array:
@@ -55,15 +51,7 @@ class Estimate:
 
 def is_isotropic(random: RandomMedium) -> bool:
     """Say whether the infinite medium is isotropic: its statistics are, and every phase is."""
-    medium = random.medium
-    phases = [(voigt.isotropic_part(moduli), moduli) for moduli in medium.moduli]
-    phases += [
-        (np.trace(strain) / medium.dim * np.eye(medium.dim), strain)
-        for strain in (*medium.expansions, *medium.eigenstrains)
-    ]
-    return random.particles.isotropic and all(
-        np.abs(part - whole).max() <= 1e-9 * np.abs(whole).max() for part, whole in phases
-    )
+    return random.particles.isotropic and random.medium.isotropic
 
 
 def monte_carlo(
@@ -115,7 +103,9 @@ def monte_carlo(
         scatter = running["stiffness"].relative_error if running.count else 0.0
         return max(LEAST_REALISATIONS, running.count * (scatter / standard_error) ** 2)
 
-    with resumable(checkpoint, ["monte-carlo", random, count, seed, method, spacing], comm) as pieces:
+    with resumable(
+        checkpoint, ["monte-carlo", random, random.medium.fingerprint, count, seed, method, spacing], comm
+    ) as pieces:
         running = sample(realise, needed, comm, pieces)
     unknowns, assemble, solve, *iterations = running["work"].mean.tolist()
     return Estimate(
@@ -123,7 +113,6 @@ def monte_carlo(
         averages={key: running[key] for key in running.means if key != "work"},
         particles=count,
         method=method,
-        engine=engine(),
         unknowns=round(unknowns),
         iterations=list(map(round, iterations)),
         timings={

@@ -37,7 +37,7 @@ def follow(response: Response, rest: Point, legs: Sequence[Control]) -> tuple[Lo
             size = min(2 * size, 1.0) if done % 1 == 0 else size
     *columns, residuals = zip(*rows, strict=True)
     gradients, stresses, temperatures, tangents = map(np.array, columns)
-    return LoadPath(gradients, stresses, temperatures, tangents, residuals, stopped), point
+    return LoadPath(gradients, stresses, temperatures, tangents, residuals, stopped=stopped), point
 
 
 def _row(point: Point) -> tuple[Array, Array, float, Array, tuple[float, ...]]:

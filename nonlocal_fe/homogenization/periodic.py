@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, O
 from ..errors import ComputationError, InputError, require_choice
 from ..fem.plan import GalerkinPlan
 from ..lattice.plan import LatticePlan
-from ..linalg import Comm, Solver, engine, world
+from ..linalg import Comm, Solver, world
 from ..materials import voigt
 from ..microstructure import UnitCell
 from .linear import Condensed, condense
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 class LoadPathError(ComputationError):
     """A load path lost stability or convergence. `result` holds the steps before that."""
 
-    def __init__(self, message: str, result: Homogenized) -> None:
+    def __init__(self, message: str, result: Any) -> None:
         super().__init__(message)
         self.result = result
 
@@ -94,7 +95,6 @@ def homogenize(
         onset=onset,
         fields=found,
         method=plan.method,
-        engine=engine(),
         unknowns=problem.unknowns,
         spacing=problem.spacing,
         iterations=condensed.iterations + response.iterations,

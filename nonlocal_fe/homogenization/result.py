@@ -1,31 +1,36 @@
 """What homogenisation returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Cell, Fields, Onset
-from ..linalg import Comm
+from ..discretization import Cell, Fields, Onset, Run
 from ..materials import voigt
 from . import bounds
 
 
 @dataclass(frozen=True, eq=False)
-class LoadPath:
+class Curve:
     """The state at rest, and after each converged step."""
 
     gradients: Array
     stresses: Array
     """The mean first Piola stress P."""
     temperatures: Array
+    stopped: str | None = field(default=None, kw_only=True)
+    """Why the path ends early, if it does."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadPath(Curve):
+    """A cell's curve, with what Newton's method found on the way."""
+
     tangents: Array
     """∂P_ij/∂H_kl."""
     residuals: Sequence[Sequence[float]]
     """The norms of Newton's residuals in each step, in units of strain."""
-    stopped: str | None = None
-    """Why the path ends early, if it does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class ErrorEstimate:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Homogenized:
+class Homogenized(Run):
     """The effective properties of a cell, the same on every rank. Matrices and strains are in Voigt form."""
 
     cell: Cell = field(repr=False)
@@ -56,13 +61,11 @@ class Homogenized:
     fields: Fields | None = field(repr=False)
     """At the end of the path; or else for each unit strain, and for one degree and the eigenstrains at zero stress."""
     error: ErrorEstimate | None = None
-    method: str
-    engine: str
-    unknowns: int
     spacing: float
-    iterations: Sequence[int]
-    timings: Mapping[str, float]
-    comm: Comm = field(repr=False)
+
+    @property
+    def subject(self) -> Cell:
+        return self.cell
 
     @property
     def stress(self) -> Array | None:

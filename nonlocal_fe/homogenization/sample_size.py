@@ -9,9 +9,9 @@ from os import PathLike
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Cell, Options
+from ..discretization import Cell, Options, Run
 from ..errors import InputError, require_positive
-from ..linalg import Comm, alone, engine, world
+from ..linalg import Comm, alone, world
 from ..materials import Medium
 from ..microstructure import ImageCell, RandomMedium, UnitCell
 from . import bounds
@@ -36,7 +36,7 @@ class Criterion:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RveStudy:
+class RveStudy(Run):
     """Apparent moduli against the side of the sample, the same on every rank."""
 
     source: RandomMedium | Cell = field(repr=False)
@@ -51,12 +51,10 @@ class RveStudy:
     "one_sample" the error of a single periodic sample, 95 times in 100, against the mean of the largest."""
     bounds: Mapping[str, Array]
     """Those that hold for the infinite medium, with names that end in "lower" or "upper"."""
-    method: str
-    engine: str
-    unknowns: int
-    iterations: Sequence[int]
-    timings: Mapping[str, float]
-    comm: Comm = field(repr=False)
+
+    @property
+    def subject(self) -> RandomMedium | Cell:
+        return self.source
 
 
 def rve(
@@ -114,7 +112,6 @@ def rve(
         criteria={label: _criteria(list(draws), tables[key], tolerance) for label, key in QUANTITIES.items()},
         bounds=_bounds(medium, (source if isinstance(source, ImageCell) else largest).fractions(), runs[-1], isotropic),
         method=method,
-        engine=engine(),
         unknowns=round(runs[-1]["work periodic"].mean[0]),
         iterations=[round(mean) for name in conditions for mean in runs[-1][f"work {name}"].mean[1:]],
         timings={"total": time.perf_counter() - started},

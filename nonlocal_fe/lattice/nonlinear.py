@@ -7,9 +7,10 @@ import numpy as np
 from .._arrays import Array, Extent, compiled, extent
 from ..linalg import total
 from ..linalg.blocks import symmetric_layout
+from .one_sided import phase_gradient_sums
 from .peridynamic import PeridynamicOperator
 from .pointwise import packed
-from .stress import Padded
+from .stress import Padded, line_stress
 
 _BONDS_PER_CHUNK = 24_000
 
@@ -85,6 +86,16 @@ class NonlinearBonds:
         for run, weights, force, _ in self._responses(strain, u):
             _add_forces(self.places[run], self.jumps, weights, force, nodal, summed, self._axes)
         return self._folded(nodal), total(self.slabs.comm, summed).T @ self.bonds / self.slabs.grid.count
+
+    def fields(
+        self, linear: PeridynamicOperator, gradient: Array, strain: Array, spectrum: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Return what `LatticeOperator.fields` does, with the operator of the `linear` phases."""
+        u = self.slabs.backward(spectrum, overwrite=False)
+        forces = linear.pair_forces(linear.stencil, strain, spectrum, u)
+        forces.listed = self.forces(strain, u)
+        stress = line_stress(self.slabs, linear.stencil, forces, u)
+        return u, stress, phase_gradient_sums(linear, u, gradient), linear.phase_sums(stress)
 
     def tangents(self, strain: Array, u: Array) -> Array:
         """Return the packed tangent of each bond (voxels, bonds, entries)."""

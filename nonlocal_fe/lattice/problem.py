@@ -15,13 +15,12 @@ from ..microstructure.voxels import Voxels
 from . import samples
 from .local import LocalOperator
 from .nonlinear import NonlinearBonds
-from .one_sided import largest_jumps, phase_gradient_sums
+from .one_sided import largest_jumps
 from .onset import largest_stretches
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
 from .slabs import Slabs
 from .spectral import Spectral
-from .stress import line_stress
 
 Sampled = tuple[Array, Array, Array, Array]
 
@@ -139,11 +138,7 @@ class LatticeFiniteStrain:
         return self.problem.spectral.system(apply, energy, load)
 
     def fields(self, state: State) -> Fields:
-        def sample(_: int) -> Sampled:
-            (strain, spectrum, u), linear = self._parts(state), self.linear
-            forces = linear.pair_forces(linear.stencil, strain, spectrum, u)
-            forces.listed = self.bonds.forces(strain, u)
-            stress = line_stress(self.slabs, linear.stencil, forces, u)
-            return u, stress, phase_gradient_sums(linear, u, state.gradient), linear.phase_sums(stress)
-
-        return self.problem.sampled(state.loading, sample)
+        strain, spectrum, _ = self._parts(state)
+        return self.problem.sampled(
+            state.loading, lambda _: self.bonds.fields(self.linear, state.gradient, strain, spectrum)
+        )

@@ -1,5 +1,6 @@
 """Distributed matrices and Krylov solvers on PETSc, with a serial SciPy stand-in behind the same calls."""
 
+from .anderson import fixed_point
 from .blocks import BlockRows
 from .engine import engine, petsc
 from .matrix import Matrix, distribute
@@ -17,6 +18,7 @@ __all__ = [
     "alone",
     "distribute",
     "engine",
+    "fixed_point",
     "free_memory",
     "on_root",
     "petsc",

@@ -138,7 +138,12 @@ class Solver:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        if self.ksp is not None and kind is None:  # collective, so not after an error that one rank alone may have
+        if kind is None:  # not after an error that one rank alone may have
+            self.close()
+
+    def close(self) -> None:
+        """Free the preconditioner. This is collective."""
+        if self.ksp is not None:
             self.ksp.destroy()
 
 

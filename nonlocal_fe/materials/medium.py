@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError, require_choice
+from . import voigt
 from .base import Material, Peridynamic, Setting, Void
 
 
@@ -111,6 +112,31 @@ class Medium:
         """The most moments that the law of any phase has."""
         probe = np.eye(self.dim)
         return max((law.moments(probe, self.setting).shape[1] for law in self.peridynamic.values()), default=0)
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether the moduli and the free strains of every phase are."""
+        pairs = [(voigt.isotropic_part(moduli), moduli) for moduli in self.moduli]
+        strains = (*self.expansions, *self.eigenstrains)
+        pairs += [(np.trace(strain) / self.dim * np.eye(self.dim), strain) for strain in strains]
+        return all(np.abs(part - whole).max() <= 1e-9 * np.abs(whole).max() for part, whole in pairs)
+
+    @property
+    def additive(self) -> bool:
+        """Whether the energy is a sum over points, so that two inclusions add to it independently."""
+        return self.interface == "arithmetic" and len(self.solid) == len(self.phases)
+
+    @property
+    def fingerprint(self) -> list[str]:
+        """Some forces of each law. They tell apart the user's functions, which stored files can only name."""
+        numbers = []
+        for law in self.peridynamic.values():
+            lengths = law.horizon * (np.arange(97) + 0.5) / 97
+            turns = np.cos(np.outer(np.arange(97), np.sqrt([2, 3, 5][: self.dim])))
+            bonds = turns / np.linalg.norm(turns, axis=1, keepdims=True) * lengths[:, None]
+            forces = law.bond_force(bonds, bonds * np.sin(np.arange(97))[:, None] / 5, self.setting)[0]
+            numbers.append(f"{np.abs(forces).sum(axis=1) @ law.kernel(lengths):.9e}")
+        return numbers
 
     def bond_strains(self, strains: Array, near: int, far: int) -> Array:
         """Return the strain that loads a bond, from each phase's mean strain less its eigenstrain (..., p, d, d)."""

@@ -1,7 +1,11 @@
 """A statistical description of a composite."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
+import numpy as np
+
+from ..._arrays import Array
 from ...errors import InputError
 from ...materials import Material, Medium, Setting
 from ..cell import UnitCell, name_phases
@@ -13,10 +17,10 @@ _USUAL_COUNT = {1: 200, 2: 48, 3: 24}
 
 @dataclass(frozen=True)
 class RandomMedium:
-    """Particles of one material at random in a matrix."""
+    """Particles at random in a matrix: of one material, or of one for each of their radii."""
 
     matrix: Material
-    inclusion: Material
+    inclusion: Material | Sequence[Material]
     particles: Particles
     _: KW_ONLY
     plane: str = "strain"
@@ -27,12 +31,26 @@ class RandomMedium:
     def __post_init__(self) -> None:
         if not isinstance(self.particles, Particles):
             raise InputError(f"particles must be Particles(...), not {self.particles!r}")
-        phases = name_phases([self.matrix, self.inclusion])[0]
+        if len(self.materials) != np.size(self.particles.radius):
+            raise InputError(f"there are {len(self.materials)} particle phases; give a list of as many radii")
+        phases = name_phases([self.matrix, *self.materials])[0]
         object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
 
     @property
     def dim(self) -> int:
         return self.particles.dimension
+
+    @property
+    def materials(self) -> list[Material]:
+        """The material of each kind of particle."""
+        given = self.inclusion
+        return list(given) if isinstance(given, Sequence) else [given] * np.size(self.particles.radius)
+
+    def fractions(self) -> Array:
+        """Return the volume fraction of each phase."""
+        particles, phases = self.particles, name_phases([self.matrix, *self.materials])[1]
+        volumes = particles.frequencies * np.atleast_1d(particles.radius) ** self.dim
+        return np.bincount(phases, [1 - particles.fraction, *(particles.fraction * volumes / volumes.sum())])
 
     def usual_count(self) -> int:
         """Return a number of particles whose periodic cell is wide against a particle, a cluster and a horizon."""
@@ -40,7 +58,11 @@ class RandomMedium:
         count = max(_USUAL_COUNT[self.dim], 4 * particles.cluster_size, particles.count(widest))
         while not particles.fits(count):
             count += 1 + count // 4
-        return count
+        misses = [
+            np.abs(np.bincount(particles.kinds(n), minlength=len(self.materials)) / n / particles.frequencies - 1).max()
+            for n in range(count, 2 * count)
+        ]
+        return count + int(np.argmax(np.array(misses) <= max(min(misses), 0.01)))  # whole numbers of each kind
 
     def cell(self, count: int | None = None, seed: Seed = 0) -> UnitCell:
         """Draw a periodic cell with so many particles."""

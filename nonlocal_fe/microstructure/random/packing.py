@@ -1,5 +1,6 @@
 """One arrangement of particles."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -18,6 +19,8 @@ class Packing:
     centers: Array
     semi_axes: Array
     axes: Array
+    kinds: Array | None = None
+    """The number of each particle's kind, where there are several."""
 
     def __len__(self) -> int:
         return len(self.centers)
@@ -37,13 +40,16 @@ class Packing:
         return float(UNIT_BALL[self.dim] * self.semi_axes.prod(axis=1).sum() / self.size.prod())
 
     def select(self, chosen: Array) -> Self:
-        return replace(self, centers=self.centers[chosen], semi_axes=self.semi_axes[chosen], axes=self.axes[chosen])
+        arrays = {name: getattr(self, name) for name in ("centers", "semi_axes", "axes", "kinds")}
+        return replace(self, **{name: array[chosen] for name, array in arrays.items() if array is not None})
 
-    def inclusions(self, material: Material) -> list[Shape]:
-        """Return the particles as the inclusions of a `UnitCell`."""
+    def inclusions(self, material: Material | Sequence[Material]) -> list[Shape]:
+        """Return the particles as the inclusions of a `UnitCell`, with one material or one for each kind."""
+        kinds = np.zeros(len(self), int) if self.kinds is None else self.kinds
+        materials = [material if isinstance(material, Material) else material[kind] for kind in kinds]
         return [
-            Ellipsoid(center, lengths, material, axes) if np.ptp(lengths) else Ball(center, lengths[0], material)
-            for center, lengths, axes in zip(
-                self.centers.tolist(), self.semi_axes.tolist(), self.axes.tolist(), strict=True
+            Ellipsoid(center, lengths, own, axes) if np.ptp(lengths) else Ball(center, lengths[0], own)
+            for center, lengths, axes, own in zip(
+                self.centers.tolist(), self.semi_axes.tolist(), self.axes.tolist(), materials, strict=True
             )
         ]

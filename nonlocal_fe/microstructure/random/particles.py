@@ -33,7 +33,8 @@ class Particles:
     """Hard rods, discs, spheres, ellipses or ellipsoids that fill a `fraction` of space.
 
     Attributes:
-        radius: The mean radius, or several that are equally frequent. An ellipsoid has that ball's volume.
+        radius: The mean radius, or that of each kind of particle. An ellipsoid has that ball's volume.
+        shares: Each kind's part of the particles' volume. By default the kinds are equally frequent.
         process: "equilibrium", "sequential" (random sequential addition) or "compressed" (pushed apart from
             scattered places, which reaches the highest fractions).
         spread: The standard deviation of the radii over their mean, in a "lognormal" or "uniform" `distribution`.
@@ -48,6 +49,7 @@ class Particles:
     dimension: int
     radius: float | Sequence[float]
     fraction: float
+    shares: Sequence[float] | None = None
     process: str = "equilibrium"
     spread: float = 0.0
     distribution: str = "lognormal"
@@ -64,6 +66,10 @@ class Particles:
         for radius in np.atleast_1d(self.radius).tolist() or [None]:
             require_positive("radius", radius)
         require_positive("fraction", self.fraction)
+        if self.shares is not None and not (
+            np.shape(self.shares) == np.shape(self.radius) and min(self.shares) > 0 and abs(sum(self.shares) - 1) < 1e-6
+        ):
+            raise InputError(f"shares must be positive, sum to 1 and be one for each radius, not {self.shares}")
         require_choice("process", self.process, LIMITS)
         require_choice("distribution", self.distribution, ("lognormal", "uniform"))
         if not 0 <= self.spread <= 0.55 or (self.spread and np.size(self.radius) > 1):
@@ -85,7 +91,7 @@ class Particles:
         self._require_reachable()
 
     def _require_reachable(self) -> None:
-        local = (self.cluster_fraction or self.fraction) * self._densities().max()
+        local = (self.cluster_fraction or self.fraction) * self.densities().max()
         if local > self.limit() * (1 + 1e-9):
             where = "cluster_fraction" if self.cluster_fraction else "fraction"
             peak = f"peaks at {local:.3g}" if self.grading is not None else f"is {local:.4g}"
@@ -100,48 +106,67 @@ class Particles:
             raise InputError(f"fraction is {self.fraction}, but such clusters reach {most:.3g}; raise cluster_fraction")
 
     @property
-    def _proportions(self) -> Array:
+    def proportions(self) -> Array:
         aspect = np.array(self.aspect or [1.0] * self.dimension, dtype=float)
         return aspect / aspect.prod() ** (1 / self.dimension)
 
     @property
-    def _tumbling(self) -> bool:
-        return isinstance(self.orientation, str) and bool(np.ptp(self._proportions))
+    def outline(self) -> Array:
+        """The matrix that takes the unit ball to a particle of its volume, unless they tumble."""
+        axes = (
+            np.eye(self.dimension) if isinstance(self.orientation, str) else rotation(self.orientation, self.dimension)
+        )
+        return axes.T * self.proportions
+
+    @property
+    def tumbling(self) -> bool:
+        return isinstance(self.orientation, str) and bool(np.ptp(self.proportions))
 
     @property
     def isotropic(self) -> bool:
         """Whether no direction is special."""
-        return self.grading is None and (self._tumbling or not np.ptp(self._proportions))
+        return self.grading is None and (self.tumbling or not np.ptp(self.proportions))
 
     @property
     def plain(self) -> bool:
         """Whether these are equal balls in equilibrium, as the model correlations assume."""
-        equal = not (np.ptp(self._semi_axes(100)) or self.gap)
+        equal = not (np.ptp(self.sizes(100)) or self.gap)
         return equal and self.process == "equilibrium" and self.grading is None and self.cluster_size == 1
 
     def limit(self) -> float:
         """Return the highest fraction that the process reaches. A gap lowers it, and so do tumbling long shapes."""
-        semi_axes = self._semi_axes(1000)
+        semi_axes = self.sizes(1000)
         swelling = self._with_gap(semi_axes).prod(axis=1).sum() / semi_axes.prod(axis=1).sum()
-        slenderness = self._proportions.max() / self._proportions.min() if self._tumbling else 1.0
+        slenderness = self.proportions.max() / self.proportions.min() if self.tumbling else 1.0
         return float(LIMITS[self.process][self.dimension] / swelling / slenderness**0.4)
 
-    def _semi_axes(self, count: int) -> Array:
+    @property
+    def frequencies(self) -> Array:
+        """Each kind's part of the number of particles."""
+        radii = np.atleast_1d(self.radius).astype(float)
+        numbers = np.ones(len(radii)) if self.shares is None else np.array(self.shares) / radii**self.dimension
+        return numbers / numbers.sum()
+
+    def kinds(self, count: int) -> Array:
+        """Return the kind of each of so many particles, largest first."""
+        order, ranks = np.argsort(self.radius, axis=None, kind="stable"), 1 - (np.arange(count) + 0.5) / count
+        return order[np.searchsorted(np.cumsum(self.frequencies[order])[:-1], ranks, side="right")]
+
+    def sizes(self, count: int) -> Array:
         """Return evenly spaced quantiles of the sizes, largest first. Every packing then has the same box."""
         ranks = 1 - (np.arange(count) + 0.5) / count
-        choices = np.sort(np.atleast_1d(self.radius))
-        radii = choices[(ranks * len(choices)).astype(int)].astype(float)
+        radii = np.atleast_1d(self.radius).astype(float)[self.kinds(count)]
         if self.distribution == "uniform":
             radii *= 1 + self.spread * math.sqrt(3) * (2 * ranks - 1)
         else:
             width = math.sqrt(math.log1p(self.spread**2))
             radii *= np.exp(width * ndtri(ranks) - width**2 / 2)
-        return radii[:, None] * self._proportions
+        return radii[:, None] * self.proportions
 
     def _with_gap(self, semi_axes: Array) -> Array:
         return semi_axes * (1 + self.gap / 2 / semi_axes.min(axis=1, keepdims=True))
 
-    def _densities(self) -> Array:
+    def densities(self) -> Array:
         """Return the density over its mean, on a grid over the box that is padded to three dimensions."""
         if self.grading is None:
             return np.ones((1, 1, 1))
@@ -157,7 +182,7 @@ class Particles:
 
     def side(self, count: int) -> float:
         """Return the side of the box in which so many particles have exactly the fraction."""
-        volume = UNIT_BALL[self.dimension] * self._semi_axes(count).prod(axis=1).sum()
+        volume = UNIT_BALL[self.dimension] * self.sizes(count).prod(axis=1).sum()
         return float(volume / self.fraction) ** (1 / self.dimension)
 
     def count(self, side: float) -> int:
@@ -166,8 +191,8 @@ class Particles:
 
     def fits(self, count: int) -> bool:
         """Say whether the box of so many particles is wide enough that each meets only the nearest image of another."""
-        widest = self._with_gap(self._semi_axes(count)).max() * _MARGIN
-        return bool((4 if np.ptp(self._proportions) else 2) * widest <= self.side(count))
+        widest = self._with_gap(self.sizes(count)).max() * _MARGIN
+        return bool((4 if np.ptp(self.proportions) else 2) * widest <= self.side(count))
 
     def pack(self, count: int, seed: Seed = 0) -> Packing:
         """Draw particles in a periodic cube. The same seed gives the same packing."""
@@ -179,24 +204,25 @@ class Particles:
             self.dimension,
             np.random.default_rng(seed),
             self.side(count),
-            self._semi_axes(count),
+            self.sizes(count),
         )
         hard = self._with_gap(semi_axes)
         if not self.fits(count):
             raise InputError(f"{count} particles make a box too small for the largest of them; ask for more particles")
         axes = np.tile(np.eye(3), (count, 1, 1))
-        if self._tumbling:
+        if self.tumbling:
             turns, signs = np.linalg.qr(random.standard_normal((count, dim, dim)))
             axes[:, :dim, :dim] = turns * np.sign(np.einsum("nii->ni", signs))[:, None]
         elif not isinstance(self.orientation, str):
             axes[:, :dim, :dim] = rotation(self.orientation, dim)
         centers, order = self._arrange(hard, axes, side, random)
-        return Packing(np.full(dim, side), centers[:, :dim] % side, semi_axes[order], axes[:, :dim, :dim])
+        kinds = self.kinds(count)[order]
+        return Packing(np.full(dim, side), centers[:, :dim] % side, semi_axes[order], axes[:, :dim, :dim], kinds)
 
     def cloud(self, radius: float, seed: Seed = 0) -> Packing:
         """Draw the particles of an infinite medium whose centres lie within a ball, in the middle of the box."""
         require_positive("radius", radius)
-        packing = self.pack(self.count(2 * radius + 6 * self._with_gap(self._semi_axes(1000)).max()), seed)
+        packing = self.pack(self.count(2 * radius + 6 * self._with_gap(self.sizes(1000)).max()), seed)
         return packing.select(np.linalg.norm(packing.centers - packing.size / 2, axis=1) < radius)
 
     def _arrange(self, hard: Array, axes: Array, side: float, random: np.random.Generator) -> tuple[Array, Array]:
@@ -207,7 +233,7 @@ class Particles:
             spare, lengths = np.sort(random.uniform(0, side - 2 * hard.sum(), count)), 2 * hard[order, 0]
             return (spare + np.cumsum(lengths) - lengths / 2 + random.uniform(0, side))[:, None], order
 
-        box, densities = np.array([side] * dim + [1.0] * (3 - dim)), self._densities()
+        box, densities = np.array([side] * dim + [1.0] * (3 - dim)), self.densities()
         bins = np.ones(3, np.int64)
         bins[:dim] = max(min(int(side / (2 * _MARGIN * hard.max())), math.ceil((2 * count) ** (1 / dim))), 1)
         centers, anchors, leash = self._scatter(count, box, densities, random)
@@ -216,9 +242,7 @@ class Particles:
             order = np.lexsort(np.floor(centers / box * bins).T[::-1])
             centers, hard, axes[:], anchors = centers[order], hard[order], axes[order], anchors[order[: len(anchors)]]
         reach, padded = hard.max(axis=1), np.pad(hard, [(0, 0), (0, 3 - dim)], mode="edge")
-        shape = (
-            np.einsum("nk,nki,nkj->nij", padded**2, axes, axes) if np.ptp(self._proportions) else np.empty((0, 3, 3))
-        )
+        shape = np.einsum("nk,nki,nkj->nij", padded**2, axes, axes) if np.ptp(self.proportions) else np.empty((0, 3, 3))
 
         if self.process == "sequential":
             done = hard_particles.add_sequentially(centers, reach, shape, box, bins, dim, 2000 * count + 10**6, random)
@@ -233,7 +257,7 @@ class Particles:
         if self.process == "equilibrium":
             crowding = (self.cluster_fraction or self.fraction) * densities.max() / self.limit()
             potential = _chemical_potential(self.fraction * densities, dim)
-            turning, sweeps = axes if self._tumbling else np.empty((0, 3, 3)), round(120 + 600 * crowding**3)
+            turning, sweeps = axes if self.tumbling else np.empty((0, 3, 3)), round(120 + 600 * crowding**3)
             hard_particles.shake(
                 centers, reach, shape, box, bins, dim, turning, potential, anchors, leash, sweeps, random
             )

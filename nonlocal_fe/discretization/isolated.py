@@ -1,0 +1,275 @@
+"""Inclusions alone in an endless matrix: the grid around them, and the problem that each method makes of them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from .._arrays import Array
+from ..errors import InputError
+from ..linalg import Comm
+from ..materials import Material, Medium, Void
+from ..mesh import MeshCell
+from ..mesh.voxels import voxelize_mesh
+from ..microstructure import Grid, ImageCell, UnitCell
+from ..microstructure.voxels import Voxels, voxelize
+from .fields import Fields
+from .protocol import Cell
+from .waves import Axes
+
+# By dimension: voxels across a horizon and across a radius, while the window stays within the budget.
+_PER_HORIZON = {1: 100, 2: 12, 3: 5}
+_PER_RADIUS = {1: 100, 2: 20, 3: 8}
+_BUDGET = {1: 2500, 2: 170**2, 3: 56**3}
+_RIM = 3  # voxels of plain matrix around all that an inclusion changes
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Voxels around the inclusions, with the origin in their middle, which lies at `center` in the cell."""
+
+    voxels: Voxels
+    center: Array
+    corners: bool
+    """Whether displacements and forces belong to the corners of the voxels, and not to their centres."""
+
+    @property
+    def spacing(self) -> Array:
+        return self.voxels.grid.spacing
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(count + self.corners for count in self.voxels.grid.shape)
+
+    @property
+    def axes(self) -> Axes:
+        return [(np.arange(n) - (n - 1) / 2) * step for n, step in zip(self.shape, self.spacing, strict=True)]
+
+    def share(self, values: Array) -> Array:
+        """Return the volume average at the nodes of a number for each phase."""
+        field = self.voxels.field(values)
+        for axis in range(field.ndim if self.corners else 0):
+            field = np.moveaxis(field, axis, 0)
+            field = np.moveaxis(np.concatenate([field[:1], (field[1:] + field[:-1]) / 2, field[-1:]]), 0, axis)
+        return field
+
+
+@dataclass(frozen=True, eq=False)
+class Embedded:
+    """A cell's inclusions, with the phase around them, the `host`, continued to infinity. Shapes do not wrap."""
+
+    cell: Cell
+
+    def __post_init__(self) -> None:
+        if isinstance(self.cell, UnitCell) and any(shape.endless for shape in self.cell.shapes):
+            raise InputError("a layer or an endless cylinder is no bounded inclusion; give it a length, or work in 2D")
+        if self.host not in self.medium.solid:
+            raise InputError("the phase around the inclusion is void; give the matrix a material")
+        if not len(self._pieces[0]):
+            raise InputError("the cell has no inclusion; add one")
+
+    @property
+    def medium(self) -> Medium:
+        return self.cell.medium
+
+    @cached_property
+    def host(self) -> int:
+        cell = self.cell
+        if isinstance(cell, UnitCell):
+            return 0
+        if isinstance(cell, ImageCell):
+            rim = np.concatenate([cell.labels.take([0, -1], axis).ravel() for axis in range(cell.dim)])
+        else:
+            near = np.abs(cell.mesh.points[:, None] - cell.mesh.box) < 1e-6 * cell.mesh.size
+            rim = cell.labels[near.any(axis=(1, 2))[cell.mesh.cells].any(axis=1)]
+            if not (near[:, 0] | near[:, 1]).all(axis=1).sum() >= 2**cell.dim:
+                raise InputError(
+                    "the mesh does not reach the corners of its box; mesh the inclusion in a box of matrix"
+                )
+        if np.ptp(rim):
+            raise InputError("several phases touch the faces of the cell; surround the inclusion with one matrix")
+        return int(rim[0])
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        """The lower and upper corners of boxes that cover the inclusions."""
+        cell = self.cell
+        if isinstance(cell, UnitCell):
+            centers = np.reshape([shape.center for shape in cell.shapes], (-1, cell.dim))
+            reach = np.reshape([shape.reach() for shape in cell.shapes], (-1, cell.dim))
+            return centers - reach, centers + reach
+        if isinstance(cell, ImageCell):
+            voxels, step = np.argwhere(cell.labels != self.host), np.divide(cell.period, cell.labels.shape)
+            return voxels * step, (voxels + 1) * step
+        if cell.mesh.porosity:
+            raise InputError("the mesh has holes; mesh them too, and give their group a void phase")
+        corners = cell.mesh.points[cell.mesh.cells[cell.labels != self.host]]
+        return corners.min(axis=1), corners.max(axis=1)
+
+    @cached_property
+    def center(self) -> Array:
+        return (self._pieces[0].min(axis=0) + self._pieces[1].max(axis=0)) / 2
+
+    @cached_property
+    def half(self) -> Array:
+        """The half-widths of the box around the inclusions."""
+        return self._pieces[1].max(axis=0) - self.center
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The volume of each phase in the inclusions."""
+        volumes = self.cell.fractions() * self._box[1].prod()
+        volumes[self.host] = 0.0
+        return volumes
+
+    @property
+    def _box(self) -> tuple[Array, Array]:
+        cell = self.cell
+        if isinstance(cell, MeshCell):
+            return cell.mesh.box[0], cell.mesh.size
+        return np.zeros(cell.dim), np.array(cell.period if isinstance(cell, ImageCell) else cell.size)
+
+    @property
+    def period(self) -> Array:
+        return self._box[1]
+
+    @property
+    def radius(self) -> float:
+        """The least width that has to be resolved."""
+        cell = self.cell
+        return min(shape.inradius for shape in cell.shapes) if isinstance(cell, UnitCell) else float(self.half.min())
+
+    @property
+    def horizon(self) -> float:
+        return max(self.medium.horizons, default=0.0)
+
+    @property
+    def reach(self) -> float:
+        """How far into the matrix the inclusions change the forces, or the stress inside them feels it."""
+        return self.horizon * (2 if self.medium.moment_count else 1)
+
+    @property
+    def sharpness(self) -> float:
+        return self.cell.sharpness() if isinstance(self.cell, UnitCell) else 1.0
+
+    @property
+    def tolerance(self) -> float:
+        """The relative residual of a solve."""
+        rough = (
+            self.medium.dim == 3 or self.pores.any()
+        )  # voxels that are nearly all pore converge last, and add nothing
+        return (1e-4 if rough else 1e-7) / min(self.medium.contrast, 1e4) ** 0.5
+
+    def hosted(self, material: Material) -> Medium:
+        """Return the medium with another host."""
+        return replace(self.medium, phases={**self.medium.phases, self.medium.names[self.host]: material})
+
+    @cached_property
+    def plain(self) -> Medium:
+        """The medium in which every phase is the host."""
+        return replace(self.medium, phases=dict.fromkeys(self.medium.names, self.medium.materials[self.host]))
+
+    @property
+    def pores(self) -> Array:
+        return np.array([isinstance(material, Void) for material in self.medium.materials])
+
+    def usual_spacing(self, margin: float = 0.0) -> float:
+        """Return a size of voxels that resolves the shapes and the horizons, as far as the budget allows."""
+        dim, horizon = self.medium.dim, min(self.medium.horizons, default=math.inf)
+        wanted = min(self.radius / _PER_RADIUS[dim] / (1 if self.horizon else 2), horizon / _PER_HORIZON[dim])
+        least = (np.prod(2 * (self.half + self.reach + margin)) / _BUDGET[dim]) ** (1 / dim)
+        return float(min(max(wanted / self.sharpness, least), horizon / 3))
+
+    def boxed(self, size: Array) -> UnitCell:
+        """Return the shapes of an analytic cell in the middle of another box."""
+        assert isinstance(self.cell, UnitCell)
+        shapes = [shape.moved(size / 2 - self.center) for shape in self.cell.shapes]
+        return replace(self.cell, size=size.tolist(), inclusions=shapes)
+
+    def overlaps(self, separation: Array) -> bool:
+        """Say whether the inclusions meet a copy at some separation. For a mesh or an image, their boxes count."""
+        if (np.abs(separation) >= 2 * self.half * (1 - 1e-9)).any() or not isinstance(self.cell, UnitCell):
+            return bool((np.abs(separation) < 2 * self.half * (1 - 1e-9)).all())
+        box = self.boxed(12 * self.half)
+        try:
+            both = replace(box, inclusions=[*box.shapes, *(shape.moved(separation) for shape in box.shapes)])
+        except InputError:
+            return True
+        return both.parents.count(-1) < 2 * box.parents.count(-1)
+
+    def window(self, spacing: float, half: Array) -> Window:
+        """Return voxels of at most this size, which reach past these half-widths."""
+        cell, (corner, size) = self.cell, self._box
+        if isinstance(cell, UnitCell):
+            steps = np.full(cell.dim, spacing)
+        else:
+            own = np.array(cell.labels.shape) if isinstance(cell, ImageCell) else 1
+            whole = (own * np.ceil(size / own / spacing - 1e-9)).astype(int)
+            steps = size / whole
+        counts = np.array([2 * next_fast_len(math.ceil(n) + _RIM, real=True) for n in half / steps])
+        grid = Grid(tuple(counts.tolist()), tuple((counts * steps).tolist()), range(counts[0]))
+        if isinstance(cell, UnitCell):
+            return Window(voxelize(self.boxed(counts * steps), grid), self.center, not self.horizon)
+        source = Grid(tuple(whole.tolist()), tuple(size.tolist()), range(whole[0]))
+        voxels = cell.voxels(source) if isinstance(cell, ImageCell) else voxelize_mesh(cell, source)
+        middle = np.rint((self.center - corner) / steps).astype(int)
+        picks = np.ix_(*(np.clip(np.arange(n) - n // 2 + m + 1, 0, w + 1) for n, m, w in zip(counts, middle, whole)))  # noqa: B905
+        index = np.pad(voxels.index, 1, constant_values=self.host)[picks]
+        return Window(replace(voxels, grid=grid, index=index), corner + middle * steps, not self.horizon)
+
+
+class IsolatedProblem(Protocol):
+    """K u = K₀ ū in all space, where K₀ is the host's operator, and K = K₀ + K₁ that with the inclusions.
+
+    Displacements u and forces τ are the method's own vectors, whole on every rank. `free` is each phase's stress-free
+    strain (p, d, d), counted from the host's.
+    """
+
+    method: str
+    embedded: Embedded
+    window: Window
+    comm: Comm
+    """The ranks that solve together."""
+    unknowns: int
+    iterations: list[int]
+    regular: bool
+    """Whether the vectors are flattened fields on the window, so that its symmetries carry over."""
+
+    def lift(self, field: Array, affine: bool = False) -> Array:
+        """Return an effective field (d, ...) on the window as a vector. No force of it acts in a pore."""
+
+    def solve(self, effective: Array, free: Array, forces: Array | float = 0.0) -> Array:
+        """Return u, with further `forces` that add to K₁ u."""
+
+    def force(self, u: Array, free: Array) -> Array:
+        """Return τ = K₁ u: the derivative of the energy that the inclusions add."""
+
+    def excess(self, u: Array, free: Array) -> Array:
+        """Return what the nonlinear laws add to `force`."""
+
+    def lower(self, forces: Array) -> Array:
+        """Return forces as point forces (d, ...) on the window, with the same work on smooth fields."""
+
+    def sample(self, u: Array) -> Array:
+        """Return displacements (d, ...) on the window."""
+
+    def outer_gradient(self, u: Array) -> Array:
+        """Return ∮ u ⊗ n dS on the host's side of the inclusions' surface."""
+
+    def fields(self, u: Array, free: Array, plain: bool = False) -> Fields:
+        """Return the fields of some cases of u, with the origin in the middle. `plain` takes the host's law for all."""
+
+    def deformed(self, u: Array, free: Array) -> Fields:
+        """Return the fields of one u under the nonlinear laws."""
+
+    def rehosted(self, host: Material) -> "IsolatedProblem":
+        """Return the problem in another host, with the same vectors."""
+
+    def coarser(self) -> "IsolatedProblem | None":
+        """Return the problem at twice the spacing, if its error is then twice as large and worth extrapolating."""
+
+    def close(self) -> None:
+        """Free the solvers. This is collective."""

@@ -1,0 +1,26 @@
+"""What every result says about the work behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import linalg
+from ..linalg import Comm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(ABC):
+    """The method, the size of the solves and their seconds: `assemble`, `solve` and `total`."""
+
+    method: str
+    unknowns: int
+    iterations: Sequence[int]
+    timings: Mapping[str, float]
+    comm: Comm = field(repr=False)
+    engine: str = field(default_factory=linalg.engine)
+
+    @property
+    @abstractmethod
+    def subject(self) -> Any:
+        """What was solved."""

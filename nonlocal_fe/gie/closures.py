@@ -1,0 +1,149 @@
+"""The general integral equation, closed in several ways.
+
+Every closure is a matrix F. It takes the amplitudes b of the inclusions' mean forces, all kinds in a row, to what they
+add to the effective field: a = applied + F b. Linear inclusions have b = a.
+"""
+
+import itertools
+import logging
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, eig
+
+from .._arrays import Array
+from ..errors import ComputationError, InputError
+from ..materials import voigt
+from ..materials.kernel import sphere_rule
+from ..microstructure import RandomMedium
+from .interaction import correlated
+from .pairs import PairTable
+from .population import Population
+from .transition import FREE, Perturbator
+
+log = logging.getLogger(__name__)
+
+# The polynomial order of the effective field, by dimension.
+ORDERS = {
+    "qca": {1: 15, 2: 5, 3: 3},
+    "pairs": {1: 24, 2: 6, 3: 3},
+    "array": {1: 31, 2: 9, 3: 5},
+    "graded": {1: 10, 2: 3, 3: 2},
+}
+CORRELATED = ("efm", "qca", "pairs")
+
+
+def rotated_mean(matrix: Array, strains: bool = False) -> Array:
+    """Average over all rotations a matrix from Voigt strains, and then scalars, to Voigt stresses or `strains`."""
+    size, dim = len(matrix), voigt.dimension(matrix)
+    normal = voigt.from_strain(np.eye(dim))
+    halves = np.where(normal + (not strains) > 0, 1.0, 0.5)[:, None]
+    rest = np.outer(normal, normal @ matrix[:, size:]) / dim
+    return np.hstack([voigt.isotropic_part(halves * matrix[:, :size]) / halves, rest])
+
+
+class Closure:
+    """The equation for a population. Its cases are the unit strains and then those of `FREE`."""
+
+    def __init__(self, population: Population, name: str, order: int | None = None, odd: bool | None = None) -> None:
+        self.population, self.name, self.comm = population, name, population.library.comm
+        self.host, self.random = population.inclusions[0].host, isinstance(population.subject, RandomMedium)
+        if population.tumbling and (name in ("qca", "pairs") or not population.subject.medium.isotropic):
+            raise InputError(
+                "randomly oriented particles have no radial pair correlation, and only isotropic phases can be turned "
+                "with them; use efm or mori-tanaka with isotropic phases, or monte-carlo"
+            )
+        kind = "array" if not self.random else "graded" if population.graded else name
+        self.order = (order or ORDERS[kind][self.host.dim]) if name in ("qca", "pairs") else 1
+        if kind == "qca" and not (order or self.host.horizon):
+            self.order = 1  # local ellipsoids that are kept out of similar ones feel a uniform strain
+        self.odd = kind in ("qca", "array") if odd is None else odd
+        self.parts = [self._oriented(one.perturbator(self.order, self.odd)) for one in population.inclusions]
+        bounds = np.cumsum([0, *(len(part.orders) for part in self.parts)])
+        self.slices = list(itertools.starmap(slice, itertools.pairwise(bounds)))
+        self.densities = np.repeat(population.densities, np.diff(bounds))
+        self.size = len(self.parts[0].outer)
+        if name in CORRELATED and self.host.horizon and not population.subject.medium.additive:
+            log.info("the bonds between two inclusions are counted as if each met the matrix")
+
+    def _oriented(self, part: Perturbator) -> Perturbator:
+        if not self.population.tumbling:
+            return part
+        work = np.vstack([rotated_mean(part.work[: -len(FREE)]), part.work[-len(FREE) :]])
+        return replace(part, work=work, outer=rotated_mean(part.outer, strains=True))
+
+    @cached_property
+    def applied(self) -> Array:
+        """The amplitudes (columns, cases) of the mean field."""
+        units = [np.eye(len(part.orders))[:, part.orders <= 1] for part in self.parts]
+        return np.vstack(units)
+
+    @cached_property
+    def polarisation(self) -> Array:
+        """Takes b to the mean Voigt stress that the inclusions add."""
+        return np.hstack([part.work[: self.size] for part in self.parts]) * self.densities
+
+    @cached_property
+    def inverse(self) -> Array:
+        return block_diag(*(part.inverse for part in self.parts))
+
+    def blocks(self) -> list[tuple[int, int, Perturbator, Perturbator]]:
+        return [(i, j, left, right) for (i, left), (j, right) in itertools.product(enumerate(self.parts), repeat=2)]
+
+    @cached_property
+    def feedback(self) -> Array:
+        """F."""
+        uniform = self.applied[:, : self.size]
+        if self.name == "mori-tanaka":  # the effective strain is the matrix's mean
+            relief = [part.volume * np.eye(*part.outer.shape) - part.outer for part in self.parts]
+            return uniform @ np.hstack(relief) * self.densities
+        if self.name not in CORRELATED:
+            return np.zeros((len(uniform),) * 2)
+        if self.population.tumbling:  # the neighbours are kept out of a ball
+            return uniform @ _hill(self.host.moduli) @ self.polarisation
+        work = np.zeros((len(uniform),) * 2)
+        for i, j, left, right in self.blocks():
+            if i <= j:
+                block = correlated(left, right, self.host, self.population.neighbours(i, j), self.comm)
+                work[self.slices[j], self.slices[i]], work[self.slices[i], self.slices[j]] = block.T, block
+        return -self.inverse @ work * self.densities + self.pair_feedback
+
+    @cached_property
+    def pair_feedback(self) -> Array:
+        """What the response of each neighbour to this inclusion adds to F. In an array, qca is exact without it."""
+        work, population = np.zeros((len(self.applied),) * 2), self.population
+        for i, j, left, right in self.blocks() if self.name == "pairs" and self.random else []:
+            shells, kept = population.shells(i, j), population.inclusions[i].kept
+            key = population.inclusions[j].key, self.order, shells.contact.tobytes()
+            if key not in kept:
+                kept[key] = PairTable.solve(left, right, self.host, shells.contact, self.comm)
+            own, other = np.hsplit(population.densities[j] * kept[key].integral(shells), [len(left.orders)])
+            work[self.slices[i], self.slices[i]] += own
+            work[self.slices[i], self.slices[j]] += other
+        return -self.inverse @ work
+
+    def amplitudes(self) -> Array:
+        """Return b (columns, cases) of linear inclusions."""
+        self.require_stable(self.feedback)
+        return np.linalg.solve(np.eye(len(self.feedback)) - self.feedback, self.applied)
+
+    def require_stable(self, feedback: Array) -> None:
+        """Refuse a closure whose stiffness passes through infinity as the inclusions are added."""
+        gains, left, right = eig(feedback, left=True)
+        for k in np.flatnonzero((gains.real >= 1 - 1e-9) & (np.abs(gains.imag) < 1e-6)):
+            residue = np.outer(self.polarisation @ right[:, k], left[:, k].conj() @ self.applied[:, : self.size])
+            overlap = abs(left[:, k].conj() @ right[:, k])
+            if np.abs(residue).max() > 1e-3 * overlap * np.abs(self.polarisation @ self.applied).max():
+                raise ComputationError(
+                    f"the {self.name} closure diverges: the inclusions feed {gains[k].real:.3g} times their field back "
+                    "to themselves; lower the fraction, or use another correlation, closure or monte-carlo"
+                )
+
+
+def _hill(moduli: Array) -> Array:
+    """Return the strain that a uniform polarisation of a ball takes away inside it."""
+    dim = voigt.dimension(moduli)
+    directions, shares = sphere_rule(dim, 9)
+    jumps = np.einsum("vij,nj->nvi", voigt.unit_strains(dim) > 0, directions)
+    return np.tensordot(shares, jumps @ np.linalg.solve(jumps.swapaxes(1, 2) @ moduli @ jumps, jumps.swapaxes(1, 2)), 1)
