@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import fem, io, materials, mesh, microstructure
+    from . import fem, gie, io, materials, mesh, microstructure
     from .errors import ComputationError, InputError
     from .gie import estimate, perturbator, read_perturbator, sweep
     from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
@@ -55,6 +55,7 @@ __all__ = [
     "apparent_moduli",
     "estimate",
     "fem",
+    "gie",
     "homogenize",
     "io",
     "materials",
@@ -71,7 +72,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("fem", "io", "materials", "mesh", "microstructure"):
+    if name in ("fem", "gie", "io", "materials", "mesh", "microstructure"):
         return importlib.import_module(f".{name}", __name__)
     for home in ("errors", "materials", "microstructure", "mesh", "homogenization", "gie") if name in __all__ else ():
         if hasattr(module := importlib.import_module(f".{home}", __name__), name):

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Build Firedrake in a virtual environment on Debian or Ubuntu. It takes about 25 minutes on two cores.
+# Build Firedrake in a virtual environment on Debian or Ubuntu. It takes about 20 minutes on two cores.
 # A run that is cut off goes on from the last finished step.
 set -euo pipefail
 venv=${1:?usage: make_firedrake.sh FOLDER}
@@ -27,5 +27,5 @@ export PETSC_DIR HDF5_MPI=ON HDF5_DIR=$hdf5
 pip install --no-build-isolation "petsc4py==$petsc"
 pip install pkgconfig pybind11 petsctools firedrake-rtree libsupermesh
 CC=mpicc pip install --no-build-isolation --no-deps "firedrake==$firedrake"
-CC=mpicc pip install --no-binary h5py "firedrake==$firedrake"
+pip install "firedrake==$firedrake"
 python -c "import firedrake"

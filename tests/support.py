@@ -1,5 +1,6 @@
 """Small cells, and ways to run the product in other processes."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -58,3 +59,18 @@ def python(*words, ranks=1, cwd=None, **environment):
 
 def command(*words, **options):
     return python("-m", "nonlocal_fe.cli", *words, **options)
+
+
+def references(command):
+    """The reference cases of a command."""
+    paths = sorted((ROOT / "tests/reference").glob("*.toml"))
+    return [path for path in paths if json.loads(path.with_suffix(".json").read_text())["command"] == command]
+
+
+def random_medium(matrix, inclusion, dim=2, fraction=0.2, radius=1.0, interface="arithmetic", **particles):
+    particles = nfe.Particles(dimension=dim, radius=radius, fraction=fraction, **particles)
+    return nfe.RandomMedium(matrix, inclusion, particles, interface=interface)
+
+
+def local(young, poisson=0.3, **more):
+    return nfe.Local(young=young, poisson=poisson, **more)

@@ -11,3 +11,7 @@ Method = Annotated[
     str | None, typer.Option(metavar="galerkin|lattice", help="By default, the one that suits the cell.")
 ]
 Spacing = Annotated[float | None, typer.Option(metavar="H", help="The size of elements or voxels.")]
+Fields = Annotated[bool, typer.Option(help="Compute and write the fields and their means.")]
+Perturbators = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Where perturbators are kept; by default DIR/perturbators.")
+]

@@ -1,25 +1,49 @@
 """nonlocal-fe estimate."""
 
 from pathlib import Path
+from typing import Annotated
 
-from .arguments import CaseFile, Method, Out, Spacing
+import typer
+
+from .arguments import CaseFile, Fields, Method, Out, Perturbators, Spacing
 
 
-def estimate(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: Spacing = None) -> None:
-    """Estimate the effective properties of a random medium. A stopped run resumes from the same DIR."""
-    from .. import io
-    from ..errors import InputError, blaming
-    from ..homogenization import monte_carlo
+def estimate(
+    case: CaseFile,
+    out: Out = Path("out"),
+    method: Method = None,
+    spacing: Spacing = None,
+    closure: Annotated[str | None, typer.Option(metavar="NAME", help="In place of random.method.")] = None,
+    fields: Fields = True,
+    perturbators: Perturbators = None,
+) -> None:
+    """Estimate the effective properties of a random medium or a periodic array, by a closure or by Monte Carlo."""
+    from .. import gie, io
+    from ..errors import InputError, blaming, require_choice
+    from ..homogenization import LoadPathError, monte_carlo
     from .session import session
-    from .tables import show_estimate
+    from .summaries import show
 
     with session(out) as console:
-        given = io.read_case(case).overridden(method=method, spacing=spacing)
+        given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
         with blaming(case):
-            random, table = given.random("estimate"), given.tables["random"]
-            if table.get("method") != "monte-carlo":
-                raise InputError('random.method must be "monte-carlo", the one estimate of this release; set it')
-            sampling = {key: table[key] for key in ("standard_error", "particles", "seed") if key in table}
-            result = monte_carlo(random, **sampling, **given.only("method", "spacing"), checkpoint=out / "realisations")
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show_estimate(result, out, console)
+            name, options = (closure or given.closure).lower(), given.only("method", "spacing")
+            require_choice("--closure" if closure else "random.method", name, (*gie.CLOSURES, "monte-carlo"))
+            if name != "monte-carlo":
+                options |= given.pick("random", "order", "particles", "seed") | {"correlation": given.correlation}
+                folder = perturbators or out / "perturbators"
+                try:
+                    result = gie.estimate(
+                        given.medium("estimate"), name, given.load, fields=fields, perturbators=folder, **options
+                    )
+                except LoadPathError as error:
+                    result, stopped = error.result, error
+            elif given.load:
+                raise InputError("monte-carlo takes no load path; remove [load], or use a closure such as qca")
+            else:
+                options |= given.pick("random", "standard_error", "particles", "seed")
+                result = monte_carlo(given.random("monte-carlo"), **options, checkpoint=out / "realisations")  # type: ignore[assignment]
+        io.write(result, out, given.overridden(method=result.method).closed_by(name).tables)
+        show(result, out, console)
+        if stopped:
+            raise stopped

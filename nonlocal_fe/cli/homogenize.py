@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .arguments import CaseFile, Method, Out, Spacing
+from .arguments import CaseFile, Fields, Method, Out, Spacing
 
 
 def homogenize(
@@ -13,7 +13,7 @@ def homogenize(
     out: Out = Path("out"),
     method: Method = None,
     spacing: Spacing = None,
-    fields: Annotated[bool, typer.Option(help="Compute and write the fields and the phase means.")] = True,
+    fields: Fields = True,
     estimate_error: Annotated[
         bool, typer.Option("--estimate-error", help="Solve again at another resolution.")
     ] = False,
@@ -22,7 +22,7 @@ def homogenize(
     from .. import homogenization, io
     from ..errors import blaming
     from .session import session
-    from .tables import show
+    from .summaries import show
 
     with session(out) as console:
         given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None

@@ -10,7 +10,7 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
     from .. import homogenization, io
     from ..errors import blaming
     from .session import session
-    from .tables import show_rve
+    from .summaries import show
 
     with session(out) as console:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
@@ -19,4 +19,4 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
             study = {"seed": seed, **given.tables.get("rve", {}), **given.only("method", "spacing")}
             result = homogenization.rve(given.subject, **study, checkpoint=out / "samples")
         io.write(result, out, given.overridden(method=result.method).tables)
-        show_rve(result, out, console)
+        show(result, out, console)

@@ -10,7 +10,7 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
     from .. import fem, io
     from ..errors import blaming
     from .session import session
-    from .tables import show_solution
+    from .summaries import show
 
     with session(out) as console:
         given = io.read_case(case)
@@ -19,4 +19,4 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
             settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}
             result = fem.solve(body, given.conditions, **settings, **given.only("degree", "quadrature"))
         io.write(result, out, given.tables)
-        show_solution(result, out, console)
+        show(result, out, console)

@@ -18,16 +18,16 @@ from ..materials import voigt
 from ..materials.kernel import sphere_rule
 from ..microstructure import RandomMedium
 from .interaction import correlated
-from .pairs import PairTable
+from .pair_equation import PairEquation
 from .population import Population
 from .transition import FREE, Perturbator
 
 log = logging.getLogger(__name__)
 
 # The polynomial order of the effective field, by dimension.
-ORDERS = {
+_ORDERS = {
     "qca": {1: 15, 2: 5, 3: 3},
-    "pairs": {1: 24, 2: 6, 3: 3},
+    "pairs": {1: 20, 2: 6, 3: 4},
     "array": {1: 31, 2: 9, 3: 5},
     "graded": {1: 10, 2: 3, 3: 2},
 }
@@ -54,8 +54,10 @@ class Closure:
                 "randomly oriented particles have no radial pair correlation, and only isotropic phases can be turned "
                 "with them; use efm or mori-tanaka with isotropic phases, or monte-carlo"
             )
-        kind = "array" if not self.random else "graded" if population.graded else name
-        self.order = (order or ORDERS[kind][self.host.dim]) if name in ("qca", "pairs") else 1
+        kind = "array" if not self.random else "graded" if population.graded and name == "qca" else name
+        self.order = (order or _ORDERS[kind][self.host.dim]) if name in ("qca", "pairs") else 1
+        if kind == "pairs" and not order and self.host.dim == 3 and (len(population.cells) > 1 or population.graded):
+            self.order = 3  # the pair solutions grow as the square of all kinds' columns
         if kind == "qca" and not (order or self.host.horizon):
             self.order = 1  # local ellipsoids that are kept out of similar ones feel a uniform strain
         self.odd = kind in ("qca", "array") if odd is None else odd
@@ -94,6 +96,11 @@ class Closure:
     @cached_property
     def feedback(self) -> Array:
         """F."""
+        return self.single_feedback + self.pair_feedback
+
+    @cached_property
+    def single_feedback(self) -> Array:
+        """F, if a neighbour has the mean amplitudes wherever it lies."""
         uniform = self.applied[:, : self.size]
         if self.name == "mori-tanaka":  # the effective strain is the matrix's mean
             relief = [part.volume * np.eye(*part.outer.shape) - part.outer for part in self.parts]
@@ -107,21 +114,29 @@ class Closure:
             if i <= j:
                 block = correlated(left, right, self.host, self.population.neighbours(i, j), self.comm)
                 work[self.slices[j], self.slices[i]], work[self.slices[i], self.slices[j]] = block.T, block
-        return -self.inverse @ work * self.densities + self.pair_feedback
+        return -self.inverse @ work * self.densities
 
     @cached_property
     def pair_feedback(self) -> Array:
-        """What the response of each neighbour to this inclusion adds to F. In an array, qca is exact without it."""
-        work, population = np.zeros((len(self.applied),) * 2), self.population
-        for i, j, left, right in self.blocks() if self.name == "pairs" and self.random else []:
-            shells, kept = population.shells(i, j), population.inclusions[i].kept
-            key = population.inclusions[j].key, self.order, shells.contact.tobytes()
-            if key not in kept:
-                kept[key] = PairTable.solve(left, right, self.host, shells.contact, self.comm)
-            own, other = np.hsplit(population.densities[j] * kept[key].integral(shells), [len(left.orders)])
-            work[self.slices[i], self.slices[i]] += own
-            work[self.slices[i], self.slices[j]] += other
-        return -self.inverse @ work
+        """What the neighbours' response to this inclusion adds to F. In an array, qca is exact without it.
+
+        It is solved for uniform loads, and acts on any other amplitudes by their uniform strain.
+        """
+        feedback = np.zeros((len(self.applied),) * 2)
+        if self.name != "pairs" or not self.random:
+            return feedback
+        used = [
+            *range(self.size),
+            *(self.size + k for k in range(len(FREE)) if any(part.forces[k - len(FREE)].any() for part in self.parts)),
+        ]
+        resolvent = np.linalg.inv(np.eye(len(feedback)) - self.single_feedback)
+        amplitudes, work = PairEquation(self.population, self.parts).solve(
+            resolvent @ self.applied[:, used], -resolvent @ self.inverse
+        )
+        for run, part in zip(self.slices, self.parts, strict=True):
+            low = run.start + np.flatnonzero(part.orders <= 1)[used]
+            feedback[run, low] = -part.inverse @ work[run] @ np.linalg.inv(amplitudes[low])
+        return feedback
 
     def amplitudes(self) -> Array:
         """Return b (columns, cases) of linear inclusions."""

@@ -145,13 +145,13 @@ def _sampled(particles: Particles, seed: int, contact: float) -> tuple[Array, Ar
 
 def _tabulated(table: Statistics | tuple[Array, Array], contact: float) -> Callable[[Array], Array]:
     """Return g(r). Only entries that lie wholly inside the contact distance count there."""
-    if isinstance(table, Statistics):
-        edges, shells = table.edges[1:], np.append(table.pair_correlation, 1)
-        inner = edges[edges < 0.999 * contact].max(initial=0.0)
-        return lambda r: shells[np.searchsorted(edges, r)] * ((r >= contact) | (r < inner))
-    distances, values = (np.asarray(column, dtype=float) for column in table)
-    if distances.ndim != 1 or distances.shape != values.shape or (np.diff(distances) < 0).any():
-        raise InputError("a table of the correlation needs rising distances, and a value for each")
+    columns = (table.edges, table.pair_correlation) if isinstance(table, Statistics) else table
+    distances, values = (np.asarray(column, dtype=float) for column in columns)
+    if distances.ndim != 1 or len(distances) - len(values) not in (0, 1) or (np.diff(distances) < 0).any():
+        raise InputError("a table of the correlation needs rising distances, and a value at each or between each two")
+    if len(distances) > len(values):
+        inner = distances[distances < 0.999 * contact].max(initial=0.0)
+        return lambda r: np.append(values, 1)[np.searchsorted(distances[1:], r)] * ((r >= contact) | (r < inner))
     if (early := distances < 0.999 * contact).all() or values[early].any():
         return lambda r: np.interp(r, distances, values, right=1.0)
     return lambda r: np.interp(r, distances[~early], values[~early], right=1.0) * (r >= contact)

@@ -190,7 +190,7 @@ class _Solved:
             gradient = np.tensordot(rotated_mean(voigt.from_strain(gradient).T, strains=True).T, units, 1)
             stress = np.tensordot(rotated_mean(voigt.from_stress(stress).T).T, units > 0, 1)
         fields = fields and replace(fields, cases=names, gradients=fields.gradients + shifts)
-        self.inclusions.append(Inside(gradient, stress, fields))
+        self.inclusions.append(Inside(one.medium, gradient, stress, fields))
 
     def _sample(
         self, found: list[Fields], moved: list[Array], gradients: Array, names: list[str], shifts: Array
@@ -225,9 +225,9 @@ class _Solved:
         added = np.zeros((self.size, self.size + len(FREE)))
         added[:, self.used] = np.tensordot(fractions, stresses, 1) - self.plain @ np.eye(self.size, len(self.used))
         stresses = stresses @ self._settle(added)[self.used]
-        for part in volumes if self.wanted else []:
+        for one, part in zip(population.inclusions, volumes, strict=True) if self.wanted else []:
             stress = np.tensordot(np.tensordot(part / part.sum(), stresses, 1).T, voigt.unit_strains(self.dim) > 0, 1)
-            self._report(Inside(self.gradients, stress, None), self.names, self.shifts)
+            self._report(Inside(one.embedded.medium, self.gradients, stress, None), self.names, self.shifts)
 
     def effective_medium(self) -> None:
         solver = EffectiveMedium(Closure(self.population, "mori-tanaka"), self.names[self.size :])

@@ -50,7 +50,7 @@ class CentreGrid:
         closure, waves = self.closure, grid_points(self.waves)
         mean = closure.inverse @ self.forces.conj().swapaxes(-1, -2) @ self.moved
         if closure.name not in CORRELATED or closure.population.tumbling:
-            return mean * (closure.name != "dilute") + closure.feedback
+            return mean * (closure.name != "dilute") + closure.single_feedback
         work = np.zeros(mean.shape, complex)
         for i, j, left, right in closure.blocks():
             neighbours = closure.population.neighbours(i, j)

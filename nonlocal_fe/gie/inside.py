@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..discretization import Fields
 from ..discretization.isolated import IsolatedProblem
+from ..materials import Medium
 from ..mesh import Mesh
 from ..microstructure import Grid
 from .library import Inclusion
@@ -30,7 +32,7 @@ def cropped(fields: Fields, kept: Array) -> Fields:
     domain = fields.domain
     if isinstance(domain, Mesh):
         used, cells = np.unique(domain.cells[kept], return_inverse=True)
-        part = {
+        part: dict[str, Any] = {
             "phases": fields.phases[kept],
             "fluctuation": fields.fluctuation[:, used],
             "stress": fields.stress[:, kept],
@@ -39,7 +41,7 @@ def cropped(fields: Fields, kept: Array) -> Fields:
     kept = kept.reshape(domain.shape)
     box = tuple(slice(places.min(), places.max() + 1) for places in np.nonzero(kept))
     mask = np.where(kept[box], 1.0, np.nan).astype(np.float32)
-    grid = Grid(mask.shape, tuple((mask.shape * domain.spacing).tolist()), range(len(mask)))
+    grid = Grid(mask.shape, tuple((domain.spacing * mask.shape).tolist()), range(len(mask)))
     moved, stress = fields.fluctuation[:, *box] * mask[..., None], fields.stress[:, *box] * mask[..., None, None]
     return replace(fields, domain=grid, phases=fields.phases[box], fluctuation=moved, stress=stress)
 
@@ -62,6 +64,7 @@ def displacements(inclusion: Inclusion, part: Perturbator, amplitudes: Array) ->
 class Inside:
     """The conditional means in one kind of inclusion. The first axis of each array runs over the cases."""
 
+    medium: Medium
     gradient: Array
     """The mean displacement gradient. The jump at the surface is not part of it."""
     stress: Array
@@ -93,7 +96,7 @@ def inside(
     whole = replace(
         fields, gradients=gradients, fluctuation=fluctuation.astype(fields.fluctuation.dtype), stress=resolved
     )
-    return Inside(gradient, stress, cropped(whole, kept))
+    return Inside(embedded.medium, gradient, stress, cropped(whole, kept))
 
 
 def crossing_stresses(population: Population, found: Sequence[Fields], plain: Sequence[Fields]) -> list[Array]:

@@ -16,7 +16,7 @@ from ..linalg import Comm, total
 from .correlation import Neighbours
 from .transition import Perturbator
 
-_HIGHEST = {1: math.inf, 2: 50.0, 3: 20.0}  # wave numbers, per radius of an inclusion
+_HIGHEST = {1: math.inf, 2: 50.0, 3: 13.0}  # wave numbers, per radius of an inclusion
 _ENTRIES = 6e6
 Weights = Callable[[Shell, Array], tuple[Array, Array | None]]
 """Gives F(k) + F(−k), and F(k) − F(−k) unless it is zero, shaped (functions, waves), at the chosen waves of a shell."""
@@ -27,20 +27,28 @@ def spectra(one: Perturbator, axes: Axes) -> Array:
     return transform(one.forces, one.axes, axes)
 
 
-def _extent(one: Perturbator) -> float:
+def moved(green: Array, forces: Array) -> Array:
+    """Return Ĝ τ̂ (columns, d, ...)."""
+    out = green[:, 0] * forces[:, None, 0]
+    for j in range(1, len(green)):
+        out += green[:, j] * forces[:, None, j]
+    return out
+
+
+def extent(one: Perturbator) -> float:
     return float(np.linalg.norm(grid_points(one.axes)[one.support], axis=1).max())
 
 
 def near_range(left: Perturbator, right: Perturbator, host: Symbol) -> float:
     """Return the distance beyond which two inclusions interact as in classical elasticity."""
-    return _extent(left) + _extent(right) + 2 * host.horizon
+    return extent(left) + extent(right) + 2 * host.horizon
 
 
 def _integrals(
     left: Perturbator, right: Perturbator, host: Symbol, weights: Weights, ranges: tuple[float, float], comm: Comm
 ) -> tuple[Array, Array]:
     """Return the integrals of the real and of the imaginary part of M̂. `ranges` are of all F, and of some."""
-    dim, span = left.dim, _extent(left) + _extent(right)
+    dim, span = left.dim, extent(left) + extent(right)
     limit = _HIGHEST[dim] / min(left.volume, right.volume) ** (1 / dim) * (1 + dim / 5)
     rule = shells(
         np.maximum(left.spacing, right.spacing), span + ranges[0], max(span, 4 * host.horizon), limit, ranges[1]
@@ -53,7 +61,7 @@ def _integrals(
         green = (host.green(piece.axes) * piece.weights).reshape(dim, dim, -1)[..., chosen]
         tests = spectra(left, piece.axes).reshape(len(left.orders), dim, -1)[..., chosen]
         trials = tests if right is left else spectra(right, piece.axes).reshape(len(right.orders), dim, -1)[..., chosen]
-        trials = sum(green[:, j] * trials[:, None, j] for j in range(dim))
+        trials = moved(green, trials)
         _accumulate(tests, trials, weights(piece, chosen), sums)
     return tuple(total(comm, sums))
 

@@ -15,7 +15,6 @@ from ..linalg import Comm, fixed_point
 from ..materials import voigt
 from ..mesh import Mesh
 from ..microstructure import RandomMedium
-from .closures import ORDERS
 from .inside import cells_of, cropped
 from .library import Inclusion, Library
 from .pairs import PairPerturbator, pair_perturbator
@@ -24,6 +23,7 @@ from .transition import FREE, Perturbator, evaluated, free_strains
 
 _VIEW = {1: 2.0, 2: 2.0, 3: 1.0}  # how far the fields reach past the inclusion's bonds, in its half-widths
 _SURFACES = 5
+_ORDER = {1: 20, 2: 6, 3: 3}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,7 +87,7 @@ def perturbator(
     if others:
         raise InputError("a perturbator belongs to one kind of particle; give one radius, without a spread")
     one = library[cell]
-    solved = one.perturbator(order or ORDERS["pairs"][cell.dim])
+    solved = one.perturbator(order or _ORDER[cell.dim])
     pairs = None if separations is None else pair_perturbator(one, solved, np.asarray(separations), library.comm)
     found, distances, surface = None, None, None
     if fields:

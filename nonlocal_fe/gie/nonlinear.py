@@ -6,6 +6,7 @@ field, which sees an inclusion's forces through their work on the polynomials.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -119,9 +120,7 @@ class Loaded:
                     f"the {self.closure.name} closure diverges beyond the gradient {rows[-1][0].round(6).tolist()}"
                 )
                 try:
-                    self.state = fixed_point(
-                        lambda state, target=target: self._step(state, target), start, _TOLERANCE, failure
-                    )  # type: ignore[misc]
+                    self.state = fixed_point(partial(self._step, target=target), start, _TOLERANCE, failure)
                 except ComputationError as error:
                     (self.state, self.shares, self.stress), stopped = last, str(error)
                     break

@@ -52,12 +52,14 @@ class Population:
             lengths = np.linalg.norm(outline, axis=0)
             center, axes = [2 * radius * lengths.max()] * random.dim, (outline / lengths).T.tolist()
             shape: Shape = (
-                Ellipsoid(center, radius * lengths, material, axes)
+                Ellipsoid(center, (radius * lengths).tolist(), material, axes)
                 if np.ptp(lengths) > 1e-12
                 else Ball(center, radius, material)
             )
             cells.append(
-                UnitCell(2 * np.array(center), random.matrix, [shape], plane=random.plane, interface=random.interface)
+                UnitCell(
+                    [2 * x for x in center], random.matrix, [shape], plane=random.plane, interface=random.interface
+                )
             )
         return cells
 

@@ -75,7 +75,7 @@ def sweep(
 ) -> Sweep:
     """Run several estimates over `fractions` or over `horizons`. This is collective.
 
-    The fractions share their perturbators and pair tables. A `folder` keeps perturbators and realisations, so that a
+    The fractions share their perturbators and pair solutions. A `folder` keeps perturbators and realisations, so that a
     stopped sweep resumes. The other arguments are those of `estimate` and `monte_carlo`.
     """
     if (fractions is None) == (horizons is None) or not len(values := np.array(fractions or horizons or [], float)):

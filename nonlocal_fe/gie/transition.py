@@ -100,7 +100,9 @@ class Perturbator:
         correction[:size, low] += np.linalg.pinv(self.work[:size, :size], rcond=1e-6) @ change
         whole, work = self.volume * np.eye(*self.outer.shape), self.work @ correction
         work[:size] = work[:size] * low + np.pad(work[: -len(FREE), :size].T, [(0, 0), (0, len(FREE))]) * ~low
-        scaled = {name: np.tensordot(correction.T, getattr(self, name), 1) for name in ("displacements", "forces")}
+        scaled: dict[str, Any] = {
+            name: np.tensordot(correction.T, getattr(self, name), 1) for name in ("displacements", "forces")
+        }
         return replace(
             self, **scaled, work=work, outer=whole + (self.outer - whole) @ correction, correction=correction
         )

@@ -1,18 +1,24 @@
 """Read a case file."""
 
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from .._arrays import Array
 from ..discretization import Cell
 from ..errors import InputError, blaming
 from ..fem import BodyForce, Fixed
+from ..gie.correlation import Given
 from ..homogenization import Load
 from ..mesh import MeshCell
 from ..microstructure import RandomMedium
 from . import schema
+from .correlations import correlation_of, is_file
 from .phases import MODELS, arguments_of
 from .subjects import CELL_KEYS, conditions_of, resolve, source_of, subject_of
 from .text import read_text
@@ -48,6 +54,43 @@ class Case:
         assert isinstance(self.subject, RandomMedium)
         return self.subject
 
+    def medium(self, command: str) -> Cell | RandomMedium:
+        """The cell or the random medium."""
+        return self.random(command) if "cell" not in self.tables else self.subject
+
+    def pick(self, table: str, *keys: str) -> dict[str, Any]:
+        """Return those of some keys that a table has."""
+        return {key: value for key, value in self.tables.get(table, {}).items() if key in keys}
+
+    @property
+    def closure(self) -> str:
+        return str(self.tables.get("random", {}).get("method", "qca"))
+
+    def closed_by(self, closure: str) -> Self:
+        """Return the case with another random.method."""
+        changed = {"random": self.tables["random"] | {"method": closure}} if "random" in self.tables else {}
+        return replace(self, tables=self.tables | changed)
+
+    def separations(self) -> Array | None:
+        """Return each distance of [perturbator] in each of its directions, by default along x."""
+        table, dim = self.tables.get("perturbator", {}), self.subject.dim
+        directions = table.get("directions", np.eye(dim)[:1].tolist())
+        if "directions" in table and "distances" not in table:
+            raise InputError("perturbator.directions needs distances; add them")
+        if any(len(row) != dim or not any(row) for row in directions):
+            raise InputError(f"perturbator.directions must be vectors of {dim} entries, none of them zero")
+        units = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return np.multiply.outer(table["distances"], units).reshape(-1, dim) if "distances" in table else None
+
+    def effective_field(self) -> Callable[[Array], Array] | None:
+        """Return the uniform field of load.gradient, if there is one."""
+        if not self.load:
+            return None
+        control = self.load[0].control(self.subject.dim)
+        if len(self.load) > 1 or len(control.free) or control.temperature:
+            raise InputError("load: an effective field is one whole gradient; remove the other keys")
+        return lambda points: points @ control.gradient.T
+
     def body(self, command: str) -> MeshCell:
         self._require("body", command)
         assert isinstance(self.subject, MeshCell)
@@ -57,6 +100,13 @@ class Case:
     def options(self) -> dict[str, Any]:
         """The keys of [discretization]."""
         return dict(self.tables["discretization"])
+
+    @property
+    def correlation(self) -> Given:
+        """The pair correlation of [random], with a table read from its file."""
+        given = self.tables.get("random", {}).get("correlation", "percus-yevick")
+        with blaming("random.correlation"):
+            return correlation_of(given)
 
     def only(self, *keys: str) -> dict[str, Any]:
         """Return the options, and refuse any but these."""
@@ -79,8 +129,8 @@ def read_case(path: str | PathLike[str]) -> Case:
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}; correct that line") from None
         subject, load = subject_of(tables, path.parent), []
-        if tables.load and not tables.cell:
-            raise InputError("load goes with a [cell] table; remove it")
+        if tables.load and tables.body:
+            raise InputError("load does not go with [body]; use body.forces and body.fixed")
         for leg in [tables.load, *tables.load.then] if tables.load else []:
             with blaming("load"):
                 load.append(Load(leg.gradient, leg.stress, leg.temperature, leg.steps))
@@ -99,6 +149,8 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
     for table in (cell, resolved.get("body", {}), *cell.get("inclusions", [])):
         for key in {"mesh", "image", "file"} & set(table):
             table[key] = str(resolve(folder, table[key]).resolve())
+    if tables.random and is_file(file := tables.random.correlation):
+        resolved["random"]["correlation"] = str(resolve(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
         keys = {"model", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}

@@ -2,7 +2,6 @@
 
 import csv
 import logging
-import math
 import re
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, blaming, listing
 from ..microstructure import Packing
+from .spreadsheets import number_in, rows_of
 from .text import read_text
 
 log = logging.getLogger(__name__)
@@ -58,26 +58,8 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
         )
 
 
-def _number(word: str) -> float | None:
-    try:
-        return float(word.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
-
-
 def _columns(text: str, dim: int, with_radius: bool) -> dict[str, Array]:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if re.search(r"[^\s,;\"]", line)]
-    if not lines:
-        raise InputError("it is empty; give a row for each particle")
-    body = "\n".join(line for _, line in lines[len(lines) // 2 :])
-    delimiter = next((mark for mark in ";\t|," if mark in body), None)
-    rows = [
-        (
-            number,
-            [word.strip() for word in next(csv.reader([line], delimiter=delimiter))] if delimiter else line.split(),
-        )
-        for number, line in lines
-    ]
+    rows = rows_of(text)
     wanted = {*"xyz", "radius", "diameter", *_ellipsoid_columns(dim)}
 
     def titles(words: list[str]) -> list[str]:
@@ -105,7 +87,7 @@ def _columns(text: str, dim: int, with_radius: bool) -> dict[str, Array]:
             )
         for name, values in columns.items():
             word = words[names.index(name)]
-            if (value := _number(word)) is None or not math.isfinite(value):
+            if (value := number_in(word)) is None:
                 raise InputError(
                     f"line {number}: {name} is {word!r}; write a plain finite number, under a header such as x,y,radius"
                 )

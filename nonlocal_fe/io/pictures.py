@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..homogenization import LoadPath
+from ..homogenization.result import Curve
 from ..materials import Medium, voigt
 from .sections import Section
 
@@ -92,7 +92,7 @@ def _draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
     axis.figure.colorbar(image, ax=axis, shrink=0.85)
 
 
-def draw_path(path: LoadPath, file: Path) -> None:
+def draw_path(path: Curve, file: Path) -> None:
     """Draw the stresses, and the other entries of H, against whatever changes most along the path."""
     spans = np.ptp(path.gradients, axis=0)
     main = divmod(int(spans.argmax()), len(spans))

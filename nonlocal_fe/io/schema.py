@@ -121,9 +121,10 @@ class Discretization(Table):
 
 class RandomTable(Table):
     dimension: Count
-    phase: str
+    phase: str | list[str]
     radius: float | list[float]
     fraction: float
+    shares: list[float] | None = None
     process: Word = "equilibrium"
     spread: float = 0.0
     distribution: Word = "lognormal"
@@ -137,7 +138,21 @@ class RandomTable(Table):
     cloud: float | None = None
     seed: Annotated[Count, Field(ge=0)] = 0
     method: Word | None = None
-    standard_error: float = 0.002
+    correlation: str | Matrix = "percus-yevick"
+    order: Count | None = None
+    standard_error: float | None = None
+
+
+class PerturbatorTable(Table):
+    order: Count | None = None
+    distances: Vector | None = None
+    directions: Matrix | None = None
+
+
+class SweepTable(Table):
+    fractions: Vector | None = None
+    horizons: Vector | None = None
+    estimates: list[Word] | None = None
 
 
 class RveTable(Table):
@@ -177,6 +192,8 @@ class CaseFile(Table):
     random: RandomTable | None = None
     body: BodyTable | None = None
     rve: RveTable | None = None
+    perturbator: PerturbatorTable | None = None
+    sweep: SweepTable | None = None
     phases: dict[str, Phase]
     model: Model = Model()
     load: LoadTable | None = None

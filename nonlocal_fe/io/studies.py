@@ -1,4 +1,4 @@
-"""The result files of estimates, RVE studies and statistics."""
+"""The result files of Monte Carlo, RVE studies and statistics."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from ..microstructure import Packing, Particles
 from ..microstructure.random import Statistics
 from .centres import write_packing
 from .charts import draw_rve, draw_statistics
+from .contents import content
 
 
 def _band(average: Average) -> dict[str, Any]:
@@ -19,16 +20,17 @@ def _band(average: Average) -> dict[str, Any]:
     return {"mean": average.mean, "standard_error": average.standard_error, "interval_95": [low, high]}
 
 
-def estimate_content(result: Estimate) -> dict[str, Any]:
-    content: dict[str, Any] = {"voigt_order": voigt.labels(result.random.dim), "estimate": "monte-carlo"}
+@content.register
+def _monte_carlo(result: Estimate, folder: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {"voigt_order": voigt.labels(result.random.dim), "estimate": "monte-carlo"}
     for key, average in result.averages.items():
         prefix = "" if key == "stiffness" else f"{key}_"
-        content |= {key if name == "mean" else prefix + name: value for name, value in _band(average).items()}
-    return content | {"realisations": result.realisations, "particles": result.particles}
+        found |= {key if name == "mean" else prefix + name: value for name, value in _band(average).items()}
+    return found | {"realisations": result.realisations, "particles": result.particles}
 
 
-def rve_content(result: RveStudy, folder: Path) -> dict[str, Any]:
-    """Draw the study, and return its numbers."""
+@content.register
+def _rve(result: RveStudy, folder: Path) -> dict[str, Any]:
     draw_rve(result, folder / "rve.png")
     return {
         "sizes": result.sizes,

@@ -90,7 +90,8 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     if tables.random:
         with blaming("random"):
             particles = Particles(**tables.random.model_dump(include=set(arguments_of(Particles))))
-            inclusion = named(tables.random.phase, phases)
+            names = tables.random.phase
+            inclusion = named(names, phases) if isinstance(names, str) else [named(name, phases) for name in names]
         subject = RandomMedium(fillers[0], inclusion, particles, **model)
     else:
         assert table and table.size is not None

@@ -11,7 +11,7 @@ from pathlib import Path
 def staged(folder: Path, last: str = "", replaces: Iterable[str] = ()) -> Iterator[Path]:
     """Yield a scratch folder, and move its files into `folder` if the block succeeds.
 
-    The file named `last` moves last, so its presence vouches for the others. Files named in `replaces`
+    The file named `last` moves last, so its presence vouches for the others. Files that match `replaces`
     that the block did not write are removed: they would describe an earlier run.
     """
     folder.mkdir(parents=True, exist_ok=True)
@@ -23,5 +23,5 @@ def staged(folder: Path, last: str = "", replaces: Iterable[str] = ()) -> Iterat
                 os.fsync(stream.fileno())
         for file in files:
             file.replace(folder / file.name)
-        for stale in set(replaces) - {file.name for file in files}:
+        for stale in {old.name for pattern in replaces for old in folder.glob(pattern)} - {file.name for file in files}:
             (folder / stale).unlink(missing_ok=True)

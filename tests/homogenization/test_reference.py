@@ -3,13 +3,13 @@
 import json
 
 import pytest
-from support import ROOT, both_methods, error
+from support import both_methods, error, references
 
 import nonlocal_fe as nfe
 
 
 @both_methods
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/reference").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", references("homogenize"), ids=lambda path: path.stem)
 def test_reference_case(path, method):
     case, expected = nfe.io.read_case(path), json.loads(path.with_suffix(".json").read_text())
     result = nfe.homogenize(case.cell, case.load, method=method, fields=False)

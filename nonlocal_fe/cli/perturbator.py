@@ -1,0 +1,35 @@
+"""nonlocal-fe perturbator."""
+
+from pathlib import Path
+
+from .arguments import CaseFile, Fields, Method, Out, Perturbators, Spacing
+
+
+def perturbator(
+    case: CaseFile,
+    out: Out = Path("out"),
+    method: Method = None,
+    spacing: Spacing = None,
+    fields: Fields = True,
+    perturbators: Perturbators = None,
+) -> None:
+    """Solve for one inclusion in an endless matrix, and for pairs of them."""
+    from .. import gie, io
+    from ..errors import blaming
+    from .session import session
+    from .summaries import show
+
+    with session(out) as console:
+        given = io.read_case(case).overridden(method=method, spacing=spacing)
+        with blaming(case):
+            options = given.only("method", "spacing") | given.pick("perturbator", "order")
+            result = gie.perturbator(
+                given.medium("perturbator"),
+                given.effective_field(),
+                separations=given.separations(),
+                fields=fields,
+                perturbators=perturbators or out / "perturbators",
+                **options,
+            )
+        io.write(result, out, given.overridden(method=result.method).tables)
+        show(result, out, console)

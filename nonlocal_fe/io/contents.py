@@ -1,0 +1,40 @@
+"""What each kind of result puts in its folder. The modules beside this one register their kinds."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import singledispatch
+from pathlib import Path
+from typing import Any
+
+from ..discretization import Fields, Run
+from ..materials import Medium
+
+
+@dataclass(frozen=True)
+class View:
+    """Fields to store and draw, with the name of their fluctuation."""
+
+    fields: Fields
+    medium: Medium
+    moved: str = "fluctuation"
+
+
+@singledispatch
+def content(result: Run, folder: Path) -> dict[str, Any]:
+    """Write the files that only this kind of result has, and return its numbers. None is left out."""
+    raise TypeError(f"a {type(result).__name__} is no result that can be written")
+
+
+@singledispatch
+def views(result: Run) -> list[View]:
+    return []
+
+
+def write_table(file: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a CSV file. A text that a spreadsheet would run as a formula gets a quote in front."""
+    with file.open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream).writerows(
+            [f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell for cell in row]
+            for row in (header, *rows)
+        )

@@ -1,0 +1,30 @@
+"""A pair correlation as a case gives it: by name, as rows, or in a file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..gie.correlation import Given
+from ..storage import read_json
+from .spreadsheets import read_numbers
+
+
+def is_file(given: Any) -> bool:
+    return isinstance(given, str) and bool(Path(given).suffix)
+
+
+def correlation_of(given: str | list[list[float]]) -> Given:
+    """A file is a statistics.json, or a table of distances and values."""
+    if isinstance(given, str) and not is_file(given):
+        return given.strip().lower()
+    if isinstance(given, str) and given.lower().endswith(".json"):
+        found = read_json(Path(given), 1)
+        if "pair_correlation" not in found:
+            raise InputError(f"{given} holds no pair correlation; give the statistics.json of nonlocal-fe statistics")
+        return np.array(found["edges"]), np.array(found["pair_correlation"])
+    rows = read_numbers(Path(given)) if isinstance(given, str) else given
+    if len(rows) < 2 or any(len(row) != 2 for row in rows):
+        raise InputError("a table needs at least two rows, each with a distance and a value")
+    return np.array(rows)[:, 0], np.array(rows)[:, 1]
