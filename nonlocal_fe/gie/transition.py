@@ -98,14 +98,13 @@ class Perturbator:
         size, low, correction = len(self.outer), self.orders <= 1, np.eye(len(self.orders))
         change = self.work[:size, low] - coarse.work[:size]
         correction[:size, low] += np.linalg.pinv(self.work[:size, :size], rcond=1e-6) @ change
-        whole, work = self.volume * np.eye(*self.outer.shape), self.work @ correction
+        outer, work = self.outer.copy(), self.work @ correction
+        outer[:, low] += outer[:, low] - coarse.outer
         work[:size] = work[:size] * low + np.pad(work[: -len(FREE), :size].T, [(0, 0), (0, len(FREE))]) * ~low
         scaled: dict[str, Any] = {
             name: np.tensordot(correction.T, getattr(self, name), 1) for name in ("displacements", "forces")
         }
-        return replace(
-            self, **scaled, work=work, outer=whole + (self.outer - whole) @ correction, correction=correction
-        )
+        return replace(self, **scaled, work=work, outer=outer, correction=correction)
 
     def __call__(self, field: Callable[[Array], Array]) -> Array:
         """Return u − ū on the grid (..., d), for an effective field that maps points (n, d) to displacements (n, d).

@@ -69,7 +69,7 @@ def test_an_inclusion_may_be_a_mesh(method):
 def test_the_polarisation_by_a_surface_converges_to_that_by_volume(method):
     found = one(ball_cell(bond(1, 0.3), bond(10, 0.3)), fields=True, method=method, spacing=0.05)
     errors = [error(surface, found.polarisation) for surface in found.surface_polarisation]
-    assert errors[-1] < 0.01 and errors[-1] < errors[0] / 5
+    assert errors[-1] < 0.005 and errors[-1] < errors[0] / (5 if method == "lattice" else 1.5)  # a mesh has noise
 
 
 def test_a_stored_perturbator_answers_an_inhomogeneous_field(tmp_path):
