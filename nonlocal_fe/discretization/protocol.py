@@ -12,6 +12,7 @@ from ..linalg import Comm, Operator
 from ..materials import Medium, voigt
 from ..mesh import MeshCell
 from ..microstructure import ImageCell, UnitCell
+from .endless import BlochWave, Cloud
 from .fields import Fields, Onset
 
 Cell = UnitCell | MeshCell | ImageCell
@@ -109,6 +110,15 @@ class CellProblem(Protocol):
 
     def sample(self, condition: str) -> Sample:
         """Return the box as a finite sample. This needs no call of `linear`."""
+
+    def waves(self, members: Array, tolerance: float) -> Callable[[Array], BlochWave]:
+        """Return the cell at each wave vector, on one rank. `members` is one for the phases of the inclusions."""
+
+    def cloud(self, half: Array, medium: Medium, members: Array, twin: object = None) -> Cloud:
+        """Repeat or cut the cell to some half-widths around its middle, in a host that `medium` has as its last phase.
+
+        An earlier cloud, the `twin`, may lend what the two have in common.
+        """
 
     def onset(self, state: State) -> Onset:
         """Return the largest stretches and jumps of a peridynamic cell."""

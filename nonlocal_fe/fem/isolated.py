@@ -1,18 +1,17 @@
 """Inclusions on a mesh whose graded far field stands in for the endless matrix."""
 
-import itertools
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from ..discretization import Fields, Loading
+from ..discretization.interpolation import cubic_interpolation
 from ..discretization.isolated import Embedded, Window
-from ..discretization.waves import Axes, grid_points
+from ..discretization.waves import grid_points
 from ..linalg import Comm, Solver
 from ..materials import Material, Medium, voigt
 from ..mesh import Mesh, generate
@@ -192,16 +191,3 @@ class GalerkinIsolated:
             solver = self._solvers.popitem()[1]
             solver.close()
             solver.operator.destroy()
-
-
-def cubic_interpolation(axes: Axes, points: Array) -> Any:
-    """Return the sparse matrix that takes values on a regular grid to some points in it."""
-    steps = np.array([axis[1] - axis[0] for axis in axes])
-    places, shape = (points - [axis[0] for axis in axes]) / steps, tuple(map(len, axes))
-    first = np.clip(np.floor(places).astype(int) - 1, 0, np.array(shape) - 4)
-    factors = (places - first)[..., None] ** np.arange(4) @ np.linalg.inv(np.vander(np.arange(4), increasing=True))
-    offsets = np.array(list(itertools.product(range(4), repeat=len(axes))))
-    weights = factors[:, np.arange(len(axes)), offsets].prod(axis=2)
-    columns = np.ravel_multi_index(tuple(np.moveaxis(first[:, None] + offsets, -1, 0)), shape)
-    rows = np.arange(0, weights.size + 1, len(offsets))
-    return sparse.csr_array((weights.ravel(), columns.ravel(), rows), (len(points), int(np.prod(shape))))

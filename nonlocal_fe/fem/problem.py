@@ -8,16 +8,19 @@ import numpy as np
 from .._arrays import Array
 from ..discretization import Fields, LinearSystem, Loading, Onset, Sample, State
 from ..linalg import Comm
+from ..materials import Medium
 from ..mesh import MeshCell
 from . import samples
 from .assembly import as_operator, assemble
+from .bloch import GalerkinWaves
 from .bonds import typical_size
+from .cloud import GalerkinCloud
 from .form import Assembled, Form
 from .nonlinear import Deformed
 from .onset import largest_jumps, largest_stretches
 from .peridynamic import PeridynamicForm
 from .setup import make_form, sampled
-from .space import ClassicalPeriodic, VolumetricPeriodic
+from .space import ClassicalPeriodic, FunctionSpace, VolumetricPeriodic
 
 
 class GalerkinProblem:
@@ -67,6 +70,19 @@ class GalerkinProblem:
         if condition == "subc":
             return samples.stressed(form, self.cell.mesh.box)
         return samples.strained(form, medium.solid, len(medium.phases), held=condition == "kubc")
+
+    def waves(self, members: Array, tolerance: float) -> GalerkinWaves:
+        collar = max(self.medium.horizons, default=0.0)
+        form = make_form(self.cell, None, self.comm, self._degree, self._quadrature, collar=collar)
+        horizon = min(self.medium.horizons, default=0.0)
+        periodic = FunctionSpace(
+            self.cell.solid_mesh(), VolumetricPeriodic(), degree=self._degree, jumps_below=horizon, comm=self.comm
+        )
+        self.unknowns = periodic.unknowns
+        return GalerkinWaves(form, periodic, members, tolerance)
+
+    def cloud(self, half: Array, medium: Medium, members: Array, twin: object = None) -> GalerkinCloud:
+        return GalerkinCloud(self.cell, half, medium, members, self._degree, self.comm)
 
     def onset(self, state: State) -> Onset:
         form, solid = self.peridynamic, self.medium.solid

@@ -1,8 +1,6 @@
 """A mesh's box as a finite sample."""
 
-import itertools
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,30 +8,10 @@ from .._arrays import Array, extent
 from ..discretization import LinearSystem, Loading, Sample
 from ..materials import voigt
 from ..mesh import Mesh
-from ..mesh.repair import compact, join_nodes
 from . import kernels
 from .assembly import as_operator, assemble
 from .form import Form
 from .peridynamic import PeridynamicForm
-
-
-def with_collar(mesh: Mesh, depth: float) -> Mesh:
-    """Return a mesh with its periodic continuation, as far as some depth outside its box."""
-    if not depth:
-        return mesh
-    corners, turns = mesh.points[mesh.cells], np.ceil(depth / mesh.size).astype(int)
-    points: list[Array] = []
-    cells, parents = [], []
-    for turn in itertools.product(*(range(-count, count + 1) for count in turns)):
-        shift = mesh.size * turn
-        gaps = np.maximum(mesh.box[0] - corners.max(axis=1) - shift, corners.min(axis=1) + shift - mesh.box[1])
-        parents.append(np.flatnonzero(np.linalg.norm(np.maximum(gaps, 0), axis=1) < depth))
-        cells.append(mesh.cells[parents[-1]] + len(points) * len(mesh.points))
-        points.append(mesh.points + shift)
-    groups = {name: np.flatnonzero(np.isin(np.concatenate(parents), members)) for name, members in mesh.groups.items()}
-    whole = compact(Mesh(np.concatenate(points), np.concatenate(cells), groups))
-    joined = compact(replace(whole, cells=join_nodes(whole.points, 1e-7 * mesh.size.min())[whole.cells]))
-    return Mesh(joined.points, joined.cells, groups)
 
 
 def inside(mesh: Mesh, box: Array) -> Array:

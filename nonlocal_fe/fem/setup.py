@@ -11,11 +11,11 @@ from ..errors import InputError
 from ..linalg import Comm
 from ..materials import Medium
 from ..mesh import MeshCell
-from . import element
+from ..mesh.tiling import with_collar
 from .form import Form
 from .local import LocalForm
 from .peridynamic import PeridynamicForm
-from .samples import inside, with_collar
+from .samples import inside
 from .space import Constraint, FunctionSpace
 
 log = logging.getLogger(__name__)
@@ -73,8 +73,7 @@ def sampled(form: Form, medium: Medium, loading: Loading, values: Array, stress:
     """Return the fields of nodal values (nodes, cases, d) and their stress, with the whole medium's phases."""
     space, mesh = form.space, form.space.mesh
     if space.constraint:
-        shares = element.shapes(element.rule(mesh.dim), space.degree).mean(axis=0) * mesh.volumes[:, None]
-        values = values - np.tensordot(np.bincount(space.cell_nodes.ravel(), shares.ravel()) / shares.sum(), values, 1)
+        values = values - np.tensordot(space.masses(mesh.volumes / mesh.volumes.sum()), values, 1)
     # Where the field jumps, a point shows the mean of the sides.
     pairs = np.unique(mesh.cells.astype(np.int64) * space.nodes + space.cell_nodes[:, : mesh.dim + 1])
     fluctuation = np.zeros((len(mesh.points), *values.shape[1:]))

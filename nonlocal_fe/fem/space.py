@@ -170,6 +170,11 @@ class FunctionSpace:
             (weights.ravel(), self.cell_nodes[cells[:, 0]].ravel(), rows), (len(points), self.nodes)
         )
 
+    def masses(self, volumes: Array) -> Array:
+        """Return the integral of each node's shape function, given a volume for each cell."""
+        shares = element.shapes(element.rule(self.dim), self.degree).mean(axis=0) * volumes[:, None]
+        return np.bincount(self.cell_nodes.ravel(), shares.ravel(), self.nodes)
+
     def mean_gradients(self, values: Array) -> Array:
         """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, d, d), from nodal values (nodes, cases, d)."""
         slopes = element.slopes(np.full((1, self.dim + 1), 1 / (self.dim + 1)), self.degree)[0]

@@ -9,7 +9,8 @@ from ..discretization.isolated import Embedded, IsolatedProblem
 from ..discretization.waves import grid_points
 from ..errors import ComputationError
 from ..linalg import fixed_point
-from ..materials import BondBased, Correspondence, Local, Material, Peridynamic, StateBased, voigt
+from ..materials import Material, voigt
+from ..materials.stand_in import with_moduli
 from .closures import Closure, rotated_mean
 from .transition import FREE, free_strains
 
@@ -17,19 +18,7 @@ _TOLERANCE = 3e-4
 
 
 def _host(embedded: Embedded, moduli: Array, isotropic: bool) -> Material:
-    """Return a material with these moduli and the matrix's horizon. The harmonic rule allows bond-based ones only."""
-    medium, (lame, shear) = embedded.medium, voigt.isotropic_constants(moduli)
-    matrix = medium.materials[embedded.host]
-    if not isinstance(matrix, Peridynamic):
-        return Local(stiffness=moduli)
-    kernel: dict = {"horizon": matrix.horizon, "profile": matrix.profile}
-    if medium.dim == 1 or medium.interface == "harmonic":
-        unit = BondBased(young=1.0, **kernel).moduli(medium.setting)
-        return BondBased(young=float(np.trace(moduli) / np.trace(unit)), **kernel)
-    if not isotropic:
-        return Correspondence(stiffness=moduli, **kernel)
-    lame = 2 * shear * lame / (2 * shear - lame) if medium.setting.plane == "stress" else lame
-    return StateBased(lame=lame, shear=shear, **kernel)
+    return with_moduli(embedded.medium, embedded.host, voigt.isotropic_part(moduli) if isotropic else moduli, 1e-9)
 
 
 class EffectiveMedium:

@@ -10,7 +10,7 @@ from ..linalg import total
 from ..materials import Medium, voigt
 from ..microstructure.voxels import Voxels
 from .operator import LatticeOperator
-from .pointwise import packed, table_product
+from .pointwise import by_parts, packed, table_product
 from .slabs import Slabs
 from .stress import Padded
 from .threads import pool, threads_for
@@ -31,8 +31,8 @@ class LocalOperator(LatticeOperator):
         """The mean gradient of each corner's shape function."""
         strains = np.einsum("vij,qaj->qvai", voigt.unit_strains(dim) > 0, slopes).reshape(len(gauss), size, -1)
         self._basis = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
-        units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
-        self._moduli = np.array([self._mixed_stress(unit) for unit in units]).swapaxes(0, 1)
+        self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
+        self._moduli = np.array([self._mixed_stress(unit) for unit in self._units]).swapaxes(0, 1)
         self._elements = np.tensordot(self._moduli, self._basis)
 
     def _laminate(self, strains: Array) -> Array:
@@ -49,11 +49,11 @@ class LocalOperator(LatticeOperator):
         change[:, solid] = (jumps @ (compliances @ traction[:, None] - slips))[..., 0]
         return change
 
-    def _mixed_stress(self, strain: Array) -> Array:
+    def _mixed_stress(self, strain: Array, members: Array | float = 1.0) -> Array:
         """Return the Voigt stress of each mixture, when each phase has its own Voigt strain (p, v) before relaxing."""
         strains = np.tile(strain, (len(self.voxels.mixtures), 1, 1))
         strains[len(strain) :] += self._laminate(strains[len(strain) :])
-        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures, self.medium.moduli, strains, optimize=True)
+        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures * members, self.medium.moduli, strains, optimize=True)
 
     def _at_corners(self, extended: Array) -> list[Array]:
         held = self.slabs.grid.held
@@ -63,8 +63,11 @@ class LocalOperator(LatticeOperator):
         ]
 
     def apply(self, spectrum: Array) -> Array:
+        u = self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach)
+        return self.slabs.forward(self.slabs.fold(by_parts(self._forces, u), self.reach))
+
+    def _forces(self, u: Array) -> Array:
         slabs, layout = self.slabs, self.layout
-        u = slabs.extend(slabs.backward(spectrum, overwrite=False), self.reach)
         forces, index = np.zeros(u.shape), self.voxels.index.reshape(-1, layout.length)
         flat = u.reshape(len(u), -1), forces.reshape(len(u), -1)
         shared = self._elements, self.corners @ layout.strides, *flat, extent(len(u)), extent(self._elements.shape[1])
@@ -78,7 +81,7 @@ class LocalOperator(LatticeOperator):
         runs = [run.ravel() for run in np.array_split(planes, min(2 * threads, len(planes)))]
         for colour in (runs[::2], runs[1::2]):
             list(pool(threads).map(sweep, colour) if threads > 1 else map(sweep, colour))
-        return slabs.forward(slabs.fold(forces, self.reach))
+        return forces
 
     def mean_symbol(self) -> Array:
         dim, count = self.medium.dim, len(self.corners)
@@ -105,6 +108,22 @@ class LocalOperator(LatticeOperator):
         ]
         energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
         return total(self.slabs.comm, energy) / self.slabs.grid.count
+
+    def states(self, spectrum: Array, members: Array) -> Array:
+        u, dim, pattern = (
+            self.slabs.backward(spectrum, overwrite=False),
+            self.medium.dim,
+            voigt.unit_strains(self.medium.dim) > 0,
+        )
+        corners = np.array(self._at_corners(self.slabs.extend(u, self.reach)))
+        if np.iscomplexobj(u):
+            corners /= self._at_corners(self.slabs.extend(np.ones_like(u[:1]), self.reach))[0]
+        strain = np.tensordot(np.einsum("vij,aj->vai", pattern, self.slopes), corners)
+        tables = self._moduli, np.moveaxis([self._mixed_stress(unit, members) for unit in self._units], 0, 2)
+        stress, within = (table_product(table, self.voxels.index, strain)[pattern.argmax(axis=0)] for table in tables)
+        states = self.weighted(corners.mean(axis=0), stress, members)
+        states[1, dim:] = within.reshape(-1, *u.shape[1:])
+        return states
 
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
         return self.fields(gradient, np.array([gradient] * len(self.fractions)), spectrum, 1)[2]

@@ -87,14 +87,18 @@ class NonlinearBonds:
             _add_forces(self.places[run], self.jumps, weights, force, nodal, summed, self._axes)
         return self._folded(nodal), total(self.slabs.comm, summed).T @ self.bonds / self.slabs.grid.count
 
-    def fields(
-        self, linear: PeridynamicOperator, gradient: Array, strain: Array, spectrum: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Return what `LatticeOperator.fields` does, with the operator of the `linear` phases."""
+    def stressed(self, linear: PeridynamicOperator, strain: Array, spectrum: Array) -> tuple[Array, Array]:
+        """Return u and the stress, with the operator of the `linear` phases."""
         u = self.slabs.backward(spectrum, overwrite=False)
         forces = linear.pair_forces(linear.stencil, strain, spectrum, u)
         forces.listed = self.forces(strain, u)
-        stress = line_stress(self.slabs, linear.stencil, forces, u)
+        return u, line_stress(self.slabs, linear.stencil, forces, u)
+
+    def fields(
+        self, linear: PeridynamicOperator, gradient: Array, strain: Array, spectrum: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """Return what `LatticeOperator.fields` does."""
+        u, stress = self.stressed(linear, strain, spectrum)
         return u, stress, phase_gradient_sums(linear, u, gradient), linear.phase_sums(stress)
 
     def tangents(self, strain: Array, u: Array) -> Array:

@@ -1,6 +1,8 @@
 """What the local and the peridynamic lattice operator share."""
 
+import copy
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -47,6 +49,21 @@ class LatticeOperator(ABC):
     @abstractmethod
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
         """Return Σ_x fraction_p(x) (H + ∇u) inside each phase, where there are no eigenstrains."""
+
+    @abstractmethod
+    def states(self, spectrum: Array, members: Array) -> Array:
+        """Return u and the rows of σ at the voxels' centres, and the same times the share of some phases there."""
+
+    def weighted(self, u: Array, stress: Array, members: Array) -> Array:
+        """Return the `states` of fields that are continuous within a voxel."""
+        whole = np.concatenate([u, stress.reshape(-1, *u.shape[1:])])
+        return np.array([whole, whole * self.voxels.field(members)])
+
+    def on(self, slabs: Slabs) -> Self:
+        """Return the operator of a medium without pores on another layout of the same grid."""
+        twin = copy.copy(self)
+        twin.slabs = slabs
+        return twin
 
     def prepare(self) -> None:  # noqa: B027
         """Build what only `apply` needs."""

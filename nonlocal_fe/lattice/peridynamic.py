@@ -1,6 +1,7 @@
 """The peridynamic operator as convolutions of phase-masked fields, at a cost that does not depend on the horizon."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -188,6 +189,18 @@ class PeridynamicOperator(LatticeOperator):
                 (part, solid, values) for part, values in zip(conjugate, group.moments.swapaxes(0, 1), strict=True)
             ]
         return forces
+
+    def states(self, spectrum: Array, members: Array) -> Array:
+        u, stencil = self.slabs.backward(spectrum, overwrite=False), self.sampling_stencil(10)
+        forces = self.pair_forces(stencil, 0 * self.medium.expansions, spectrum, u)
+        return self.weighted(u, line_stress(self.slabs, stencil, forces, u), members)
+
+    def on(self, slabs: Slabs) -> Self:
+        self.prepare()
+        twin = super().on(slabs)
+        del twin._symbols
+        twin.moments = [Moments(self.medium, one.term, self.stencil, self.voxels, slabs) for one in self.moments]
+        return twin
 
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
         return phase_gradient_sums(self, self.slabs.backward(spectrum, overwrite=False), gradient)

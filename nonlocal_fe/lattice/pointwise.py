@@ -1,5 +1,7 @@
 """Small matrices applied at every voxel or wave, in compiled and threaded passes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
@@ -12,6 +14,13 @@ _BLOCK = 2048  # a block of every component stays in the cache
 def packed(matrices: Array) -> Array:
     """Return the upper triangles of symmetric matrices (..., d, d)."""
     return matrices[..., *np.triu_indices(matrices.shape[-1])]
+
+
+def by_parts(linear: Callable[[Array], Array], values: Array) -> Array:
+    """Apply a real linear function to values that may be complex."""
+    if not np.iscomplexobj(values):
+        return linear(values)
+    return linear(np.ascontiguousarray(values.real)) + 1j * linear(np.ascontiguousarray(values.imag))
 
 
 def _rows(array: Array) -> Array:
@@ -46,7 +55,7 @@ def add_weighted(weights: Array, vectors: Array, out: Array, factor: float = 1.0
 
 def table_product(table: Array, index: Array, vectors: Array) -> Array:
     """Return table[index] v at each voxel, for a table of matrices."""
-    out = np.empty((table.shape[1], *vectors.shape[1:]))
+    out = np.empty((table.shape[1], *vectors.shape[1:]), np.result_type(vectors, float))
     in_parts(_table_product, index.size, table, index.ravel(), _rows(vectors), _rows(out))
     return out
 

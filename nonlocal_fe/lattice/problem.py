@@ -13,6 +13,8 @@ from ..linalg import Comm, total
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from . import samples
+from .bloch import LatticeWave
+from .cloud import LatticeCloud
 from .local import LocalOperator
 from .nonlinear import NonlinearBonds
 from .one_sided import largest_jumps
@@ -90,6 +92,12 @@ class LatticeProblem:
         means[0][:, np.setdiff1d(range(len(self.fractions)), solid)] = 0.0
         tensors = np.moveaxis(fluctuation, 1, -1), np.moveaxis(stress, (1, 2), (-2, -1))
         return Fields(grid, self.voxels.phases(), loading.names, loading.gradients, *tensors, *means)
+
+    def waves(self, members: Array, tolerance: float) -> Callable[[Array], LatticeWave]:
+        return lambda wave: LatticeWave(self.operator, members, wave, tolerance)
+
+    def cloud(self, half: Array, medium: Medium, members: Array, twin: object = None) -> LatticeCloud:
+        return LatticeCloud(self.voxels, half, medium, members, twin)
 
     def onset(self, state: State) -> Onset:
         u = self.slabs.backward(self.spectral.spectrum(state.solution), overwrite=False)

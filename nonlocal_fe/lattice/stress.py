@@ -1,6 +1,7 @@
 """The peridynamic stress on a lattice: each bond spreads f ⊗ ξ over the voxels that it passes through."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class Padded:
         return (self.rows[:, None] + np.arange(self.length)).ravel()
 
 
-def path(offset: Array) -> tuple[Array, Array]:
+@lru_cache(maxsize=20_000)
+def path(offset: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the voxels that a bond from the origin passes through, and the part of its length in each."""
     cuts = np.unique(np.concatenate([[0, 1], *((np.arange(steps) + 0.5) / steps for steps in np.abs(offset) if steps)]))
     return np.rint(np.outer((cuts[1:] + cuts[:-1]) / 2, offset)).astype(int), np.diff(cuts)
@@ -50,7 +52,6 @@ def line_stress(slabs: Slabs, stencil: Stencil, forces: PairForces, u: Array) ->
     dim, half, layout = slabs.dim, len(stencil.bonds) // 2, Padded(slabs.grid.held, stencil.reach)
     terms = forces.elastic + forces.given
     distinct = {id(mask): mask for term in terms for mask in term[:2]}
-    fields = slabs.extend(np.array([*u, *distinct.values()]), stencil.reach).reshape(dim + len(distinct), -1)
     places = dim + np.array([[list(distinct).index(id(mask)) for mask in term[:2]] for term in terms], int).reshape(
         -1, 2
     )
@@ -63,7 +64,7 @@ def line_stress(slabs: Slabs, stencil: Stencil, forces: PairForces, u: Array) ->
         turning
     ).max(initial=0)
     entries = np.column_stack(np.triu_indices(dim) if central else np.divmod(np.arange(dim * dim), dim))
-    paths = [path(offset) for offset in stencil.offsets[:half]]
+    paths = [path(tuple(offset)) for offset in stencil.offsets[:half].tolist()]
     steps = (
         np.cumsum([0, *(len(parts) for _, parts in paths)]),
         np.concatenate([voxels for voxels, _ in paths]) @ layout.strides,
@@ -78,7 +79,7 @@ def line_stress(slabs: Slabs, stencil: Stencil, forces: PairForces, u: Array) ->
     listed = np.empty((len(layout.rows), 0, half, dim)) if forces.listed is None else forces.listed
     listed = listed.reshape(len(layout.rows), listed.size // (len(layout.rows) * half * dim), half, dim)
 
-    def spread(numbers: Array) -> tuple[int, Array]:
+    def spread(fields: Array, numbers: Array) -> tuple[int, Array]:
         rows = layout.rows[numbers]
         margin = int(np.dot(stencil.reach, layout.strides))
         first = rows[0] - margin
@@ -88,10 +89,22 @@ def line_stress(slabs: Slabs, stencil: Stencil, forces: PairForces, u: Array) ->
         )
         return first, out
 
-    threads = min(threads_for(u[0].size), len(layout.rows))
-    stress = np.zeros((len(entries), fields.shape[1]), np.float32)
-    for first, part in pool(threads).map(spread, np.array_split(range(len(layout.rows)), threads)):
-        stress[:, first : first + part.shape[1]] += part
+    def whole(fields: Array) -> Array:
+        threads, fields = min(threads_for(u[0].size), len(layout.rows)), fields.reshape(len(fields), -1)
+        stress, runs = (
+            np.zeros((len(entries), fields.shape[1]), np.float32),
+            np.array_split(range(len(layout.rows)), threads),
+        )
+        for first, part in (pool(threads).map if threads > 1 else map)(partial(spread, fields), runs):
+            stress[:, first : first + part.shape[1]] += part
+        return stress
+
+    if np.iscomplexobj(u):  # the stress is linear in the complex fields, for given masks
+        each = [slabs.extend(one[None], stencil.reach)[0] for one in (*u, *distinct.values())]
+        imaginary = np.array([one.imag if np.iscomplexobj(one) else one for one in each])
+        stress = whole(np.array([one.real for one in each])) + 1j * whole(imaginary)
+    else:
+        stress = whole(slabs.extend(np.array([*u, *distinct.values()]), stencil.reach))
     stress = slabs.fold(stress.reshape(-1, *layout.shape), stencil.reach)
     number = np.empty((dim, dim), int)
     number[entries[:, 1], entries[:, 0]] = range(len(entries))

@@ -1,5 +1,7 @@
 """The Fourier symbols of a homogeneous medium, on any grid of waves."""
 
+from functools import reduce
+
 import numpy as np
 
 from .._arrays import Array
@@ -9,7 +11,7 @@ from ..materials import Material, Medium, Peridynamic, Setting, voigt
 from .pointwise import inverted, packed
 from .stencil import Stencil
 
-_PER_HORIZON = {1: 400, 2: 24, 3: 6}
+_PER_HORIZON = {1: 200, 2: 24, 3: 6}
 
 
 class Symbol:
@@ -47,6 +49,32 @@ class Symbol:
             sines, (i, j) = transform(moments, self._axes, axes).imag, np.triu_indices(self.dim)
             symbol += (sines[:, i] * np.tensordot(coupling, sines, 1)[:, j]).sum(axis=0)
         return symbol
+
+    def stress(self, axes: Axes) -> Array:
+        """Return the rows of the stress (d², d, ...) of a unit wave of displacement in each direction."""
+        dim = self.dim
+        if not self.horizon:
+            return 1j * np.einsum("ijkl,...l->ijk...", voigt.to_tensor(self.moduli), grid_points(axes)).reshape(
+                dim * dim, dim, *map(len, axes)
+            )
+        if dim == 1:  # equilibrium alone gives a bar's stress
+            return 1j * self.stiffness(axes)[None] / np.where(axes[0], axes[0], 1.0)
+        arms, highest = np.moveaxis(grid_points(self._axes), -1, 0), np.linalg.norm([np.abs(k).max() for k in axes])
+        nodes, weights = np.polynomial.legendre.leggauss(int(highest * self.horizon / 3) + 4)
+
+        def spread(values: Array) -> Array:
+            """Return Σ_ξ values ⊗ ξ ∫₀¹ e^(−iskξ) ds."""
+            turned = np.expand_dims(values, -1 - dim) * arms
+            pairs = zip((1 + nodes) / 2, weights / 2, strict=True)
+            return reduce(
+                np.add, (weight * transform(turned, self._axes, [s * k for k in axes]) for s, weight in pairs)
+            )
+
+        stress = -1j * spread(self._bonds).imag[symmetric_layout(dim)].swapaxes(1, 2)
+        for moments, coupling in self._moments:
+            conjugate = np.tensordot(coupling, transform(moments, self._axes, axes).imag, 1)
+            stress -= 1j * np.einsum("mij...,mk...->ijk...", spread(moments).real, conjugate)
+        return stress.reshape(dim * dim, *stress.shape[2:])
 
     def _squares(self, axes: Axes) -> Array:
         """Return k ⊗ k, or what multilinear elements make of it."""

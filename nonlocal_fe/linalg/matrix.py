@@ -71,6 +71,13 @@ class Matrix:
         product.axpy(1.0, self.handle)
         return Matrix(product)
 
+    def to_scipy(self) -> Any:
+        """Return this rank's rows as a SciPy CSR array."""
+        if petsc() is None:
+            return self.handle
+        shape = self.handle.getLocalSize()[0], self.handle.getSize()[1]
+        return sparse.csr_array(self.handle.getValuesCSR()[::-1], shape)
+
     def entries(self) -> int:
         """Return the number of entries that this rank holds."""
         return int(self.handle.nnz if petsc() is None else self.handle.getInfo(petsc().Mat.InfoType.LOCAL)["nz_used"])

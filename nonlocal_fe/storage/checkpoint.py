@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,7 @@ class Checkpoint:
         """Keep the pieces of the same study. Those of another are cleared if it finished, and else protected."""
         manifest = self.folder / _MANIFEST
         if manifest.exists():
-            earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.json"))
+            earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.npz"))
             if earlier["study"] != json.loads(json.dumps(self.study)):
                 if pieces and not earlier["finished"]:
                     raise InputError(
@@ -62,15 +63,25 @@ class Checkpoint:
     def finish(self) -> None:
         self._write(_MANIFEST, {"study": self.study, "finished": True})
 
+    def _piece(self, name: str) -> Path:
+        return self.folder / f"piece-{name}.npz"
+
+    def has(self, name: str) -> bool:
+        return self._piece(name).exists()
+
     def load(self, name: str) -> dict[str, Array] | None:
         """Return a piece, or None if it is not finished."""
-        path = self.folder / f"piece-{name}.json"
-        if not path.exists():
+        if not self.has(name):
             return None
-        return {key: np.array(values) for key, values in read_json(path, FORMAT_VERSION)["values"].items()}
+        try:
+            with np.load(self._piece(name), allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (ValueError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{self._piece(name)} is damaged; delete it, and it is computed again") from None
 
-    def save(self, name: str, values: Mapping[str, Array]) -> None:
-        self._write(f"piece-{name}.json", {"values": dict(values)})
+    def save(self, name: str, values: Mapping[str, Any]) -> None:
+        with staged(self.folder) as scratch:
+            np.savez(scratch / self._piece(name).name, **values)
 
     def _write(self, name: str, content: Mapping[str, Any]) -> None:
         with staged(self.folder) as scratch:

@@ -155,7 +155,7 @@ def test_every_form_of_a_correlation_gives_the_same():
     "correlation", [np.ones_like, ([0, 1.5, 2, 9], [0, 0.5, 1, 1]), lambda r: 3.0 * (r >= 2), "py"]
 )
 def test_a_bad_correlation_is_refused(correlation):
-    with pytest.raises(nfe.InputError, match="overlap|tend to 1|cannot be"):
+    with pytest.raises(nfe.InputError, match=r"overlap|tend to 1|cannot be"):
         closed(random_medium(bond(1), bond(5), 1), correlation=correlation, spacing=0.05)
 
 

@@ -1,0 +1,73 @@
+"""A composite that fills all space under a body force: as waves in one cell, or as a cloud in a far field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._arrays import Array
+from .waves import Axes
+
+
+class BlochWave(Protocol):
+    """A periodic cell whose displacements are e^(iqx) times a periodic factor.
+
+    Solutions come as one array, with the periodic factor for each of d directions along its first axis.
+    """
+
+    iterations: list[int]
+
+    def acoustic(self) -> tuple[Array, Array]:
+        """Return the solutions whose factors have a unit mean, and the uniform force densities (d, d) behind them."""
+
+    def held(self, shift: Array) -> Array:
+        """Return the solutions under the force densities e^(i(q + shift)x), while the factors' mean is held at zero."""
+
+    def means(self, solutions: Array, shifts: Axes) -> Array:
+        """Return the cell means of e^(−i(q + shift)x) times u and σ, and times those within the inclusions.
+
+        The shape is (shifts…, 2, d + d², d), with the solutions last.
+        """
+
+    def close(self) -> None:
+        """Free the solver."""
+
+
+@dataclass(frozen=True)
+class CloudFields:
+    """One solution of a cloud. A state is u followed by the rows of σ."""
+
+    centres: Array
+    """Of the elements or voxels (n, d)."""
+    volumes: Array
+    states: Array
+    at: Callable[[Array], tuple[Array, Array, Array]]
+    """Gives at some points the states, the same times the inclusions' share there, and that share."""
+
+
+class Cloud(Protocol):
+    """A box of a composite around the origin, in an endless host."""
+
+    unknowns: int
+    iterations: list[int]
+
+    def solve(self, density: Callable[[Array], Array], reach: float, centre: Array) -> CloudFields:
+        """Return the response to a force density in equilibrium, which vanishes beyond `reach` of the `centre`."""
+
+    def close(self) -> None:
+        """Free the solver. This is collective."""
+
+
+def balanced(forces: Array, points: Array, weights: Array) -> Array:
+    """Take the resultant and the moment that quadrature leaves off point forces (n, d), in proportion to weights."""
+    unit, arms = np.eye(points.shape[1]), points / np.abs(points).max()
+    modes = [np.broadcast_to(direction, points.shape) for direction in unit]
+    modes += [arms[:, [i]] * unit[j] - arms[:, [j]] * unit[i] for i in range(len(unit)) for j in range(i)]
+    rigid, spread = np.reshape(modes, (len(modes), -1)), (np.array(modes) * weights[:, None]).reshape(len(modes), -1)
+    return forces - (np.linalg.lstsq(rigid @ spread.T, rigid @ forces.ravel(), rcond=None)[0] @ spread).reshape(
+        forces.shape
+    )
+
+
+UNSTABLE = "the nonlinear medium finds no equilibrium under this load; lower its amplitude"

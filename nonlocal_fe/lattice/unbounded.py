@@ -1,0 +1,121 @@
+"""A window of voxels in an endless lattice. The host's Green's function stands for all that lies outside it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from .._arrays import Array
+from ..discretization.isolated import Window
+from ..discretization.waves import shells, transform
+from ..linalg import Operator, Solver, alone
+from ..materials import Medium
+from .local import LocalOperator
+from .nonlinear import NonlinearBonds
+from .operator import LatticeOperator
+from .peridynamic import PeridynamicOperator
+from .pointwise import symmetric_product
+from .slabs import Slabs
+from .symbol import Symbol
+
+
+class Green:
+    """The displacements on a window that point forces on it cause in the endless lattice."""
+
+    def __init__(self, symbol: Symbol, window: Window) -> None:
+        dim, self.shape = symbol.dim, window.shape
+        self.padded = [fft.next_fast_len(2 * count - 1, real=True) for count in self.shape]
+        offsets = [np.fft.fftfreq(n, 1 / n) * step for n, step in zip(self.padded, window.spacing, strict=True)]
+        span, upper = max(np.ptp(axis) for axis in window.axes), np.triu_indices(dim)
+        kernel = np.zeros((len(upper[0]), *self.padded))
+        for shell in shells(window.spacing, span, max(span, 4 * symbol.horizon)):
+            for piece in shell.pieces(2e6 if dim > 1 else 1e3):
+                kernel += 2 * transform(symbol.green(piece.axes)[upper] * piece.weights, piece.axes, offsets, 1).real
+        self.spectrum = np.ascontiguousarray(fft.rfftn(kernel, axes=range(1, dim + 1)).real)
+
+    def __call__(self, forces: Array) -> Array:
+        """Transform one axis at a time, so that the padding's zeros are never transformed."""
+        spectrum = fft.rfft(forces, self.padded[-1])
+        for axis in range(len(self.shape) - 1, 0, -1):
+            spectrum = fft.fft(spectrum, self.padded[axis - 1], axis)
+        spectrum = symmetric_product(self.spectrum, spectrum)
+        for axis, count in enumerate(self.shape[:-1], start=1):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)[*[slice(None)] * axis, :count]
+        return fft.irfft(spectrum, self.padded[-1])[..., : self.shape[-1]]
+
+
+class Unbounded:
+    """K = K₀ + K₁, where K₀ is the operator of the phase `host`, which fills the window's rim."""
+
+    def __init__(self, medium: Medium, host: int, window: Window, tolerance: float) -> None:
+        self.medium, self.window, self.tolerance, self.comm = medium, window, tolerance, alone()
+        self.host, grid = medium.materials[host], window.voxels.grid
+        self.shape, self.volume = (grid.dim, *window.shape), float(grid.spacing.prod())
+        self.unknowns, self.iterations = math.prod(self.shape), list[int]()
+        self.slabs, self._held = Slabs(grid.shape, grid.size, self.comm), (slice(None), *map(slice, grid.shape))
+        self.operator = self._operator(medium)
+
+    def _operator(self, medium: Medium) -> LatticeOperator:
+        return (PeridynamicOperator if medium.peridynamic else LocalOperator)(medium, self.window.voxels, self.slabs)
+
+    @cached_property
+    def plain(self) -> LatticeOperator:
+        return self._operator(Medium(dict.fromkeys(self.medium.names, self.host), self.medium.setting))
+
+    @cached_property
+    def green(self) -> Green:
+        return Green(Symbol(self.host, self.medium.setting, self.window.spacing), self.window)
+
+    @cached_property
+    def _symbol(self) -> Array:
+        return self.plain.mean_symbol()
+
+    def _spectrum(self, vector: Array) -> Array:
+        return self.slabs.forward(vector.reshape(self.shape)[self._held])
+
+    def _vector(self, spectrum: Array) -> Array:
+        """Return a spectrum of force densities as point forces."""
+        forces = np.zeros(self.shape)
+        forces[self._held] = self.volume * self.slabs.backward(spectrum)
+        return forces.ravel()
+
+    def force(self, u: Array, free: Array | None = None) -> Array:
+        spectrum = self._spectrum(u)
+        forces = symmetric_product(self._symbol, spectrum, self.operator.apply(spectrum), -1.0)
+        return self._vector(forces if free is None or not free.any() else forces + self.operator.load(-free))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        """Conjugate gradients, preconditioned by G. A vector is w with K₀ w, so that K₀ is never applied."""
+        green, count, zeros = self.green, self.unknowns, np.zeros(self.unknowns)
+        scale = float(np.abs(self._symbol).max() * self.volume)
+        operator = Operator(
+            self.comm,
+            2 * count,
+            apply=lambda pair: np.concatenate([pair[count:] + self.force(pair[:count]) / scale, zeros]),
+            precondition=lambda pair: np.concatenate(
+                [scale * green(pair[:count].reshape(self.shape)).ravel(), pair[:count]]
+            ),
+            scale=scale,
+        )
+        return Solver(operator, self.tolerance)
+
+    @cached_property
+    def _nonlinear(self) -> NonlinearBonds:
+        phases = [phase for phase, law in self.medium.peridynamic.items() if not law.linear]
+        return NonlinearBonds(PeridynamicOperator(self.medium, self.window.voxels, self.slabs, phases))
+
+    def excess(self, u: Array, free: Array) -> Array:
+        linear, forces = self._nonlinear.operator, self._nonlinear.residual(-free, u.reshape(self.shape))[0]
+        forces -= linear.apply(self._spectrum(u))
+        return self._vector(forces - linear.load(-free) if free.any() else forces)
+
+    @cached_property
+    def _linear(self) -> PeridynamicOperator:
+        phases = [phase for phase, law in self.medium.peridynamic.items() if law.linear]
+        return PeridynamicOperator(self.medium, self.window.voxels, self.slabs, phases)
+
+    def close(self) -> None:
+        for name in {"_solver", "_pore_solver"} & set(vars(self)):
+            vars(self).pop(name).close()

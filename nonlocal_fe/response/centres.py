@@ -1,0 +1,183 @@
+"""The integral equation in real space, for nonlinear inclusions and for a density that varies.
+
+The amplitudes are fields over the inclusions' centres. Only their change from those of the uniform, linear medium is
+taken from here, so most of the grid's error cancels. The grid is antiperiodic, and the change's far field is that of a
+dipole in the local model.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from .. import progress
+from .._arrays import Array
+from ..discretization.waves import grid_norms, grid_points, transform
+from ..errors import InputError
+from ..gie.inside import displacements
+from ..gie.library import Inclusion
+from ..gie.transition import Perturbator
+from ..linalg import Comm, fixed_point, total
+from .integral import IntegralTransfer
+from .inversion import at_places
+from .loads import Density
+from .places import Places
+from .routes import Solved, Symbolic, classical, dipole
+from .transfer import green, homogeneous
+
+_MOST = {1: 600, 2: 64, 3: 22}  # centres along an axis
+_NEGLIGIBLE = 0.04  # of the largest strain: the nonlinear forces go as its square
+
+
+@dataclass(frozen=True, eq=False)
+class _Nonlinear:
+    """One kind of nonlinear inclusion. Its displacement is φ·a + (u − φ)·b, plus a rotation."""
+
+    inclusion: Inclusion
+    part: Perturbator
+
+    @cached_property
+    def _vectors(self) -> tuple[Array, Array, Array]:
+        problem, part, unit = self.inclusion.problem, self.part, np.eye(self.part.dim)
+        if not np.abs(part.polarisation).max() > 1e-3 * np.abs(self.inclusion.host.moduli).max():
+            raise InputError("nonlinear inclusions as stiff as the matrix have no perturbator; use monte-carlo")
+        fields = np.array(
+            [problem.lift(field, affine=order == 1) for field, order in zip(part.effective, part.orders, strict=True)]
+        )
+        points = grid_points(part.axes)
+        turns = [
+            problem.lift(np.multiply.outer(unit[i], points[..., j]), affine=True) for i, j in np.ndindex(unit.shape)
+        ]
+        return fields, displacements(self.inclusion, part, np.diag(part.orders > 0) * 1.0)[0], np.array(turns)
+
+    def excess(self, fields: Array, forces: Array, rotation: Array) -> Array:
+        """Return the amplitudes that the laws add, given a and b."""
+        (given, solved, turns), problem = self._vectors, self.inclusion.problem
+        u = (fields - forces) @ given + forces @ solved + rotation.ravel() @ turns
+        return self.part.inverse @ (solved @ problem.excess(u, 0 * problem.embedded.medium.expansions))
+
+
+class _Grid:
+    """The centres around one load, and the waves with k₁ > 0 between them."""
+
+    def __init__(self, transfer: IntegralTransfer, density: Density, width: float) -> None:
+        self.dim = dim = transfer.dim
+        self.half = max(2 * density.reach + 2.5 * transfer.size, 0.75 * width) + (dim == 1) * transfer.decay
+        step = max(min(transfer.size / (8 if dim == 1 else 2.5), 2.2 / density.bandwidth), 2 * self.half / _MOST[dim])
+        count = math.ceil(self.half / step)
+        self.centres = [(np.arange(-count, count) + 0.5) * self.half / count] * dim
+        self.waves = [(np.arange(-count * (axis > 0), count) + 0.5) * np.pi / self.half for axis in range(dim)]
+        self.volume, self.weight = (self.half / count) ** dim, (2 * self.half) ** -dim
+
+    def forward(self, values: Array) -> Array:
+        return self.volume * np.moveaxis(transform(np.moveaxis(values, -1, 0), self.centres, self.waves), 0, -1)
+
+    def backward(self, spectrum: Array) -> Array:
+        return (
+            2
+            * self.weight
+            * np.moveaxis(transform(np.moveaxis(spectrum, -1, 0), self.waves, self.centres, 1).real, 0, -1)
+        )
+
+    def spectrum(self, density: Density) -> Array:
+        """Return b̂ (waves…, d, 1)."""
+        return np.moveaxis(density.spectrum(self.waves), 0, -1)[..., None] * complex(density.volume * density.peak)
+
+
+class RealSpace(Symbolic):
+    """The `Route` of a population that is nonlinear, or graded in a box of some `side` around the load."""
+
+    transfer: IntegralTransfer
+
+    def __init__(self, transfer: IntegralTransfer, reach: float, limit: float, densities: Array, side: float) -> None:
+        super().__init__(transfer, reach, limit)
+        self.closure, self.dim, self.side = transfer.closure, transfer.dim, side
+        self.densities = densities.reshape(densities.shape[: self.dim])
+        self.kinds = [
+            (run, _Nonlinear(one, part))
+            for one, part, run in zip(
+                transfer.population.inclusions, self.closure.parts, self.closure.slices, strict=True
+            )
+            if not one.embedded.medium.linear
+        ]
+
+    def _relative(self, grid: _Grid) -> Array:
+        """Return the density at the centres over that outside the box."""
+        if not self.side:
+            return np.ones((*map(len, grid.centres), 1))
+        points = grid_points(grid.centres)
+        places = np.moveaxis((points / self.side + 0.5) * self.densities.shape - 0.5, -1, 0)
+        inside = np.clip(0.5 + (self.side / 2 - np.abs(points)) / grid.volume ** (1 / self.dim), 0, 1).prod(axis=-1)
+        return (1 + inside * (ndimage.map_coordinates(self.densities, places, order=1, mode="nearest") - 1))[..., None]
+
+    def _excess(self, active: Array, fields: Array, forces: Array, rotations: Array) -> Array:
+        out = np.zeros(fields.shape)
+        for run, kind in self.kinds:
+            comm: Comm = self.closure.comm
+            shared = kind.inclusion.problem.comm.size > 1
+            for centre in map(tuple, active if shared else active[comm.rank :: comm.size]):
+                out[centre][run] = kind.excess(fields[centre][run], forces[centre][run], rotations[centre])
+            out[..., run] = out[..., run] if shared else total(comm, out[..., run])
+        return out
+
+    def _change(self, grid: _Grid, load: Array) -> Array:
+        """Return the spectrum (waves…, parts, rows) of the states' change."""
+        transfer, size = self.transfer, self.closure.size
+        hole, excited, moved = transfer.feedback(grid.waves)
+        incident, feedback, relative = (
+            green(transfer.host, grid.waves) @ load,
+            hole + excited @ moved,
+            self._relative(grid),
+        )
+        resolvent = np.linalg.inv(np.eye(hole.shape[-1]) - feedback)
+        uniform = resolvent @ (excited @ incident)
+        start, spread, waves = grid.backward(uniform[..., 0]), resolvent @ feedback, grid_points(grid.waves)
+        strains = np.linalg.norm(start[..., :size], axis=-1)
+        active = np.argwhere(strains > _NEGLIGIBLE * strains.max())
+
+        def weighted(state: Array) -> Array:
+            """Return the spectrum of the change of density times b, from a and b − a."""
+            return resolvent @ grid.forward(relative * state.sum(axis=0) - state[0])[..., None]
+
+        def step(flat: Array) -> Array:
+            progress.report("integral equation")
+            state = flat.reshape(2, *start.shape)
+            sources = grid.forward(relative * state.sum(axis=0) - state[0])[..., None]
+            fields = start + grid.backward((spread @ sources)[..., 0])
+            if not self.kinds:
+                return np.array([fields, state[1]]).ravel()
+            slopes = 1j * (incident + moved @ (uniform + resolvent @ sources)) * waves[..., None, :]
+            turns = grid.backward((slopes - slopes.swapaxes(-1, -2)).reshape(*waves.shape[:-1], -1) / 2)
+            return np.array([fields, self._excess(active, fields, fields + state[1], turns)]).ravel()
+
+        failure = f"the {self.closure.name} closure diverges under this load; lower its amplitude, or use monte-carlo"
+        state = fixed_point(step, np.array([start, 0 * start]).ravel(), 3e-4, failure).reshape(2, *start.shape)
+        changes = [weighted(state), grid.forward(state.sum(axis=0) - start)[..., None]]
+        mean, padded = moved @ changes[0], np.zeros((3, *waves.shape[:-1], len(transfer.low), 1), complex)
+        padded[..., transfer.low, :] = *changes, hole @ changes[0]
+        added = transfer.columns.added(grid.waves, padded[0], padded[1], padded[2], keep=True)
+        return (added + (homogeneous(transfer.host, grid.waves) @ mean)[..., None, :, :])[..., 0]
+
+    def solve(self, density: Density, places: Places) -> Solved:
+        dim, grid, states = self.dim, _Grid(self.transfer, density, self.side), self.inversion(density, places)
+        change, waves = self._change(grid, grid.spectrum(density)), grid_points(grid.waves)
+        longest = grid_norms(grid.waves) < 1.001 * grid_norms(grid.waves).min()
+        gradients = 1j * change[longest, 0, :dim, None] * waves[longest, None]
+        stress = change[longest, 0, dim:].reshape(-1, dim, dim) - np.tensordot(
+            gradients, self.local.moduli[0], ((1, 2), (2, 3))
+        )
+        stress = (stress + stress.swapaxes(1, 2)).real.mean(axis=0) / 2
+        if dim > 1 and stress.any():
+            far = dipole(stress, grid.half / 3)
+            change -= (self.local.at(grid.waves) @ grid.spectrum(far)[..., None, :, :])[..., 0]
+            states += classical(self.local, far, places)
+        near = np.zeros((states[0].size, len(states)))
+        spectrum = np.moveaxis(change.reshape(*waves.shape[:-1], -1), -1, 0) * grid.weight
+        if dim == 1:  # a bar's change has settled at the grid's ends
+            at_places(spectrum, grid.waves, Places(None, np.clip(places.points, -grid.half, grid.half)), math.inf, near)
+        else:
+            at_places(spectrum, grid.waves, places, grid.half, near)
+            near *= np.clip(4 - 4 * np.abs(places.points).max(axis=1) / grid.half, 0, 1)
+        return Solved(states + near.T.reshape(states.shape))

@@ -1,0 +1,79 @@
+"""One solve of a cloud of inclusions in a far field."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Cell, Options, Run
+from ..discretization.endless import Cloud
+from ..errors import InputError
+from ..homogenization.periodic import choose_plan
+from ..linalg import Comm, world
+from ..materials import Material, Medium
+from .loads import CompactLoad, Density
+from .subjects import Subject, probes_of
+
+
+def surrounded(
+    cell: Cell, host: Material, half: Array, method: str, spacing: float | None, comm: Comm, twin: object = None
+) -> Cloud:
+    """Return a cell, repeated or cut to some half-widths around its middle, in an endless host."""
+    medium: Medium = replace(cell.medium, phases={**cell.medium.phases, " far field": host})
+    problem = choose_plan(cell, method, Options(spacing, slabs=False)).build(comm)
+    return problem.cloud(half, medium, np.append(Subject(cell).members, 0.0), twin)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CloudSolution(Run):
+    """The fields of one cloud at some probes, the same on every rank."""
+
+    cell: Cell = field(repr=False)
+    probes: Array
+    displacement: Array
+    stress: Array
+
+    @property
+    def subject(self) -> Cell:
+        return self.cell
+
+
+def solve_cloud(
+    cell: Cell,
+    load: CompactLoad,
+    probes: Array | Sequence[Sequence[float]],
+    *,
+    method: str = "galerkin",
+    spacing: float | None = None,
+    comm: Comm | None = None,
+) -> CloudSolution:
+    """Solve a cell's inclusions, alone in their endless matrix, under a load. This is collective.
+
+    Points count from the middle of the cell, and must lie in it. The Galerkin method solves with one KSP on all ranks.
+    """
+    if not isinstance(cell, Cell):
+        raise InputError(f"solve_cloud takes a cell, such as RandomMedium.cloud(...), not a {type(cell).__name__}")
+    subject, comm, started = Subject(cell), world(comm), time.perf_counter()
+    density, points = Density(load, cell.dim), probes_of(probes, cell.dim)
+    assert subject.period is not None
+    if (np.vstack([np.abs(points), np.abs(density.center) + load.radius]) > subject.period / 2).any():
+        raise InputError(f"the load and the probes must lie within ± {(subject.period / 2).tolist()}; enlarge the cell")
+    spacing = spacing or subject.spacing(method, "cloud", load.radius)
+    cloud = surrounded(cell, cell.medium.materials[subject.matrix], subject.period / 2, method, spacing, comm)
+    assembled = time.perf_counter()
+    states = cloud.solve(density, density.reach, np.zeros(cell.dim)).at(points)[0]
+    cloud.close()
+    ended = time.perf_counter()
+    return CloudSolution(
+        cell=cell,
+        probes=points,
+        displacement=states[:, : cell.dim],
+        stress=states[:, cell.dim :].reshape(-1, cell.dim, cell.dim),
+        method=method,
+        unknowns=cloud.unknowns,
+        iterations=cloud.iterations,
+        timings={"assemble": assembled - started, "solve": ended - assembled, "total": ended - started},
+        comm=comm,
+    )

@@ -1,0 +1,156 @@
+"""From a medium's symbols to its fields under a load: the inverse Fourier transform over all waves.
+
+A smooth partition of unity cuts the integrand into shells around the singular waves. A shell's part has a known range
+in space, so the midpoint rule integrates it exactly, and each shell closer in gets a finer grid. The last one holds the
+singularity itself, on a grid whose period is far longer than any distance asked for.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc
+
+from .._arrays import Array
+from ..discretization.waves import Axes, grid_norms, transform
+from .loads import Density
+from .places import Places
+from .transfer import Transfer
+
+MARGIN = 1.3
+"""A load's waves have faded out at this multiple of its bandwidth."""
+# By dimension: a shell's range times its inner wave number, the ratio of two shells' ranges, the last period over the
+# farthest distance, and how many singular waves on each side of zero get shells too.
+_SHARPNESS = {1: 9.0, 2: 6.0, 3: 5.0}
+_RATIO = {1: 4.0, 2: 3.0, 3: 2.5}
+_LAST = {1: 2.0, 2: 10.0, 3: 5.0}
+_ZONES = {1: 10_000, 2: 1, 3: 0}
+_WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
+_PIECE = 20_000  # waves
+
+
+def at_places(spectrum: Array, axes: Axes, places: Places, within: float, out: Array) -> None:
+    """Add 2 Re Σ spectrum e^(ikx) to `out` (rows, points), at the places no farther out than `within` on any axis."""
+    start = 0
+    for grid in places.grids:
+        kept = [np.flatnonzero(np.abs(axis) <= within) for axis in grid]
+        shape, box = tuple(map(len, grid)), [slice(run[0], run[-1] + 1) for run in kept]
+        values = transform(spectrum, axes, [axis[run] for axis, run in zip(grid, box, strict=True)], 1).real
+        out[:, start : start + math.prod(shape)].reshape(-1, *shape)[:, *box] += 2 * values
+        start += math.prod(shape)
+    near = np.flatnonzero(np.abs(places.probes).max(axis=1) <= within)
+    for run in np.array_split(near, 1 + len(near) * spectrum[..., 0].size // 4_000_000) if len(near) else ():
+        phases = [
+            np.exp(1j * np.outer(axis, x)).astype(spectrum.dtype)
+            for axis, x in zip(axes, places.probes[run].T, strict=True)
+        ]
+        values = (spectrum.reshape(-1, len(axes[-1])) @ phases[-1]).reshape(*spectrum.shape[:-1], -1)
+        for factors in phases[-2::-1]:
+            values = np.einsum("...kn,kn->...n", values, factors)
+        out[:, start + run] += 2 * values.real
+
+
+@dataclass(frozen=True)
+class _Shell:
+    """The waves with k₁ > 0. `symbols` is shaped (d, rows, waves…), in units that suit single precision."""
+
+    axes: Axes
+    symbols: Array
+    norms: Array
+    weights: Array
+    as_last: Array
+    """The weights if no shell follows."""
+
+
+class Inversion:
+    """Transforms the loads that reach no farther than `reach`, and have no waves beyond the `limit`."""
+
+    def __init__(self, transfer: Transfer, reach: float, limit: float) -> None:
+        self.transfer, self.reach, self.limit, self.dim = transfer, reach, min(limit, transfer.limit), transfer.dim
+        self.decay, self._shells = max(transfer.decay, reach), list[_Shell]()
+        if transfer.period is not None and _ZONES[self.dim]:  # a shell must fit between two singular waves
+            self.decay = max(self.decay, _SHARPNESS[self.dim] * _WIDTHS[self.dim] * transfer.period.max() / np.pi)
+        first = transfer.at([np.array([min(1 / reach, self.limit / 2)])] * self.dim)
+        self.shape = first.shape[-3:-1]
+        sizes = np.abs(first).max(axis=-1).reshape(self.shape)
+        self.units = np.tile(
+            np.repeat([sizes[0, : self.dim].max(), sizes[0, self.dim :].max()], [self.dim, self.dim**2]), len(sizes)
+        )
+        self._moving = [(part * self.shape[1] + i, i) for part in range(self.shape[0]) for i in range(self.dim)]
+        shell = self._shell(0)
+        rings = np.minimum(shell.norms / self.limit * 24, 24).astype(int).ravel()
+        counts = np.maximum(np.bincount(rings, minlength=25), 1)
+        self._compliances = [
+            np.bincount(rings, shell.symbols[i, row].real.ravel(), 25) / counts for row, i in self._moving
+        ]
+
+    def _range(self, number: int) -> float:
+        return self.reach + self.decay * _RATIO[self.dim] ** number
+
+    def _axis(self, number: int, axis: int, width: float) -> tuple[Array, Array, float]:
+        """Return a shell's wave numbers along an axis, their offsets from the nearest singular one, and their step."""
+        period = self.transfer.period
+        cell = 2 * self._range(number) if period is None else period[axis]
+        step = 2 * np.pi / (cell * math.ceil(2 * self._range(number) / cell - 1e-9))
+        zones, spacing = (
+            0 if period is None else min(_ZONES[self.dim], int(self.limit * cell / (2 * np.pi))),
+            2 * np.pi / cell,
+        )
+        offsets = (np.arange(-(count := math.ceil(min(width, self.limit) / step)), count) + 0.5) * step
+        waves = np.add.outer(np.arange(-zones, zones + 1) * spacing, offsets).ravel() if number else offsets
+        waves = waves[(np.abs(waves) < self.limit + step) & ((waves > 0) | (axis > 0))]
+        return waves, waves - spacing * np.clip(np.rint(waves / spacing), -zones, zones), step
+
+    def _shell(self, number: int) -> _Shell:
+        while len(self._shells) <= number:
+            dim, n = self.dim, len(self._shells)
+            inner = _SHARPNESS[dim] / (self._range(n) - self.reach)
+            outer = inner * _RATIO[dim] if n else math.inf
+            axes, offsets, steps = zip(*(self._axis(n, axis, _WIDTHS[dim] * outer) for axis in range(dim)), strict=True)
+            symbols = np.empty((dim, len(self.units), *map(len, axes)), np.complex64)
+            for run in np.array_split(range(len(axes[0])), min(1 + symbols[0, 0].size // _PIECE, len(axes[0]))):
+                found = self.transfer.at([axes[0][run], *axes[1:]])
+                found = found.reshape(*found.shape[:dim], -1, dim) / self.units[:, None]
+                symbols[:, :, run] = np.moveaxis(found, (-1, -2), (0, 1))
+            volume, distances = np.prod(np.array(steps) * self.reach / (2 * np.pi)), grid_norms(offsets)
+            whole, rest = (volume * gammaincc(3, (distances / scale) ** 2) for scale in (outer, inner))
+            arrays = (array.astype(np.float32) for array in (grid_norms(axes), whole - rest, whole))
+            self._shells.append(_Shell(axes, symbols, *arrays))
+        return self._shells[number]
+
+    def __call__(self, density: Density, places: Places) -> Array:
+        """Return the states (points, parts, d + d²).
+
+        The shortest waves move each point in proportion to its own load, so that part is taken in real space.
+        """
+        limit, farthest = min(MARGIN * density.bandwidth, self.limit), max(np.abs(places.points).max(), self.reach)
+        compliances = [
+            float(np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)) for row in self._compliances
+        ]
+        out, number, last = np.zeros((len(self.units), len(places.points)), np.float32), 0, False
+        while not last:
+            shell, last = (
+                self._shell(number),
+                number > 0
+                and 2 * self._range(number) >= _LAST[self.dim] * (farthest + self._range(0) * (self.dim == 1)),
+            )
+            kept = [np.flatnonzero(np.abs(axis) <= max(limit, np.abs(axis).min())) for axis in shell.axes]
+            box = tuple(slice(run[0], run[-1] + 1) for run in kept)
+            axes = [axis[run] for axis, run in zip(shell.axes, box, strict=True)]
+            weights = (shell.as_last if last else shell.weights)[box] * np.exp(
+                -9 * np.square(np.square(np.square(shell.norms[box] / limit)))
+            )
+            load = density.spectrum(axes).astype(np.complex64) * (
+                weights * np.float32(density.volume / self.reach**self.dim)
+            )
+            spectrum = shell.symbols[0, :, *box] * load[0]
+            for symbols, component in zip(shell.symbols[1:], load[1:], strict=True):
+                spectrum += symbols[:, *box] * component
+            for (row, i), compliance in zip(self._moving, compliances, strict=True):
+                spectrum[row] -= compliance * load[i]
+            at_places(spectrum, axes, places, math.inf if last else self._range(number), out)
+            number += 1
+        own = density(places.points).T / density.peak
+        for (row, i), compliance in zip(self._moving, compliances, strict=True):
+            out[row] += compliance * own[i]
+        return (out.T * (self.units * density.peak)).reshape(-1, *self.shape)

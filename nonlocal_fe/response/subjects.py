@@ -1,0 +1,116 @@
+"""What the routes need to know about a periodic or random medium."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization import Cell
+from ..errors import InputError
+from ..mesh import MeshCell
+from ..microstructure import ImageCell, RandomMedium, UnitCell
+
+# By use and dimension: voxels across a horizon, an inclusion's radius, a cell and the load's radius.
+_VOXELS = {
+    "bloch": {1: (150, 100, 400, 100), 2: (9, 11, 32, 12), 3: (4, 5, 14, 7)},
+    "integral": {1: (60, 60, 0, 20), 2: (7, 10, 0, 5), 3: (3, 5, 0, 3)},
+    "cloud": {1: (40, 40, 40, 25), 2: (6, 8, 16, 8), 3: (3, 4, 8, 5)},
+}
+_ELEMENT = {1: 2.0, 2: 2.2, 3: 1.9}  # in voxels
+
+
+def probes_of(probes: Any, dim: int) -> Array:
+    """Check a user's points."""
+    try:
+        points = np.array(probes, dtype=float)
+    except (TypeError, ValueError):
+        points = np.array(np.nan)
+    points = points.reshape(-1, dim) if not points.size or (dim == 1 and points.ndim == 1) else points
+    if points.shape[1:] != (dim,) or not np.isfinite(points).all():
+        raise InputError(f"probes must be a list of points with {dim} finite coordinate{'s' * (dim > 1)} each")
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A medium without pores."""
+
+    given: Cell | RandomMedium
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.given, Cell | RandomMedium):
+            raise InputError(f"the medium must be a cell or a RandomMedium, not a {type(self.given).__name__}")
+        if len(self.given.medium.solid) < len(self.given.medium.phases):
+            raise InputError(
+                "nothing carries a body force in a pore; give the pores a material 1,000 times softer than the matrix"
+            )
+
+    @cached_property
+    def matrix(self) -> int:
+        """The phase of that name, or else the largest."""
+        names = [name.lower() for name in self.given.medium.names]
+        if isinstance(self.given, UnitCell | RandomMedium):
+            return 0
+        return names.index("matrix") if "matrix" in names else int(self.given.fractions().argmax())
+
+    @property
+    def members(self) -> Array:
+        """One for each phase of the inclusions."""
+        return (np.arange(len(self.given.medium.phases)) != self.matrix) * 1.0
+
+    @cached_property
+    def fraction(self) -> float:
+        return float(self.members @ self.given.fractions())
+
+    @property
+    def period(self) -> Array | None:
+        given = self.given
+        if isinstance(given, RandomMedium):
+            return None
+        return np.array(
+            given.period
+            if isinstance(given, ImageCell)
+            else given.mesh.size
+            if isinstance(given, MeshCell)
+            else given.size
+        )
+
+    @property
+    def radius(self) -> float:
+        """The least radius of an analytic inclusion."""
+        if isinstance(self.given, RandomMedium):
+            return float(self.given.particles.sizes(20).min())
+        return min((shape.inradius for shape in getattr(self.given, "shapes", [])), default=math.inf)
+
+    @property
+    def length(self) -> float:
+        """The size of a cell, or the diameter of the larger particles."""
+        given = self.given
+        return float(np.max(2 * given.particles.sizes(20) if isinstance(given, RandomMedium) else self.period))
+
+    @property
+    def horizon(self) -> float:
+        return max(self.given.medium.horizons, default=0.0)
+
+    def method(self, asked: str | None) -> str:
+        return asked or ("galerkin" if isinstance(self.given, MeshCell) else "lattice")
+
+    def spacing(self, method: str, use: str, load: float) -> float | None:
+        """Return the usual spacing for a load of some radius, or None where a mesh or an image has its own."""
+        given, dim = self.given, self.given.dim
+        if isinstance(given, ImageCell) or (isinstance(given, MeshCell) and method == "galerkin"):
+            return None
+        horizon = min(given.medium.horizons, default=math.inf)
+        lengths = (
+            horizon,
+            self.radius / (1 if self.horizon or use == "cloud" else 2),
+            math.inf if self.period is None else self.length,
+            load,
+        )
+        spacings = [length / count for length, count in zip(lengths, _VOXELS[use][dim], strict=True) if count]
+        if method == "galerkin":
+            return _ELEMENT[dim] * max(min(spacings), min(spacings[1:]) / 2)
+        return min(max(min(spacings), min(spacings[1:]) / 2), horizon / 3)
