@@ -25,6 +25,8 @@ benchmarks: $(READY)
 	.venv/bin/python benchmarks/lattice.py
 	.venv/bin/python benchmarks/sampling.py
 	.venv/bin/python benchmarks/convergence.py
+	.venv/bin/python benchmarks/closures.py
+	.venv/bin/python benchmarks/response.py
 
 meshes: $(READY)
 	for case in meshes/*.toml; do \

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import fem, gie, io, materials, mesh, microstructure
+    from . import fem, gie, io, materials, mesh, microstructure, response
     from .errors import ComputationError, InputError
     from .gie import estimate, perturbator, read_perturbator, sweep
     from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
@@ -27,11 +27,13 @@ if TYPE_CHECKING:
         UnitCell,
         read_image,
     )
+    from .response import CompactLoad, dataset, read_dataset, respond
 
 __all__ = [
     "Ball",
     "BondBased",
     "Coated",
+    "CompactLoad",
     "ComputationError",
     "Correspondence",
     "Cylinder",
@@ -53,6 +55,7 @@ __all__ = [
     "Void",
     "__version__",
     "apparent_moduli",
+    "dataset",
     "estimate",
     "fem",
     "gie",
@@ -64,17 +67,21 @@ __all__ = [
     "monte_carlo",
     "orthotropic",
     "perturbator",
+    "read_dataset",
     "read_image",
     "read_perturbator",
+    "respond",
+    "response",
     "rve",
     "sweep",
 ]
+_HOMES = ("errors", "materials", "microstructure", "mesh", "homogenization", "gie", "response")
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("fem", "gie", "io", "materials", "mesh", "microstructure"):
+    if name in ("fem", "gie", "io", "materials", "mesh", "microstructure", "response"):
         return importlib.import_module(f".{name}", __name__)
-    for home in ("errors", "materials", "microstructure", "mesh", "homogenization", "gie") if name in __all__ else ():
+    for home in _HOMES if name in __all__ else ():
         if hasattr(module := importlib.import_module(f".{home}", __name__), name):
             return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,8 +35,14 @@ def test_the_python_of_a_page(page, tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
 
 
-@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size"])
+@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size", "random_bar"])
 def test_demo_of_a_study(tmp_path, name):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path)
     assert done.returncode == 0, done.stderr
     assert len(list(tmp_path.glob("*.png"))) == 1
+
+
+@needs_mpi
+def test_a_meshed_cloud_on_two_ranks_agrees_with_the_lattice():
+    done = python(ROOT / "demos/cloud.py", 2, ranks=2)
+    assert "on 2 ranks" in done.stdout and float(done.stdout.split()[-1]) < 0.02, done.stderr

@@ -7,18 +7,20 @@ import typer
 
 from .._options import split_options
 from .._version import __version__
+from .dataset import dataset
 from .estimate import estimate
 from .example import example
 from .homogenize import homogenize
 from .mesh import mesh
 from .perturbator import perturbator
+from .respond import respond
 from .rve import rve
 from .solve import solve
 from .statistics import statistics
 from .sweep import sweep
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (homogenize, estimate, perturbator, sweep, rve, solve, statistics, mesh, example):
+for command in (homogenize, estimate, perturbator, sweep, respond, dataset, rve, solve, statistics, mesh, example):
     app.command()(command)
 
 

@@ -6,8 +6,9 @@ from .arguments import CaseFile, Method, Out, Spacing
 
 
 def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: Spacing = None) -> None:
-    """Find how large a sample must be, from its moduli under KUBC, SUBC and periodic conditions. It resumes."""
-    from .. import homogenization, io
+    """Find how large a sample must be under KUBC, SUBC and periodic conditions; or map the RVE of a compact load."""
+    from .. import homogenization, io, response
+    from ..discretization import Run
     from ..errors import blaming
     from .session import session
     from .summaries import show
@@ -15,8 +16,12 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
     with session(out) as console:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
         with blaming(case):
-            seed = given.tables.get("random", {}).get("seed", 0)
-            study = {"seed": seed, **given.tables.get("rve", {}), **given.only("method", "spacing")}
-            result = homogenization.rve(given.subject, **study, checkpoint=out / "samples")
+            result: Run
+            if given.force:
+                study = given.settings(out) | given.pick("output", "tolerance") | given.rve_keys(mapped=True)
+                result = response.rve_map(given.medium("rve"), given.force, **study)
+            else:
+                study = given.pick("random", "seed") | given.rve_keys(mapped=False) | given.only("method", "spacing")
+                result = homogenization.rve(given.subject, **study, checkpoint=out / "samples")
         io.write(result, out, given.overridden(method=result.method).tables)
         show(result, out, console)

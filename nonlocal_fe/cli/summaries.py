@@ -13,6 +13,7 @@ from ..homogenization import Estimate, Homogenized, RveStudy
 from ..homogenization.result import Curve
 from ..io.cells import onset_rows
 from ..materials import voigt
+from ..response import DatasetRun, Response, RveMap
 from .tables import matrix, numbers, show_work, table
 
 
@@ -156,4 +157,54 @@ def _sweep(result: Sweep, out: Path, console: Console) -> None:
         for name, matrices in {**result.stiffness, **result.bounds}.items()
     }
     console.print(table(f"L1111 at {result.variable}", [f"{value:.4g}" for value in result.values], dict(rows)))
+    show_work(result, f"{result.method} method", out, console)
+
+
+@show.register
+def _response(result: Response, out: Path, console: Console) -> None:
+    dim, fields = result.pyramid.dim, result.mean.probes
+    if len(result.probes):
+        moved = {"u": fields.displacement, "local u": result.local.probes.displacement}
+        moved |= {"± ": result.standard_error.probes.displacement} if result.standard_error else {}
+        columns = [f"{name}{i + 1}" for name in moved for i in range(dim)] + [
+            f"σ{label}" for label in voigt.labels(dim)
+        ]
+        arrays = [*moved.values(), voigt.from_stress(fields.stress)]
+        scales = [
+            1e4 * np.abs(field).max()
+            for field in (*[result.mean.grids.displacement] * len(moved), result.mean.grids.stress)
+        ]
+        rows = {
+            f"{k + 1}: {point.tolist()}": [
+                text for array, scale in zip(arrays, scales, strict=True) for text in numbers(array[k], scale)
+            ]
+            for k, point in enumerate(result.probes[:20])
+        }
+        console.print(table("Probe", columns, dict(rows)))
+    radii = {
+        name.replace("_", " "): ["not reached" if radius is None else f"{radius:.4g}"]
+        for name, radius in result.rve_radius.items()
+    }
+    console.print(table(f"RVE at {100 * result.tolerance:g}%", ["radius"], dict(radii)))
+    show_work(result, f"{result.route} route, {result.method} method", out, console)
+
+
+@show.register
+def _dataset(result: DatasetRun, out: Path, console: Console) -> None:
+    console.print(f"{result.samples} samples in {result.path}, {len(result.left_out)} left out")
+    show_work(result, f"{result.route} route, {result.method} method", out, console)
+
+
+@show.register
+def _map(result: RveMap, out: Path, console: Console) -> None:
+    for name, radii in result.rve_radius.items():
+        rows = {
+            f"radius {result.inclusion_radii[i]}, horizon {result.horizons[j]}": [
+                "not reached" if np.isnan(radius) else f"{radius:.4g}" for radius in radii[i, j]
+            ]
+            for i, j in np.ndindex(radii.shape[:2])
+        }
+        console.print(
+            table(f"RVE of {name} at load radius", [f"{radius:.4g}" for radius in result.load_radii], dict(rows))
+        )
     show_work(result, f"{result.method} method", out, console)

@@ -50,7 +50,7 @@ class GalerkinWave:
         phases = sparse.diags_array(np.exp(1j * cell.form.space.coordinates @ wave))
         self.spread = sparse.kron(phases @ cell.copies, sparse.eye_array(self.dim), "csr")
         self.matrix = (self.spread.conj().T @ (cell.stiffness @ self.spread)).tocsr()
-        self.moments = cell.moments and (cell.moments[0] @ self.spread).tocsr()
+        self.moments: Any = cell.moments and (cell.moments[0] @ self.spread).tocsr()
         diagonal = self.matrix.diagonal().real
         self.unit = float(diagonal.max())
         inverse: Any = (self.unit / diagonal).__mul__

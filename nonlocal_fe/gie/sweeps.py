@@ -14,8 +14,8 @@ from .._arrays import Array
 from ..discretization import Run
 from ..errors import ComputationError, InputError, require_choice, require_positive
 from ..homogenization import bounds, monte_carlo
+from ..homogenization.variants import with_horizon
 from ..linalg import Comm
-from ..materials import Material, Peridynamic
 from ..microstructure import RandomMedium
 from .correlation import Given
 from .estimates import CLOSURES, estimate_population
@@ -48,14 +48,7 @@ class Sweep(Run):
 def _varied(random: RandomMedium, variable: str, value: float) -> RandomMedium:
     if variable == "fraction":
         return replace(random, particles=replace(random.particles, fraction=value))
-    if not isinstance(random.matrix, Peridynamic):
-        raise InputError("horizons: the phases are local; sweep the fractions instead")
-    factor = value / random.matrix.horizon
-
-    def scaled(material: Material) -> Material:
-        return replace(material, horizon=factor * material.horizon) if isinstance(material, Peridynamic) else material
-
-    return replace(random, matrix=scaled(random.matrix), inclusion=list(map(scaled, random.materials)))
+    return with_horizon(random, value)
 
 
 def sweep(

@@ -1,5 +1,6 @@
 """Read a case file."""
 
+import logging
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,17 +12,21 @@ import numpy as np
 
 from .._arrays import Array
 from ..discretization import Cell
-from ..errors import InputError, blaming
+from ..errors import InputError, blaming, require_choice
 from ..fem import BodyForce, Fixed
 from ..gie.correlation import Given
 from ..homogenization import Load
 from ..mesh import MeshCell
 from ..microstructure import RandomMedium
+from ..response import CompactLoad
 from . import schema
 from .correlations import correlation_of, is_file
+from .loads import COMPACT_KEYS, compact_load_of, legs_of
 from .phases import MODELS, arguments_of
 from .subjects import CELL_KEYS, conditions_of, resolve, source_of, subject_of
 from .text import read_text
+
+log = logging.getLogger(__name__)
 
 _COMMANDS = {"cell": "homogenize", "random": "estimate", "body": "solve"}
 
@@ -34,6 +39,7 @@ class Case:
     load: list[Load]
     conditions: list[Fixed | BodyForce]
     tables: dict[str, Any]
+    force: CompactLoad | None = None
 
     def _require(self, table: str, command: str) -> None:
         if table not in self.tables:
@@ -46,6 +52,8 @@ class Case:
     def cell(self) -> Cell:
         """The periodic cell, as in `homogenize(case.cell, case.load, **case.options)`."""
         self._require("cell", "homogenize")
+        if self.force:
+            log.warning("load is a body force, and is not used; run respond for it")
         assert not isinstance(self.subject, RandomMedium)
         return self.subject
 
@@ -70,6 +78,36 @@ class Case:
         """Return the case with another random.method."""
         changed = {"random": self.tables["random"] | {"method": closure}} if "random" in self.tables else {}
         return replace(self, tables=self.tables | changed)
+
+    def routed(self, route: str | None) -> Self:
+        """Return the case with another respond.route, if one is given."""
+        changed = {"respond": self.tables.get("respond", {}) | {"route": route.lower()}} if route else {}
+        return replace(self, tables=self.tables | changed)
+
+    def compact_load(self, command: str) -> CompactLoad:
+        if self.force is None:
+            raise InputError(f"{command} needs a body force; add a [load] table with a shape and a radius")
+        return self.force
+
+    def settings(self, out: Path) -> dict[str, Any]:
+        """Return the `Settings` of a response, from [respond], [random] and [discretization]."""
+        found = self.only("method", "spacing") | self.pick(
+            "random", "order", "particles", "standard_error", "cloud", "seed"
+        )
+        if "random" in self.tables:
+            if "route" not in self.tables.get("respond", {}):
+                require_choice("random.method, under a body force,", self.closure, ("qca", "pairs", "monte-carlo"))
+            route = "direct" if self.closure == "monte-carlo" else self.closure
+            found |= {"route": route, "correlation": self.correlation, "perturbators": out / "perturbators"}
+        return found | self.tables.get("respond", {})
+
+    def rve_keys(self, mapped: bool) -> dict[str, Any]:
+        """Return [rve], which must suit a map of a compact load's RVE, or else a study of samples."""
+        table, lists = self.tables.get("rve", {}), ("load_radii", "horizons", "inclusion_radii")
+        if other := [key for key in table if (key in ("sizes", "realisations") if mapped else key in lists)]:
+            cure = "remove it, or the [load] table" if mapped else "add a [load] table with a shape and a radius"
+            raise InputError(f"rve.{other[0]} is for {'samples' if mapped else 'compact loads'}; {cure}")
+        return dict(table)
 
     def separations(self) -> Array | None:
         """Return each distance of [perturbator] in each of its directions, by default along x."""
@@ -128,14 +166,13 @@ def read_case(path: str | PathLike[str]) -> Case:
             tables = schema.validate(tomllib.loads(read_text(path)))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}; correct that line") from None
-        subject, load = subject_of(tables, path.parent), []
+        subject, force = subject_of(tables, path.parent), compact_load_of(tables.load, path.parent)
         if tables.load and tables.body:
             raise InputError("load does not go with [body]; use body.forces and body.fixed")
-        for leg in [tables.load, *tables.load.then] if tables.load else []:
-            with blaming("load"):
-                load.append(Load(leg.gradient, leg.stress, leg.temperature, leg.steps))
-            load[-1].control(subject.dim)
-        return Case(subject, load, conditions_of(tables.body) if tables.body else [], _resolved(tables, path.parent))
+        legs = legs_of(tables.load, subject.dim) if tables.load and not force else []
+        return Case(
+            subject, legs, conditions_of(tables.body) if tables.body else [], _resolved(tables, path.parent), force
+        )
 
 
 def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
@@ -145,8 +182,10 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
         resolved["cell"] = {
             key: value for key, value in resolved["cell"].items() if key in CELL_KEYS[source_of(tables.cell)]
         }
+    if compact := {key: value for key, value in resolved.get("load", {}).items() if key in COMPACT_KEYS}:
+        resolved["load"] = compact
     cell = resolved.get("cell", {})
-    for table in (cell, resolved.get("body", {}), *cell.get("inclusions", [])):
+    for table in (cell, compact, resolved.get("body", {}), *cell.get("inclusions", [])):
         for key in {"mesh", "image", "file"} & set(table):
             table[key] = str(resolve(folder, table[key]).resolve())
     if tables.random and is_file(file := tables.random.correlation):

@@ -58,7 +58,7 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
             )
         for axis, (title, values) in zip(axes[not line :], panels, strict=True):
             values = np.where(solid, values, np.nan)
-            (_draw_line if line else _draw_map)(axis, values, extent, title.startswith(moved))
+            (_draw_line if line else draw_map)(axis, values, extent, title.startswith(moved))
             if line:
                 axis.imshow(
                     palette[section.phases[None]], extent=(*extent, *axis.get_ylim()), aspect="auto", alpha=0.35
@@ -81,7 +81,7 @@ def _draw_line(axis: Any, values: Array, extent: Array, signed: bool) -> None:
     axis.margins(y=0.15)
 
 
-def _draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
+def draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.05, 99.95]) if finite.size else (0.0, 0.0)
     if signed:

@@ -21,13 +21,15 @@ from .sections import sections
 from .studies import statistics_content
 
 FORMAT_VERSION = 1
-_CHARTS = ("fields", "fields-[0-9]", "path", "rve", "sweep", "pairs", "profile")
+_CHARTS = ("fields", "fields-[0-9]", "path", "rve", "sweep", "pairs", "profile", "response")
 _FILES = (
     "result.json",
     "fields.vt[ui]",
     "fields-[0-9].vt[ui]",
     "path.csv",
     "sweep.csv",
+    "rve.csv",
+    "response.h5",
     *(f"{n}.png" for n in _CHARTS),
 )
 

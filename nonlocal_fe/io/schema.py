@@ -17,6 +17,7 @@ def _whole(value: Any) -> Any:
 
 Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]
 Count = Annotated[int, BeforeValidator(_whole)]
+Seed = Annotated[Count, Field(ge=0)]
 Vector = Annotated[list[float], BeforeValidator(_listed)]
 Matrix = list[list[float]]
 Driven = list[list[float | Literal["free", "Free", "FREE"]]]
@@ -109,6 +110,35 @@ class Leg(Table):
 
 class LoadTable(Leg):
     then: list[Leg] = []
+    shape: Word | None = None
+    file: str | None = None
+    radius: float | None = None
+    center: Vector | None = None
+    amplitude: float | None = None
+    seed: Seed | None = None
+
+
+class OutputTable(Table):
+    probes: Annotated[list[Vector], BeforeValidator(_listed)] = []
+    tolerance: float = 0.01
+    levels: Annotated[Count, Field(ge=1, le=12)] | None = None
+
+
+class RespondTable(Table):
+    route: Word | None = None
+    zones: Count | None = None
+    cloud: float | None = None
+    standard_error: float | None = None
+    realisations: Count | None = None
+    seed: Seed | None = None
+
+
+class DatasetTable(Table):
+    loads: Count | None = None
+    radii: Vector | None = None
+    seed: Seed | None = None
+    strain: float | None = None
+    levels: Count | None = None
 
 
 class Discretization(Table):
@@ -136,7 +166,7 @@ class RandomTable(Table):
     cluster_fraction: float | None = None
     particles: Count | None = None
     cloud: float | None = None
-    seed: Annotated[Count, Field(ge=0)] = 0
+    seed: Seed = 0
     method: Word | None = None
     correlation: str | Matrix = "percus-yevick"
     order: Count | None = None
@@ -157,9 +187,12 @@ class SweepTable(Table):
 
 class RveTable(Table):
     sizes: Vector | None = None
-    tolerance: float = 0.01
-    realisations: Count = 12
-    seed: Annotated[Count, Field(ge=0)] | None = None
+    tolerance: float | None = None
+    realisations: Count | None = None
+    seed: Seed | None = None
+    load_radii: Vector | None = None
+    horizons: Vector | None = None
+    inclusion_radii: Vector | None = None
 
 
 class Place(Table):
@@ -194,6 +227,9 @@ class CaseFile(Table):
     rve: RveTable | None = None
     perturbator: PerturbatorTable | None = None
     sweep: SweepTable | None = None
+    respond: RespondTable | None = None
+    output: OutputTable | None = None
+    dataset: DatasetTable | None = None
     phases: dict[str, Phase]
     model: Model = Model()
     load: LoadTable | None = None

@@ -119,7 +119,7 @@ class LocalOperator(LatticeOperator):
         if np.iscomplexobj(u):
             corners /= self._at_corners(self.slabs.extend(np.ones_like(u[:1]), self.reach))[0]
         strain = np.tensordot(np.einsum("vij,aj->vai", pattern, self.slopes), corners)
-        tables = self._moduli, np.moveaxis([self._mixed_stress(unit, members) for unit in self._units], 0, 2)
+        tables = self._moduli, np.stack([self._mixed_stress(unit, members) for unit in self._units], axis=2)
         stress, within = (table_product(table, self.voxels.index, strain)[pattern.argmax(axis=0)] for table in tables)
         states = self.weighted(corners.mean(axis=0), stress, members)
         states[1, dim:] = within.reshape(-1, *u.shape[1:])

@@ -95,7 +95,7 @@ class BlochTransfer:
     def _mirrored(self, table: Array, axes: int) -> Array:
         """Sum the ranks' parts of a table, and fill in the mirror images, which reverse its first axes."""
         table = total(self.comm, table)
-        whole = table + np.flip(table, range(axes)).conj()
+        whole = table + np.flip(table, tuple(range(axes))).conj()
         whole[tuple(n // 2 for n in table.shape[: self.dim])] /= 1 + table.shape[0] % 2
         return whole
 

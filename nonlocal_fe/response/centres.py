@@ -28,7 +28,7 @@ from .routes import Solved, Symbolic, classical, dipole
 from .transfer import green, homogeneous
 
 _MOST = {1: 600, 2: 64, 3: 22}  # centres along an axis
-_NEGLIGIBLE = 0.04  # of the largest strain: the nonlinear forces go as its square
+_NEGLIGIBLE = 0.1  # of the largest strain: the nonlinear forces go as its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class _Grid:
     def __init__(self, transfer: IntegralTransfer, density: Density, width: float) -> None:
         self.dim = dim = transfer.dim
         self.half = max(2 * density.reach + 2.5 * transfer.size, 0.75 * width) + (dim == 1) * transfer.decay
-        step = max(min(transfer.size / (8 if dim == 1 else 2.5), 2.2 / density.bandwidth), 2 * self.half / _MOST[dim])
+        step = max(min(transfer.size / (8 if dim == 1 else 1.8), 2.2 / density.bandwidth), 2 * self.half / _MOST[dim])
         count = math.ceil(self.half / step)
         self.centres = [(np.arange(-count, count) + 0.5) * self.half / count] * dim
         self.waves = [(np.arange(-count * (axis > 0), count) + 0.5) * np.pi / self.half for axis in range(dim)]
@@ -125,7 +125,7 @@ class RealSpace(Symbolic):
     def _change(self, grid: _Grid, load: Array) -> Array:
         """Return the spectrum (waves…, parts, rows) of the states' change."""
         transfer, size = self.transfer, self.closure.size
-        hole, excited, moved = transfer.feedback(grid.waves)
+        hole, excited, moved, drift = transfer.feedback(grid.waves)
         incident, feedback, relative = (
             green(transfer.host, grid.waves) @ load,
             hole + excited @ moved,
@@ -137,14 +137,14 @@ class RealSpace(Symbolic):
         strains = np.linalg.norm(start[..., :size], axis=-1)
         active = np.argwhere(strains > _NEGLIGIBLE * strains.max())
 
-        def weighted(state: Array) -> Array:
-            """Return the spectrum of the change of density times b, from a and b − a."""
-            return resolvent @ grid.forward(relative * state.sum(axis=0) - state[0])[..., None]
+        def sources_of(state: Array) -> Array:
+            """Return the spectrum of the relative density times b, less a. The state is a and b − a."""
+            return grid.forward(relative * state.sum(axis=0) - state[0])[..., None]
 
         def step(flat: Array) -> Array:
             progress.report("integral equation")
             state = flat.reshape(2, *start.shape)
-            sources = grid.forward(relative * state.sum(axis=0) - state[0])[..., None]
+            sources = sources_of(state)
             fields = start + grid.backward((spread @ sources)[..., 0])
             if not self.kinds:
                 return np.array([fields, state[1]]).ravel()
@@ -154,10 +154,11 @@ class RealSpace(Symbolic):
 
         failure = f"the {self.closure.name} closure diverges under this load; lower its amplitude, or use monte-carlo"
         state = fixed_point(step, np.array([start, 0 * start]).ravel(), 3e-4, failure).reshape(2, *start.shape)
-        changes = [weighted(state), grid.forward(state.sum(axis=0) - start)[..., None]]
+        changes = [resolvent @ sources_of(state), grid.forward(state.sum(axis=0) - start)[..., None]]
         mean, padded = moved @ changes[0], np.zeros((3, *waves.shape[:-1], len(transfer.low), 1), complex)
         padded[..., transfer.low, :] = *changes, hole @ changes[0]
         added = transfer.columns.added(grid.waves, padded[0], padded[1], padded[2], keep=True)
+        added[..., 1:, : self.dim, :] += drift @ changes[0][..., None, :, :]
         return (added + (homogeneous(transfer.host, grid.waves) @ mean)[..., None, :, :])[..., 0]
 
     def solve(self, density: Density, places: Places) -> Solved:

@@ -6,7 +6,9 @@ wave, as if the inclusion were alone. Past the highest, each phase answers as a 
 
 import logging
 import math
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -56,10 +58,22 @@ def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+class Feedback(NamedTuple):
+    """The closure at some waves, with F = hole + excited · moved."""
+
+    hole: Array
+    excited: Array
+    """The amplitudes of a unit wave."""
+    moved: Array
+    """The mean displacement of unit amplitudes."""
+    drift: Array
+    """What the correlation adds to that in each zone of an inclusion."""
+
+
 class IntegralTransfer:
     """A `Transfer` of a uniform population, for waves up to a `limit`. This is collective."""
 
-    period = None
+    period: Array | None = None
 
     def __init__(self, population: Population, name: str, zones: Zones, limit: float, order: int | None = None) -> None:
         self.dim = dim = zones.dim
@@ -84,35 +98,38 @@ class IntegralTransfer:
 
     @cached_property
     def _hole(self) -> Array:
-        """F at the nodes, without the mean field's part: what the correlation and the pairs add."""
+        """What the correlation and the pairs add at the nodes: to F, and in more rows to each zone's displacement."""
         closure, waves = self.closure, grid_points(self.nodes).reshape(-1, self.dim)
-        work, norms = np.zeros((len(waves), *closure.inverse.shape), complex), np.linalg.norm(waves, axis=1)
+        count, norms = len(closure.inverse), np.linalg.norm(waves, axis=1)
+        work = np.zeros((len(waves), count + self.dim * len(self.columns.shares), count), complex)
         half = np.flatnonzero(_fade(norms[: len(waves) // 2 + 1], self._closed) > 1e-3)
         for i, j, left, right in closure.blocks():
-            neighbours = self.population.neighbours(i, j)
-            work[half, closure.slices[i], closure.slices[j]] = modulated(
-                left, right, self.host, neighbours, waves[half], closure.comm
+            forces = np.concatenate([left.forces, self.columns.probes(i)])
+            tests, neighbours = (
+                replace(left, forces=forces, orders=np.ones(len(forces))),
+                self.population.neighbours(i, j),
             )
+            block = modulated(tests, right, self.host, neighbours, waves[half], closure.comm)
+            work[half, closure.slices[i], closure.slices[j]] = block[:, : len(left.orders)]
+            work[half, count:, closure.slices[j]] += block[:, len(left.orders) :]
         work[len(waves) - 1 - half] = work[half].conj()
-        hole = closure.pair_feedback - closure.inverse @ work * closure.densities
+        hole = -work * closure.densities
+        hole[:, :count] = closure.pair_feedback + closure.inverse @ hole[:, :count]
         return hole.reshape(*map(len, self.nodes), *hole.shape[1:])
 
-    def feedback(self, axes: Axes) -> tuple[Array, Array, Array]:
-        """Return the correlation's F, the amplitudes of a unit wave, and the displacement of unit amplitudes."""
+    def feedback(self, axes: Axes) -> Feedback:
         closure, fade = self.closure, _fade(grid_norms(axes), self._closed)[..., None, None]
-        forces = forces_of(closure.parts, axes)
-        hole = self._hole if axes is self.nodes else interpolated(self.nodes, self._hole, axes)
-        return (
-            fade * hole,
-            fade * (closure.inverse @ adjoint(forces)),
-            -green(self.host, axes) @ forces * closure.densities,
-        )
+        forces, count = forces_of(closure.parts, axes), len(closure.inverse)
+        hole = fade * (self._hole if axes is self.nodes else interpolated(self.nodes, self._hole, axes))
+        moved = -green(self.host, axes) @ forces * closure.densities
+        drift = hole[..., count:, :].reshape(*hole.shape[:-2], -1, self.dim, count)
+        return Feedback(hole[..., :count, :], fade * (closure.inverse @ adjoint(forces)), moved, drift)
 
     def _tabulated(self) -> tuple[Array, Array]:
         """Return K̂, and the states of a unit mean displacement, at the nodes."""
         dim, nodes, unit = self.dim, self.nodes, np.eye(self.dim)
         plain, forces, middle = green(self.host, nodes), forces_of(self.parts, nodes), (len(nodes[0]) // 2,) * dim
-        hole, excited, moved = self.feedback(nodes)
+        hole, excited, moved, drift = self.feedback(nodes)
         alone = block_diag(*(part.inverse for part in self.parts)) @ adjoint(forces) @ plain
         low = self.closure.inverse @ adjoint(forces[..., self.low]) @ plain
         closed = np.linalg.solve(np.eye(hole.shape[-1]) - hole - excited @ moved, low)
@@ -125,6 +142,7 @@ class IntegralTransfer:
         states, wave = self.columns.added(nodes, amplitudes, amplitudes, fields), homogeneous(self.host, nodes)
         states[..., 0, :, :] += wave @ mean
         states[..., 1:, :, :] += (wave @ felt)[..., None, :, :]
+        states[..., 1:, :dim, :] += drift @ closed[..., None, :, :]
         mean[middle] = unit
         stiffness = np.linalg.inv(mean)
         states = driven(states, stiffness)

@@ -7,6 +7,7 @@ singularity itself, on a grid whose period is far longer than any distance asked
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc
@@ -135,7 +136,7 @@ class Inversion:
                 and 2 * self._range(number) >= _LAST[self.dim] * (farthest + self._range(0) * (self.dim == 1)),
             )
             kept = [np.flatnonzero(np.abs(axis) <= max(limit, np.abs(axis).min())) for axis in shell.axes]
-            box = tuple(slice(run[0], run[-1] + 1) for run in kept)
+            box: Any = tuple(slice(run[0], run[-1] + 1) for run in kept)
             axes = [axis[run] for axis, run in zip(shell.axes, box, strict=True)]
             weights = (shell.as_last if last else shell.weights)[box] * np.exp(
                 -9 * np.square(np.square(np.square(shell.norms[box] / limit)))

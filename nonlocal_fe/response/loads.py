@@ -18,7 +18,7 @@ from ..microstructure.shapes import coordinates
 SHAPES = ("sine", "bump", "shear", "uniaxial", "off-centre", "random")
 _SAMPLES = {1: 2048, 2: 72, 3: 32}
 _IMBALANCE = {1: 2e-3, 2: 5e-3, 3: 1e-2}  # what sampling a step in the density can leave
-_TAIL = {1: 1e-9, 2: 4e-5, 3: 1e-3}  # the part of the load's elastic energy that lies beyond its bandwidth
+_TAIL = {1: 1e-8, 2: 4e-5, 3: 1e-3}  # the part of the load's elastic energy that lies beyond its bandwidth
 
 
 def _bump(x: Array) -> Array:
@@ -148,13 +148,13 @@ class Density:
         )
         shares = [force / size, moment / size / self.load.radius]
         if np.abs(np.concatenate(shares)).max() > _IMBALANCE[self.dim]:
-            force, moment = (
+            resultant, couple = (
                 [float(f"{value:.3g}") for value in whole * self.volume * (np.abs(share) > 1e-9) + 0.0]
                 for whole, share in zip((force, moment), shares, strict=True)
             )
-            turning = f" and the moment {moment} about its center" if self.dim > 1 else ""
+            turning = f" and the moment {couple} about its center" if self.dim > 1 else ""
             raise InputError(
-                f"the load is not in equilibrium: it has the resultant force {force}{turning}; an endless medium "
+                f"the load is not in equilibrium: it has the resultant force {resultant}{turning}; an endless medium "
                 "has no support, so balance it"
             )
 

@@ -48,6 +48,8 @@ class Response(Run):
     route: str
     probes: Array
     pyramid: Pyramid
+    force: Array = field(repr=False)
+    """The load on the pyramid's grids."""
     mean: Answer = field(repr=False)
     local: Answer = field(repr=False)
     """That of classical elasticity with the effective stiffness."""
@@ -90,6 +92,7 @@ def answers(route: Route, density: Density, sampled: Sampled, shares: Array) -> 
         "load": density.load,
         "probes": sampled.places.probes,
         "pyramid": pyramid,
+        "force": density(pyramid.points.reshape(-1, pyramid.dim)).reshape(pyramid.points.shape),
         "mean": Answer.split(solved.states, pyramid, shares),
         "local": Answer.split(classical(route.local, density, sampled.places), pyramid, shares),
         "standard_error": None if solved.errors is None else Answer.split(solved.errors, pyramid, shares),

@@ -10,8 +10,6 @@ from .loads import Density
 from .places import GROWTH, POINTS, MeanFields, Places, Pyramid, rve_radii
 from .routes import Route, Solved
 
-MOST_LEVELS = 9
-
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
@@ -35,6 +33,8 @@ class Settling:
     length: float
     period: Array | None
     tolerance: float
+    most: int = 9
+    """Grids in a pyramid."""
 
     def _usual(self, density: Density) -> Pyramid:
         dim, half = density.dim, 1.2 * density.reach
@@ -44,7 +44,7 @@ class Settling:
             else max(density.reach, self.length / 2) * self.tolerance ** (1 / (1 - dim))
         )
         return Pyramid(
-            dim, half, min(1 + math.ceil(math.log(max(0.8 * far / half, GROWTH), GROWTH)), MOST_LEVELS), POINTS[dim]
+            dim, half, min(1 + math.ceil(math.log(max(1.25 * far / half, GROWTH), GROWTH)), self.most), POINTS[dim]
         )
 
     def __call__(self, density: Density, probes: Array, levels: int | None = None) -> Sampled:
@@ -52,7 +52,7 @@ class Settling:
         pyramid = replace(self._usual(density), **({"levels": levels} if levels else {}))
         while True:
             sampled, widen = self._on(pyramid, density, probes)
-            if levels or not widen or pyramid.levels >= MOST_LEVELS:
+            if levels or not widen or pyramid.levels >= self.most:
                 return sampled
             pyramid = replace(pyramid, levels=pyramid.levels + 1)
 
@@ -78,7 +78,6 @@ class Settling:
                 else None
                 for name, radius in radii.items()
             }
-        trimmed = replace(
-            solved, states=solved.states[:kept], errors=None if errors is None else solved.errors[:kept], continued=None
-        )
+        kept_errors = None if solved.errors is None else solved.errors[:kept]
+        trimmed = replace(solved, states=solved.states[:kept], errors=kept_errors, continued=None)
         return Sampled(pyramid, places, trimmed, radii), widen

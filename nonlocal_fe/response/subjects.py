@@ -89,7 +89,8 @@ class Subject:
     def length(self) -> float:
         """The size of a cell, or the diameter of the larger particles."""
         given = self.given
-        return float(np.max(2 * given.particles.sizes(20) if isinstance(given, RandomMedium) else self.period))
+        lengths: Any = 2 * given.particles.sizes(20) if isinstance(given, RandomMedium) else self.period
+        return float(lengths.max())
 
     @property
     def horizon(self) -> float:

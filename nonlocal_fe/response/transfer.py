@@ -25,13 +25,20 @@ _TAYLOR = np.array([-1.0, -0.6, -0.2, 0.2, 0.6, 1.0])
 class Transfer(Protocol):
     """The mean fields under the force density e^(ikx)."""
 
-    dim: int
-    decay: float
-    """The distance from a load beyond which the medium acts as a classical one."""
-    limit: float
-    """The highest wave number that is known."""
-    period: Array | None
-    """Of a periodic medium, whose symbols are singular on its reciprocal lattice."""
+    @property
+    def dim(self) -> int: ...
+
+    @property
+    def decay(self) -> float:
+        """The distance from a load beyond which the medium acts as a classical one."""
+
+    @property
+    def limit(self) -> float:
+        """The highest wave number that is known."""
+
+    @property
+    def period(self) -> Array | None:
+        """Of a periodic medium, whose symbols are singular on its reciprocal lattice."""
 
     def at(self, axes: Axes) -> Array:
         """Return the states (waves…, parts, d + d², d) for each direction of the force. No wave may be zero."""

@@ -1,5 +1,6 @@
 """The finished pieces of a long run, so that it can be stopped at any moment and resumed."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -62,6 +63,13 @@ class Checkpoint:
 
     def finish(self) -> None:
         self._write(_MANIFEST, {"study": self.study, "finished": True})
+
+    def clear(self) -> None:
+        """Remove the folder, once the pieces are safe elsewhere."""
+        for file in [*self.folder.glob("piece-*.npz"), self.folder / _MANIFEST]:
+            file.unlink()
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()
 
     def _piece(self, name: str) -> Path:
         return self.folder / f"piece-{name}.npz"

@@ -1,0 +1,48 @@
+"""The same composite with another horizon, or other inclusions."""
+
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..materials import Material, Peridynamic
+from ..microstructure import RandomMedium, UnitCell
+
+_Subject = TypeVar("_Subject")
+
+
+def with_horizon(subject: _Subject, horizon: float) -> _Subject:
+    """Return a cell or a random medium with this longest horizon. The others keep their ratios to it."""
+    given: Any = subject
+    if not given.medium.horizons:
+        raise InputError("horizons: the phases are local; give them a horizon, or vary something else")
+    factor = horizon / max(given.medium.horizons)
+
+    def scaled(law: Material) -> Material:
+        return replace(law, horizon=factor * law.horizon) if isinstance(law, Peridynamic) else law
+
+    if isinstance(given, RandomMedium):
+        changes: dict[str, Any] = {"matrix": scaled(given.matrix), "inclusion": list(map(scaled, given.materials))}
+    elif isinstance(given, UnitCell):
+        changes = {
+            "matrix": scaled(given.matrix),
+            "inclusions": [one.grown(0.0, scaled(one.material)) for one in given.shapes],
+        }
+    else:
+        changes = {"phases": {name: scaled(law) for name, law in given.phases.items()}}
+    return cast(_Subject, replace(given, **changes))
+
+
+def with_radius(subject: _Subject, factor: float) -> _Subject:
+    """Return it with the least radius of each inclusion multiplied. A random medium keeps its fraction."""
+    given: Any = subject
+    if isinstance(given, RandomMedium):
+        changes: dict[str, Any] = {
+            "particles": replace(given.particles, radius=np.multiply(factor, given.particles.radius).tolist())
+        }
+    elif isinstance(given, UnitCell) and given.shapes:
+        changes = {"inclusions": [one.grown((factor - 1) * one.inradius, one.material) for one in given.shapes]}
+    else:
+        raise InputError("inclusion_radii needs analytic inclusions or a random medium; remove it")
+    return cast(_Subject, replace(given, **changes))

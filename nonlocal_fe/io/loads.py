@@ -1,0 +1,39 @@
+"""Turn the [load] table of a case into a path of mean gradients, or into a compact load."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, blaming
+from ..homogenization import Load
+from ..response import CompactLoad
+from . import schema
+from .subjects import resolve
+
+COMPACT_KEYS = ("shape", "file", "radius", "center", "amplitude", "seed")
+
+
+def compact_load_of(table: schema.LoadTable | None, folder: Path) -> CompactLoad | None:
+    given = table.given() if table else {}
+    if not set(given) & set(COMPACT_KEYS):
+        return None
+    with blaming("load"):
+        if other := [key for key in given if key not in COMPACT_KEYS]:
+            raise InputError(f"{other[0]} belongs to a mean gradient, not to a body force; keep one of the two")
+        if "radius" not in given or ("shape" in given) == ("file" in given):
+            raise InputError("a body force needs a radius, and either a shape or a file")
+        if "file" in given:
+            path = resolve(folder, given.pop("file"))
+            try:
+                given["shape"] = np.asarray(np.load(path, allow_pickle=False), dtype=float)
+            except (OSError, ValueError, EOFError, TypeError):
+                raise InputError(f"{path} is missing, or holds no array of numbers; save it with numpy.save") from None
+        return CompactLoad(**given)
+
+
+def legs_of(table: schema.LoadTable, dim: int) -> list[Load]:
+    with blaming("load"):
+        legs = [Load(leg.gradient, leg.stress, leg.temperature, leg.steps) for leg in (table, *table.then)]
+    for leg in legs:
+        leg.control(dim)
+    return legs

@@ -1,0 +1,98 @@
+"""The RVE's radius over the load's radius, the horizon and the inclusions' size."""
+
+import itertools
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Unpack
+
+import numpy as np
+
+from .. import progress
+from .._arrays import Array
+from ..discretization import Cell, Run
+from ..errors import InputError, require_positive
+from ..homogenization.variants import with_horizon, with_radius
+from ..linalg import Comm
+from ..microstructure import RandomMedium
+from .inversion import MARGIN
+from .loads import CompactLoad
+from .responses import density_of
+from .study import Settings, Study
+from .subjects import Subject
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RveMap(Run):
+    """Tables over (inclusion radii, horizons, load radii), the same on every rank."""
+
+    source: Cell | RandomMedium = field(repr=False)
+    inclusion_radii: Sequence[float | None]
+    horizons: Sequence[float]
+    load_radii: Sequence[float]
+    tolerance: float
+    rve_radius: Mapping[str, Array]
+    """By field. NaN is an RVE that was not reached."""
+    gradient_rve: Array
+    """The wavelength at which the gradient term is 5% of the local one, or NaN. It does not depend on the load."""
+
+    @property
+    def subject(self) -> Cell | RandomMedium:
+        return self.source
+
+
+def rve_map(
+    medium: Cell | RandomMedium,
+    load: CompactLoad,
+    *,
+    load_radii: Sequence[float] | None = None,
+    horizons: Sequence[float] | None = None,
+    inclusion_radii: Sequence[float] | None = None,
+    tolerance: float = 0.01,
+    comm: Comm | None = None,
+    **settings: Unpack[Settings],
+) -> RveMap:
+    """Find the RVE of a load for every combination of some lengths. This is collective.
+
+    The load's radii are by default 1, 2 and 4 times its own, and the others stay as they are. A horizon is the longest
+    one, and an inclusion's radius the least; the others keep their ratios to it. A cell keeps its size.
+    """
+    subject, started = Subject(medium), time.perf_counter()
+    lists = {"load_radii": load_radii, "horizons": horizons, "inclusion_radii": inclusion_radii}
+    for name, value in (
+        (name, value) for name, given in lists.items() if given is not None for value in list(given) or [0.0]
+    ):
+        require_positive(f"each of {name}", value)
+    if not isinstance(load, CompactLoad) or callable(load.shape):
+        raise InputError("a map scales its load, so give a CompactLoad with a named shape or an array")
+    radii = list(load_radii or [load.radius * factor for factor in (1, 2, 4)])
+    densities = [density_of(replace(load, radius=radius), medium.dim) for radius in radii]
+    own = subject.radius if math.isfinite(subject.radius) else None
+    sizes: Sequence[float | None] = list(inclusion_radii) if inclusion_radii else [own]
+    lengths = list(horizons or [subject.horizon])
+    bounds = min(radii), max(one.reach for one in densities), MARGIN * max(one.bandwidth for one in densities)
+    tables: dict[str, Array] = {}
+    gradient = np.full((len(sizes), len(lengths)), np.nan)
+    for place in progress.track(list(itertools.product(range(len(sizes)), range(len(lengths)))), "media"):
+        varied = with_radius(medium, inclusion_radii[place[0]] / subject.radius) if inclusion_radii else medium
+        study = Study(
+            with_horizon(varied, horizons[place[1]]) if horizons else varied, *bounds, tolerance, settings, comm
+        )
+        for k, density in enumerate(densities):
+            for name, radius in study.settling(density, np.empty((0, medium.dim))).radii.items():
+                tables.setdefault(name, np.full((*gradient.shape, len(radii)), np.nan))[*place, k] = radius
+        if study.route.operator:
+            gradient[place] = max(study.route.operator.wavelengths().values())
+        work = study.work()
+    work["timings"] = {"total": time.perf_counter() - started}
+    return RveMap(
+        source=medium,
+        inclusion_radii=sizes,
+        horizons=lengths,
+        load_radii=radii,
+        tolerance=tolerance,
+        rve_radius=tables,
+        gradient_rve=gradient,
+        **work,
+    )
