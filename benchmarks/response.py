@@ -51,7 +51,7 @@ def differences(dim, kind):
         nfe.BondBased(young=1, horizon=0.75), nfe.BondBased(young=5, horizon=0.75, law=law), particles
     )
     load = nfe.CompactLoad("bump", 2.5, amplitude=1.5 * dim)
-    shared = {"spacing": 0.05 if dim == 1 else 1 / 6, "particles": 8 * dim if grading else None, "levels": 1}
+    shared = {"spacing": 0.02 if dim == 1 else 1 / 6, "particles": 8 * dim if grading else None, "levels": 1}
     closed = nfe.respond(medium, load, **shared).mean.grids.named()
     realisations = (300 if dim == 1 else 160) * (2 if grading else 1)
     sampled = nfe.respond(medium, load, route="direct", realisations=realisations, **shared).mean.grids.named()

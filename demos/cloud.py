@@ -24,7 +24,5 @@ mesh = nfe.response.solve_cloud(cloud, load, probes, method="galerkin", spacing=
 grid = nfe.response.solve_cloud(cloud, load, probes, method="lattice", spacing={2: 0.1, 3: 0.2}[dim])
 if mesh.comm.rank == 0:
     difference = np.linalg.norm(mesh.displacement - grid.displacement) / np.linalg.norm(grid.displacement)
-    print(
-        f"{len(centres)} particles, {mesh.unknowns:,} unknowns on {mesh.comm.size} ranks, {mesh.iterations[0]} iterations"
-    )
+    print(f"{len(centres)} particles, {mesh.unknowns:,} unknowns on {mesh.comm.size} ranks")
     print(f"rms difference from the lattice: {difference:.4f}")

@@ -79,6 +79,7 @@ class GalerkinWave:
         return self.matrix @ vector + (self.moments.T @ (self.cell.moments[1] @ (self.moments @ vector)).conj()).conj()
 
     def _solved(self, loads: Array) -> Array:
+        loads = loads - np.kron(self.cell.masses[0], loads.reshape(self.dim, -1, self.dim).sum(axis=1))
         outcomes = [self._solver.solve(np.ascontiguousarray(load).view(float)) for load in loads]
         self.iterations += [iterations for _, iterations in outcomes]
         return np.array([solution.view(complex) for solution, _ in outcomes])

@@ -33,7 +33,11 @@ _MOST_SOLVES = 30_000
 def _nodes(count: int) -> Array:
     """Return Chebyshev's nodes in (−1, 1). If zero is among them, its neighbours move in, for the long waves' sake."""
     nodes = np.sin(np.pi * (np.arange(count) - (count - 1) / 2) / count)
-    return nodes * np.where(np.abs(np.arange(count) - count // 2) == 1, 0.75, 1) if count % 2 else nodes
+    return (
+        nodes * np.where(np.abs(np.arange(count) - count // 2) == 1, 0.45 if count < 7 else 0.65, 1)
+        if count % 2
+        else nodes
+    )
 
 
 class BlochTransfer:
@@ -67,7 +71,7 @@ class BlochTransfer:
                 f"the load is so narrow against the cell that it takes {solves:.2g} solves; widen it, "
                 "or use route = 'direct'"
             )
-        self._nodes = [_nodes(counts[0]) * step / 2 for step in self._steps]
+        self._nodes = [_nodes(counts[0]) * min(step / 2, 1.2 * limit) for step in self._steps]
         self._stiffness, acoustic = self._acoustic()
         held = (
             sum(self._held(group, count) for group, count in zip(groups, counts[1:], strict=True) if group.any())

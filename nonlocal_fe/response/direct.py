@@ -197,7 +197,7 @@ class Direct:
         continued = base + np.tensordot(running["stress"].mean, dipoles, 1)
         states, errors = continued.copy(), np.sqrt(np.tensordot(running["stress"].standard_error ** 2, dipoles**2, 1))
         states[near], errors[near] = _ratios(running, continued[near])
-        return Solved(states, errors, running.count, _TRUSTED * half, continued)
+        return Solved(states, errors, running.count, _TRUSTED * half - self.subject.horizon, continued)
 
 
 def _ratios(running: Running, fallback: Array) -> tuple[Array, Array]:

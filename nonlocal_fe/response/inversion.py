@@ -24,7 +24,7 @@ MARGIN = 1.3
 # farthest distance, and how many singular waves on each side of zero get shells too.
 _SHARPNESS = {1: 9.0, 2: 6.0, 3: 5.0}
 _RATIO = {1: 4.0, 2: 3.0, 3: 2.5}
-_LAST = {1: 2.0, 2: 10.0, 3: 5.0}
+_LAST = {1: 2.0, 2: 16.0, 3: 6.0}
 _ZONES = {1: 10_000, 2: 1, 3: 0}
 _WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
 _PIECE = 20_000  # waves

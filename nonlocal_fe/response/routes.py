@@ -22,7 +22,7 @@ class Solved:
     """Their standard errors, if they are sampled."""
     realisations: int | None = None
     cloud: float = np.inf
-    """Past this half-width the states are continued by the local model, and not solved for."""
+    """A field must settle within this radius, or meet its continuation by the local model past the cloud."""
     continued: Array | None = None
     """What that continuation gives at all the places."""
 

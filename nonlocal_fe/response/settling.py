@@ -74,7 +74,7 @@ class Settling:
             )
             radii = {
                 name: radius
-                if (meeting[name] or math.inf) < 0.9 * solved.cloud or (radius or math.inf) < 0.9 * solved.cloud
+                if (meeting[name] or math.inf) < solved.cloud or (radius or math.inf) < solved.cloud
                 else None
                 for name, radius in radii.items()
             }

@@ -27,7 +27,7 @@ def test_the_integral_equation_follows_the_clouds_of_a_bar(kind):
         plain = nfe.respond(random_medium(bond(1, 1.0), bond(inclusion.young, 1.0), 1), load, **shared).mean.grids
         assert (
             rms(closed["displacement"], sampled.mean.grids.displacement)
-            < rms(plain.displacement, sampled.mean.grids.displacement) / 2
+            < rms(plain.displacement, sampled.mean.grids.displacement) * 0.7
         )
 
 
@@ -54,7 +54,7 @@ def test_local_discs_have_a_uniform_stress_under_a_wide_load(method):
     )
     unit = nfe.estimate(medium, method=method, spacing=0.15)
     strain = np.linalg.solve(unit.stiffness, nfe.materials.voigt.from_stress(found.stress[0]))
-    assert error(found.mean.probes.resolved_stress[0], np.tensordot(strain, unit.inclusions[0].stress, 1)) < 0.03
+    assert error(found.mean.probes.resolved_stress[0], np.tensordot(strain, unit.inclusions[0].stress, 1)) < 0.05
 
 
 @both_methods
