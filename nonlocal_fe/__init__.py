@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import fem, gie, io, materials, mesh, microstructure, response
+    from . import fem, gie, io, materials, mesh, microstructure, response, surrogates
     from .errors import ComputationError, InputError
     from .gie import estimate, perturbator, read_perturbator, sweep
     from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         read_image,
     )
     from .response import CompactLoad, dataset, read_dataset, respond
+    from .surrogates import learn, read_surrogate
 
 __all__ = [
     "Ball",
@@ -61,6 +62,7 @@ __all__ = [
     "gie",
     "homogenize",
     "io",
+    "learn",
     "materials",
     "mesh",
     "microstructure",
@@ -70,16 +72,18 @@ __all__ = [
     "read_dataset",
     "read_image",
     "read_perturbator",
+    "read_surrogate",
     "respond",
     "response",
     "rve",
+    "surrogates",
     "sweep",
 ]
-_HOMES = ("errors", "materials", "microstructure", "mesh", "homogenization", "gie", "response")
+_HOMES = ("errors", "materials", "microstructure", "mesh", "homogenization", "gie", "response", "surrogates")
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("fem", "gie", "io", "materials", "mesh", "microstructure", "response"):
+    if name in ("fem", "gie", "io", "materials", "mesh", "microstructure", "response", "surrogates"):
         return importlib.import_module(f".{name}", __name__)
     for home in _HOMES if name in __all__ else ():
         if hasattr(module := importlib.import_module(f".{home}", __name__), name):

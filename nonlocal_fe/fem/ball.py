@@ -40,6 +40,8 @@ def ball_rule(kernel: Kernel, dim: int, resolution: float) -> BallRule:
         2: (min(2 + 0.75 * resolution, 32), min(max(6 * resolution - 3, 15), 159)),
         3: (min(1.6 + 0.75 * resolution, 16), 6.5 + 2.6 * resolution),
     }[dim]
+    if kernel.degree:  # such a law may depend on the direction too
+        count, degree = max(count, kernel.degree // 2 + 3), max(degree, 9)
     directions, shares = sphere_rule(dim, round(degree))
     radii, weights = radial_rule(kernel, dim, round(count))
     return BallRule(directions, radii, np.outer(shares, weights).ravel())
@@ -55,7 +57,9 @@ def radial_rule(kernel: Kernel, dim: int, count: int) -> tuple[Array, Array]:
     count = min(count, max(len(radii) // 2, 1))
     panels = math.ceil(count / _LONGEST_GAUSS)
     pieces = zip(np.array_split(radii / kernel.horizon, panels), np.array_split(masses, panels), strict=True)
-    nodes, shares = np.concatenate([_gauss(*piece, math.ceil(count / panels)) for piece in pieces], axis=1)
+    nodes, shares = np.concatenate(
+        [_gauss(*piece, max(math.ceil(count / panels), kernel.degree // 2 + 1)) for piece in pieces], axis=1
+    )
     return nodes * kernel.horizon, shares / (nodes * kernel.horizon)
 
 

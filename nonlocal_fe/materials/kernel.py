@@ -46,6 +46,8 @@ class Kernel:
 
     horizon: float
     profile: Profile = "constant"
+    degree: int = 0
+    """Of any further polynomial in |ξ| that the law has, for which a quadrature must be exact."""
 
     def __post_init__(self) -> None:
         require_positive("horizon", self.horizon)

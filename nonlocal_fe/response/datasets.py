@@ -31,7 +31,7 @@ from .transfer import LocalModel
 
 log = logging.getLogger(__name__)
 
-_BANDWIDTH = {1: 60.0, 2: 15.0, 3: 10.5}  # that the family is resolved to, times the radius
+BANDWIDTH = {1: 60.0, 2: 15.0, 3: 10.5}  # that the family is resolved to, times the radius
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,7 +133,7 @@ def dataset(
     least, greatest = _range(radii, subject.length)
     for name, value in {"loads": loads, "levels": levels, "strain": 1 if strain is None else strain}.items():
         require_positive(name, value)
-    study = Study(medium, least, greatest, MARGIN * _BANDWIDTH[medium.dim] / least, tolerance, settings, comm)
+    study = Study(medium, least, greatest, MARGIN * BANDWIDTH[medium.dim] / least, tolerance, settings, comm)
     study.settling, comm, linear = replace(study.settling, most=levels), study.comm, medium.medium.linear
     about = About(
         local_moduli=study.route.local.moduli,

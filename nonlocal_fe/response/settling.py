@@ -6,9 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
+from ..errors import InputError
 from .loads import Density
 from .places import GROWTH, POINTS, MeanFields, Places, Pyramid, rve_radii
 from .routes import Route, Solved
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,9 @@ class Settling:
     tolerance: float
     most: int = 9
     """Grids in a pyramid."""
+
+    def __post_init__(self) -> None:
+        require_tolerance(self.tolerance)
 
     def _usual(self, density: Density) -> Pyramid:
         dim, half = density.dim, 1.2 * density.reach

@@ -22,7 +22,7 @@ from .direct import Direct
 from .integral import IntegralTransfer
 from .places import Zones
 from .routes import Route, Symbolic
-from .settling import Settling
+from .settling import Settling, require_tolerance
 from .subjects import Subject
 
 log = logging.getLogger(__name__)
@@ -92,8 +92,7 @@ class Study:
         comm: Comm | None,
     ) -> None:
         _checked(settings)
-        if not 0 < tolerance < 1:
-            raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}")
+        require_tolerance(tolerance)
         self.subject, self.settings, self.comm, self.started = (
             Subject(medium),
             settings,

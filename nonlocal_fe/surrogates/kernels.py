@@ -1,0 +1,187 @@
+"""The linear surrogate: four kernels in a Bernstein basis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Array
+from ..discretization.waves import Axes, grid_points
+from ..errors import InputError
+from ..fem import Solution
+from ..mesh import Mesh
+from ..mesh.locate import Locator
+from ..response import MeanFields
+from ..response.routes import Route, Symbolic
+from ..response.subjects import probes_of
+from ..response.transfer import driven
+from .bases import Rays, angular, bernstein
+from .material import LearnedKernel
+from .surrogate import Surrogate
+
+EVEN = {1: 0, 2: 4, 3: 2}
+"""The degree of the even part of a field's kernel in the direction. That of its odd part is one more."""
+_ENTRIES = 4e6
+
+
+def field_angular(directions: Array) -> tuple[Array, Array]:
+    degree = EVEN[directions.shape[1]]
+    return angular(directions, degree), angular(directions, degree + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldKernel:
+    """f(x) = ∫ K(ξ) [u(x + ξ) − u(x)] dξ, with K = Σ `coefficients`[m, l, row, j] B_m(|ξ|/δ) Y_l(ξ/|ξ|)."""
+
+    horizon: float
+    coefficients: Array
+
+    def __call__(self, bonds: Array) -> Array:
+        lengths = np.linalg.norm(bonds, axis=1)
+        radial, turning = (
+            bernstein(lengths / self.horizon, len(self.coefficients) - 1),
+            np.hstack(field_angular(bonds / lengths[:, None])),
+        )
+        return np.tensordot(radial[:, :, None] * turning[:, None], self.coefficients)
+
+    def rays(self, highest: float) -> Rays:
+        return Rays(self.coefficients.shape[-1], self.horizon, len(self.coefficients), highest)
+
+    def symbol(self, waves: Array) -> Array:
+        """Return the rows (waves, rows, d) of unit waves of displacement."""
+        rays = self.rays(float(np.linalg.norm(waves, axis=1).max()))
+        along, turning = (
+            rays.radial(waves, bernstein(rays.x, len(self.coefficients) - 1)),
+            field_angular(rays.directions),
+        )
+        even, odd = (
+            np.tensordot(rays.summed(one, factors), part)
+            for one, factors, part in zip(
+                along, turning, np.split(self.coefficients, [turning[0].shape[1]], axis=1), strict=True
+            )
+        )
+        return 1j * odd - even
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class KernelSurrogate(Surrogate):
+    """The force kernel is a `material`. The others give the stress, and in the inclusions u − ⟨u⟩ and the stress."""
+
+    material: LearnedKernel
+    fields: Mapping[str, FieldKernel]
+
+    @property
+    def model(self) -> str:
+        return "kernel"
+
+    def arrays(self) -> dict[str, Any]:
+        force = {f"force_{key}": getattr(self.material, key) for key in ("horizon", "bonds", "states")}
+        return force | {
+            f"{name}_{key}": value for name, kernel in self.fields.items() for key, value in vars(kernel).items()
+        }
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any], **shared: Any) -> Self:
+        material = LearnedKernel(
+            dimension=shared["about"].dim,
+            horizon=float(arrays["force_horizon"]),
+            bonds=arrays["force_bonds"],
+            states=arrays["force_states"],
+        )
+        names = [key.removesuffix("_coefficients") for key in arrays if key.endswith("_coefficients")]
+        fields = {name: FieldKernel(float(arrays[f"{name}_horizon"]), arrays[f"{name}_coefficients"]) for name in names}
+        return cls(material=material, fields=fields, **shared)
+
+    def route(self, reach: float, limit: float) -> Route:
+        return Symbolic(_Transfer(self, limit), reach, limit)
+
+    def states(self, rows: Mapping[str, Array], own: Array) -> Array:
+        """Put the kernels' rows (n, rows, …) and the mean displacement (n, d, …) together as (n, parts, d + d², …)."""
+        parts = [np.concatenate([own, rows["stress"]], axis=1)[:, None]]
+        if zones := len(self.about.shares):
+            moved, stress = (
+                rows[name].reshape(len(own), zones, -1, *own.shape[2:])
+                for name in ("inclusion_displacement", "inclusion_stress")
+            )
+            parts.append(np.concatenate([moved + own[:, None], stress], axis=2))
+        return np.concatenate(parts, axis=1)
+
+    def recover(self, solution: Solution, points: Array) -> MeanFields:
+        """Return the mean fields at some points of a part that was solved with the `material`.
+
+        Bonds that leave the part are taken to follow the gradient that fits the others best.
+        """
+        mesh, dim = solution.fields.domain, self.dim
+        assert isinstance(mesh, Mesh)
+        locator, points = Locator(mesh, periodic=False), probes_of(points, dim)
+
+        def sampled(offsets: Array) -> tuple[Array, Array]:
+            cells = locator.cells(points, offsets)
+            weights = locator.barycentric(cells, points, offsets)
+            return np.einsum("pbk,pbki->pbi", weights, solution.displacement[mesh.cells[cells]]), cells >= 0
+
+        own, inside = sampled(np.zeros((1, dim)))
+        if not inside.all():
+            raise InputError(f"the point {points[~inside[:, 0]][0].tolist()} lies outside the part; move it")
+        # The kernels were learned on smooth fields, and would amplify the kinks of a mesh: a cubic fit stands for u.
+        reach = max(self.material.horizon, 2.5 * float(np.median(mesh.sizes)))
+        offsets = grid_points([np.linspace(-1, 1, {1: 41, 2: 15, 3: 9}[dim])] * dim).reshape(-1, dim)
+        powers = np.array([row for row in np.ndindex(*[4] * dim) if sum(row) <= 3])
+        values, present = sampled(reach * offsets)
+        weights, terms = (
+            present * np.maximum(1.1 - (offsets**2).sum(axis=1), 0),
+            (offsets[:, None] ** powers).prod(axis=2),
+        )
+        gram = np.einsum("pb,bm,bn->pmn", weights, terms, terms)
+        fits = np.linalg.pinv(gram, 1e-9) @ np.einsum("pb,bm,pbi->pmi", weights, terms, values)
+        rows = {}
+        for name, kernel in self.fields.items():
+            rays = kernel.rays(0.0)
+            bonds = np.multiply.outer(rays.x * kernel.horizon, np.vstack([rays.directions, -rays.directions])).reshape(
+                -1, dim
+            )
+            volumes = np.outer(rays.weights, np.tile(rays.shares / 2, 2)).ravel()
+            changes = ((bonds / reach)[:, None] ** powers).prod(axis=2) * powers.any(axis=1)
+            rows[name] = np.tensordot(fits, np.einsum("b,bm,brj->mjr", volumes, changes, kernel(bonds)))
+        return MeanFields(self.states(rows, own[:, 0]), self.about.shares)
+
+    def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
+        x, found = np.linspace(1e-3, 1, 200), {}
+        rays = {"along x": np.eye(self.dim)[0]} | (
+            {"diagonal": np.ones(self.dim) / self.dim**0.5} if self.dim > 1 else {}
+        )
+        curves = {label: self.material.micromodulus(x, np.tile(ray, (len(x), 1))) for label, ray in rays.items()}
+        found["force kernel"] = "bond length", x * self.material.horizon, curves
+        for name, kernel in self.fields.items():
+            lengths = kernel.horizon * np.concatenate([-x[::-1], x])
+            found[f"{name.replace('_', ' ')} kernel, first entry"] = (
+                "bond",
+                lengths,
+                {label: kernel(np.outer(lengths, ray))[:, 0, 0] for label, ray in rays.items()},
+            )
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Transfer:
+    surrogate: KernelSurrogate
+    limit: float
+    period = None
+
+    @property
+    def dim(self) -> int:
+        return self.surrogate.dim
+
+    @property
+    def decay(self) -> float:
+        return (10.0 if self.dim == 1 else 4.0) * max(self.surrogate.material.horizon, self.surrogate.about.length)
+
+    def at(self, axes: Axes) -> Array:
+        surrogate, waves, found = self.surrogate, grid_points(axes), []
+        flat, work = waves.reshape(-1, self.dim), {1: 1e2, 2: 1.5e3, 3: 8e3}[self.dim]
+        for run in np.array_split(flat, 1 + int(len(flat) * work / _ENTRIES)):
+            rows = {name: kernel.symbol(run) for name, kernel in surrogate.fields.items()}
+            states = surrogate.states(rows, np.tile(np.eye(self.dim), (len(run), 1, 1)))
+            found.append(driven(states, np.linalg.inv(surrogate.material.symbol(run))))
+        return np.concatenate(found).reshape(*waves.shape[:-1], *found[0].shape[1:])

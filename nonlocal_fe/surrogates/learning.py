@@ -1,0 +1,165 @@
+"""From a dataset to a surrogate, and its errors on loads that it has not seen."""
+
+import dataclasses
+import itertools
+import json
+import logging
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import progress
+from .._arrays import Array
+from ..discretization import Run
+from ..errors import ComputationError, InputError, require_choice, require_positive
+from ..linalg import Comm, on_root, world
+from ..response import Dataset, MeanFields, Sample, read_dataset
+from ..response.dataset_file import About
+from ..response.places import Places
+from ..response.routes import classical
+from ..storage import hdf5
+from .fitting import fit_kernels
+from .kernels import KernelSurrogate
+from .spectra import FOLDS, density_of
+from .surrogate import FORMAT_VERSION, Surrogate
+
+log = logging.getLogger(__name__)
+
+MODELS = ("kernel", "peridynamic-operator", "nonlocal-operator")
+_EVERY, _MOST_HELD = 5, 16
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Learned(Run):
+    """A surrogate, and each field's largest error over its largest value under each held-out load."""
+
+    surrogate: Surrogate = field(repr=False)
+    radii: Array
+    errors: Mapping[str, Array]
+    local_errors: Mapping[str, Array]
+    """The same of the local model with the effective stiffness."""
+    settings: Mapping[str, Any]
+    """What cross-validation or early stopping chose."""
+
+    @property
+    def subject(self) -> Any:
+        return self.surrogate.case
+
+
+def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the errors of a surrogate and of the local model, on each sample's two finest grids.
+
+    A load for which the surrogate finds no equilibrium has the error one.
+    """
+    found: tuple[dict[str, list[float]], ...] = {}, {}
+    for sample in (whole.cut(2) for whole in samples):
+        density, places = density_of(sample), Places(sample.pyramid, np.empty((0, surrogate.dim)))
+        try:
+            predicted = surrogate.route_for(density).solve(density, places).states
+        except ComputationError:
+            predicted = np.zeros(sample.fields.states.shape)
+        for table, states in zip(found, (predicted, classical(surrogate.about.local, density, places)), strict=True):
+            for name, values in (
+                MeanFields(states.reshape(sample.fields.states.shape), sample.fields.shares).named().items()
+            ):
+                expected = getattr(sample.fields, name)
+                table.setdefault(name, []).append(np.abs(values - expected).max() / np.abs(expected).max())
+    own, local = ({name: np.array(values) for name, values in table.items()} for table in found)
+    return own, local
+
+
+def learn(
+    dataset: Dataset | Sequence[Sample] | str | PathLike[str],
+    model: str = "kernel",
+    *,
+    about: About | None = None,
+    epochs: int = 400,
+    seed: int = 0,
+    checkpoint: str | PathLike[str] | None = None,
+    comm: Comm | None = None,
+) -> Learned:
+    """Learn a medium's four operators. Every fifth load, up to 16 of them, is held out. The first rank does the work.
+
+    Args:
+        dataset: A dataset or its file; or some of its samples, with its `about`.
+        model: "kernel", or with PyTorch "peridynamic-operator" or "nonlocal-operator".
+        about: What the samples' dataset knows of the medium.
+        epochs: The most passes of a network over the samples. It stops earlier when validation no longer improves.
+        seed: Of a network's first weights and of the order of its samples.
+        checkpoint: A folder from which a network's training resumes.
+        comm: The communicator, by default that of all ranks.
+    """
+    require_choice("model", model, MODELS)
+    require_positive("epochs", epochs)
+    data: Any = read_dataset(dataset) if isinstance(dataset, str | PathLike) else dataset
+    known, comm, started = about or getattr(data, "about", None), world(comm), time.perf_counter()
+    if known is None:
+        raise InputError("a list of samples needs about=dataset.about")
+    if len(data) < FOLDS + 2:
+        raise InputError(
+            f"the dataset has {len(data)} samples, and learning needs {FOLDS + 2} or more; raise dataset.loads"
+        )
+    held, case = range(_EVERY - 1, min(len(data), _EVERY * _MOST_HELD), _EVERY), getattr(data, "case", None)
+
+    def work() -> dict[str, Any]:
+        chosen = (number not in held for number in progress.track(range(len(data)), "reading samples"))
+        training = itertools.compress(data, chosen)
+        surrogate: Surrogate
+        if model == "kernel":
+            if not known.linear:
+                log.warning("the dataset is nonlinear and kernels are linear; a neural model fits it better")
+            surrogate, choices = fit_kernels(known, training, len(data) - len(held), case)
+            settings: dict[str, Any] = {name: dataclasses.asdict(choice) for name, choice in choices.items()}
+        else:
+            from .neural.training import train
+
+            surrogate, settings = train(model, known, training, case, epochs, seed, checkpoint)
+        fitted, tests = (
+            time.perf_counter() - started,
+            (data[number] for number in progress.track(held, "held-out loads")),
+        )
+        errors, local = errors_of(surrogate, tests)
+        timings = {"assemble": 0.0, "solve": fitted, "total": time.perf_counter() - started}
+        return {
+            "arrays": surrogate.arrays(),
+            "errors": errors,
+            "local_errors": local,
+            "settings": settings,
+            "timings": timings,
+        }
+
+    found = on_root(comm, work)
+    arrays, radii = found.pop("arrays"), np.array([data[number].load.radius for number in held])
+    unknowns = sum(np.size(values) for values in arrays.values())
+    return Learned(
+        surrogate=_built(model, arrays, known, case),
+        radii=radii,
+        method=model,
+        unknowns=unknowns,
+        iterations=[],
+        comm=comm,
+        **found,
+    )
+
+
+def _built(model: str, arrays: Mapping[str, Any], about: About, case: Any) -> Surrogate:
+    if model == "kernel":
+        return KernelSurrogate.of(arrays, about=about, case=case)
+    from .neural.operators import NeuralSurrogate
+
+    return NeuralSurrogate.of(model, arrays, about, case)
+
+
+def read_surrogate(path: str | PathLike[str]) -> Surrogate:
+    """Read a surrogate, or the one in a folder. The file holds no code."""
+    path = Path(path) / "surrogate.h5" if Path(path).is_dir() else Path(path)
+    with hdf5.reading(path, "surrogate", FORMAT_VERSION) as file:
+        if (model := file.attrs["model"]) not in MODELS:
+            raise InputError(f"{path} holds the model {model!r}, which this release does not know; upgrade nonlocal-fe")
+        arrays = {name: values[()] for name, values in file["model"].items()}
+        return _built(model, arrays, About.read(file), json.loads(file["case"][()]))

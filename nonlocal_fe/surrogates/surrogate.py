@@ -1,0 +1,132 @@
+"""What every surrogate offers: the four mean fields under a new load, without the microstructure."""
+
+import json
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from ..linalg import Comm, world
+from ..response import CompactLoad, MeanFields, Response
+from ..response.dataset_file import About
+from ..response.datasets import BANDWIDTH, peak_strain
+from ..response.inversion import MARGIN
+from ..response.loads import Density
+from ..response.places import Places
+from ..response.responses import answers, density_of
+from ..response.routes import Route
+from ..response.settling import Settling
+from ..response.subjects import probes_of
+from ..storage import hdf5
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Surrogate(ABC):
+    """The operators that take the mean displacement to the body force, the stress and the fields in the inclusions."""
+
+    about: About
+    case: Any = None
+    """That of the dataset."""
+    _routes: dict[tuple[float, float], Route] = field(default_factory=dict, init=False)
+
+    @property
+    @abstractmethod
+    def model(self) -> str: ...
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Any]:
+        """Return what the file holds of the model."""
+
+    @abstractmethod
+    def route(self, reach: float, limit: float) -> Route:
+        """Return the means to solve loads within a reach, up to a wave number."""
+
+    @abstractmethod
+    def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
+        """Return curves that show what was learned. A title has an abscissa's name, its values, and named ordinates."""
+
+    @property
+    def dim(self) -> int:
+        return self.about.dim
+
+    @cached_property
+    def highest(self) -> float:
+        """The greatest wave number of the training loads."""
+        return MARGIN * BANDWIDTH[self.dim] / float(self.about.radii[0])
+
+    def route_for(self, density: Density) -> Route:
+        """Return a route that loads of about this width share."""
+        reach = self.about.length * 2.0 ** np.ceil(np.log2(density.reach / self.about.length))
+        key = (
+            float(reach),
+            float(min(2.0 ** np.ceil(np.log2(MARGIN * density.bandwidth * reach)) / reach, 1.5 * self.highest)),
+        )
+        if key not in self._routes:
+            self._routes[key] = self.route(*key)
+        return self._routes[key]
+
+    def _checked(self, load: CompactLoad) -> Density:
+        about, density = self.about, density_of(load, self.dim)
+        if not 0.999 * about.radii[0] <= load.radius <= 1.001 * about.radii[1]:
+            log.warning(
+                f"the load's radius {load.radius:.3g} lies outside the trained range, {about.radii[0]:.3g} to {about.radii[1]:.3g}"
+            )
+        if not about.linear and (strain := peak_strain(about.local, density)) > 1.02 * about.strain:
+            log.warning(f"the load's peak strain {strain:.3g} lies outside the trained range, 0 to {about.strain:.3g}")
+        return density
+
+    def predict(self, load: CompactLoad, points: Array | Sequence[Sequence[float]]) -> MeanFields:
+        """Return the mean fields at some points. This is the fast way through many loads."""
+        density, probes = self._checked(load), probes_of(points, self.dim)
+        if not len(probes):
+            raise InputError("predict needs at least one point; respond gives whole fields")
+        return MeanFields(self.route_for(density).solve(density, Places(None, probes)).states, self.about.shares)
+
+    def respond(
+        self,
+        load: CompactLoad,
+        probes: Array | Sequence[Sequence[float]] = (),
+        *,
+        tolerance: float = 0.01,
+        levels: int | None = None,
+        comm: Comm | None = None,
+    ) -> Response:
+        """Return all that `respond` does for the medium itself."""
+        about, started, points = self.about, time.perf_counter(), probes_of(probes, self.dim)
+        density = self._checked(load)
+        route = self.route_for(density)
+        sampled = Settling(route, about.shares, about.length + about.horizon, None, tolerance)(density, points, levels)
+        found, spent = answers(route, density, sampled, about.shares), time.perf_counter() - started
+        return Response(
+            source=self.case,
+            route="surrogate",
+            sites=about.sites,
+            tolerance=tolerance,
+            **found,
+            method=self.model,
+            unknowns=0,
+            iterations=[],
+            timings={"assemble": 0.0, "solve": spent, "total": spent},
+            comm=world(comm),
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a versioned HDF5 file of arrays."""
+        with hdf5.creating(Path(path), "surrogate", FORMAT_VERSION) as file:
+            self.about.write(file)
+            file.attrs["model"], file["case"] = self.model, json.dumps(self.case)
+            for name, values in self.arrays().items():
+                file[f"model/{name}"] = values
