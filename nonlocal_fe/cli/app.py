@@ -11,6 +11,7 @@ from .dataset import dataset
 from .estimate import estimate
 from .example import example
 from .homogenize import homogenize
+from .learn import learn
 from .mesh import mesh
 from .perturbator import perturbator
 from .respond import respond
@@ -20,7 +21,20 @@ from .statistics import statistics
 from .sweep import sweep
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (homogenize, estimate, perturbator, sweep, respond, dataset, rve, solve, statistics, mesh, example):
+for command in (
+    homogenize,
+    estimate,
+    perturbator,
+    sweep,
+    respond,
+    dataset,
+    learn,
+    rve,
+    solve,
+    statistics,
+    mesh,
+    example,
+):
     app.command()(command)
 
 

@@ -1,25 +1,43 @@
 """nonlocal-fe respond."""
 
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from .arguments import CaseFile, Method, Out, Route, Spacing
 
 
 def respond(
-    case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: Spacing = None, route: Route = None
+    case: CaseFile,
+    out: Out = Path("out"),
+    method: Method = None,
+    spacing: Spacing = None,
+    route: Route = None,
+    surrogate: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict by a surrogate.h5 alone.")] = None,
 ) -> None:
     """Compute the mean fields of an endless medium under a compact load, and their RVE."""
-    from .. import io, response
-    from ..errors import blaming
+    from .. import io, response, surrogates
+    from ..errors import InputError, blaming
+    from ..io.case import read_request
     from .session import session
     from .summaries import show
 
     with session(out) as console:
-        given = io.read_case(case).overridden(method=method, spacing=spacing).routed(route)
-        with blaming(case):
-            options = given.settings(out) | given.pick("output", "probes", "tolerance", "levels")
-            result = response.respond(
-                given.medium("respond"), given.compact_load("respond"), checkpoint=out / "realisations", **options
-            )
-        io.write(result, out, given.overridden(method=result.method).tables)
+        if surrogate:
+            if method or spacing or route:
+                raise InputError("a surrogate has no --method, --spacing or --route; leave them out")
+            model, (load, tables, dim) = surrogates.read_surrogate(surrogate), read_request(case)
+            if dim not in (None, model.dim):
+                raise InputError(f"{surrogate} is a {model.dim}D surrogate, and {case} is a {dim}D case; learn another")
+            with blaming(case):
+                result = model.respond(load, **tables.get("output", {}))
+            tables |= {"surrogate": str(surrogate.resolve())}
+        else:
+            given = io.read_case(case).overridden(method=method, spacing=spacing).routed(route)
+            with blaming(case):
+                options = given.settings(out) | given.tables.get("output", {}) | {"checkpoint": out / "realisations"}
+                result = response.respond(given.medium("respond"), given.compact_load("respond"), **options)
+            tables = given.overridden(method=result.method).tables
+        io.write(result, out, tables)
         show(result, out, console)

@@ -14,6 +14,7 @@ from ..homogenization.result import Curve
 from ..io.cells import onset_rows
 from ..materials import voigt
 from ..response import DatasetRun, Response, RveMap
+from ..surrogates import Learned
 from .tables import matrix, numbers, show_work, table
 
 
@@ -208,3 +209,22 @@ def _map(result: RveMap, out: Path, console: Console) -> None:
             table(f"RVE of {name} at load radius", [f"{radius:.4g}" for radius in result.load_radii], dict(rows))
         )
     show_work(result, f"{result.method} method", out, console)
+
+
+@show.register
+def _learned(result: Learned, out: Path, console: Console) -> None:
+    rows = {
+        name.replace("_", " "): [
+            f"{100 * pick(table[name]):.2f}"
+            for table in (result.errors, result.local_errors)
+            for pick in (np.median, np.max)
+        ]
+        for name in result.errors
+    }
+    console.print(
+        table(
+            f"Error on {len(result.radii)} held-out loads, %", ["median", "worst", "local: median", "worst"], dict(rows)
+        )
+    )
+    console.print(f"{result.method} model of {result.unknowns:,} numbers, {result.timings['total']:.1f} s")
+    console.print(f"The surrogate is {out / 'surrogate.h5'}")

@@ -30,21 +30,23 @@ def grid_norms(axes: Axes) -> Array:
     return np.sqrt(sum(np.meshgrid(*(axis**2 for axis in axes), indexing="ij", sparse=True)))
 
 
-def _phases(angles: Array, kind: np.dtype) -> Array:
+def phases(angles: Array, kind: np.dtype) -> Array:
     """Return e^(i · angles), in single precision for values of that kind."""
     angles = angles.astype(np.finfo(np.result_type(kind, np.float32)).dtype)
-    return np.cos(angles) + 1j * np.sin(angles)
+    out = np.empty(angles.shape, np.result_type(angles, np.complex64))
+    out.real, out.imag = np.cos(angles), np.sin(angles)
+    return out
 
 
 def transform(values: Array, sources: Axes, targets: Axes, sign: int = -1) -> Array:
     """Return Σ values(x) e^(sign · ikx) between two tensor grids, which are the last axes of the arrays."""
     first = values.ndim - len(sources)
     for axis, (source, target) in enumerate(zip(sources, targets, strict=True), start=first):
-        shape, phases = values.shape, _phases(sign * np.outer(target, source), values.dtype)
+        shape, factors = values.shape, phases(sign * np.outer(target, source), values.dtype)
         if axis == len(shape) - 1:
-            values = values.reshape(-1, shape[axis]) @ phases.T
+            values = values.reshape(-1, shape[axis]) @ factors.T
         else:
-            values = phases @ values.reshape(math.prod(shape[:axis]), shape[axis], -1)
+            values = factors @ values.reshape(math.prod(shape[:axis]), shape[axis], -1)
         values = values.reshape(*shape[:axis], len(target), *shape[axis + 1 :])
     return values
 

@@ -23,10 +23,7 @@ def assemble_matrix(form: Form) -> Any:
 
     Without PETSc it is a SciPy CSR array.
     """
-    parts = assemble(form, np.zeros((0, len(form.medium.phases), form.space.dim, form.space.dim)))
-    if parts.moments is None:
-        return parts.stiffness.handle
-    return parts.stiffness.plus_projected(parts.moments[1], parts.moments[0]).handle
+    return assemble(form, np.zeros((0, len(form.medium.phases), form.space.dim, form.space.dim))).matrix().handle
 
 
 def as_operator(

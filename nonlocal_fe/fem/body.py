@@ -73,10 +73,10 @@ def solve(
     comm, started, medium = world(comm), time.perf_counter(), body.medium
     form = make_form(body, None, comm, degree, quadrature, surface_correction=surface_correction)
     space = form.space
-    owners, values, forces = _apply(conditions, body, space)
+    owners, values, forces = applied(conditions, body, space)
     free_strain = temperature * medium.expansions + medium.eigenstrains
     loading = Loading(["load"], np.zeros((1, space.dim, space.dim)), free_strain[None])
-    modes = _loose_modes(space, owners >= 0)
+    modes = loose_modes(space, owners >= 0)
     forces = _balanced(forces, modes, space)
     fixed = (owners >= 0).ravel()
     fixed[qr(modes, mode="r", pivoting=True)[1][: len(modes)] if len(modes) else []] = True
@@ -106,7 +106,9 @@ def solve(
     )
 
 
-def _apply(conditions: Sequence[Fixed | BodyForce], body: MeshCell, space: FunctionSpace) -> tuple[Array, Array, Array]:
+def applied(
+    conditions: Sequence[Fixed | BodyForce], body: MeshCell, space: FunctionSpace
+) -> tuple[Array, Array, Array]:
     """Return for each component of each node the constraint that holds it or -1, its value, and its force."""
     owners, values, forces = np.full((space.nodes, space.dim), -1), *np.zeros((2, space.nodes, space.dim))
     mesh = body.mesh.select(np.isin(body.labels, body.medium.solid)).ordered()  # the space's, with the user's groups
@@ -123,7 +125,7 @@ def _apply(conditions: Sequence[Fixed | BodyForce], body: MeshCell, space: Funct
     return owners, values, forces
 
 
-def _loose_modes(space: FunctionSpace, held: Array) -> Array:
+def loose_modes(space: FunctionSpace, held: Array) -> Array:
     """Return an orthonormal basis of the rigid motions that move no held component."""
     modes = np.linalg.qr(space.rigid_modes(slice(None)).T)[0]
     overlap = modes[held.ravel()].T @ modes[held.ravel()]

@@ -35,6 +35,10 @@ class Assembled:
             product += operator.times(factor * coupling.times(operator.times(vector)), transposed=True)
         return product
 
+    def matrix(self) -> Matrix:
+        """Return K + Dᵀ Q D as one matrix."""
+        return self.stiffness if self.moments is None else self.stiffness.plus_projected(*self.moments[::-1])
+
     def copy(self) -> "Assembled":
         """Return the same with a K of its own."""
         return replace(self, stiffness=Matrix(self.stiffness.handle.copy()))

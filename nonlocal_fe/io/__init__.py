@@ -1,6 +1,6 @@
 """Case files, result files and pictures."""
 
-from . import cells, estimates, responses  # noqa: F401  (they register their results)
+from . import cells, estimates, responses, surrogates  # noqa: F401  (they register their results)
 from .case import Case, read_case
 from .centres import read_packing
 from .results import read_result, write

@@ -158,14 +158,34 @@ class Case:
         return replace(self, tables=self.tables | {"discretization": self.options | given})
 
 
+def _tables(path: Path) -> schema.CaseFile:
+    try:
+        return schema.validate(tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}; correct that line") from None
+
+
+def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
+    """Read what a surrogate needs of a case: its load, its [load] and [output], and its dimension if that shows."""
+    with blaming(path):
+        tables = _tables(path)
+        if not (load := compact_load_of(tables.load, path.parent)):
+            raise InputError("respond needs a body force; add a [load] table with a shape and a radius")
+    vectors = [tables.cell and tables.cell.size, load.center, *(tables.output.probes[:1] if tables.output else [])]
+    dim = (
+        tables.random.dimension
+        if tables.random
+        else next((len(one) for one in vectors if isinstance(one, list | tuple)), None)
+    )
+    wanted = schema.CaseFile.model_construct(load=tables.load, output=tables.output)
+    return load, {key: table for key, table in _resolved(wanted, path.parent).items() if key in ("load", "output")}, dim
+
+
 def read_case(path: str | PathLike[str]) -> Case:
     """Read a TOML case. Paths in it are relative to it."""
     path = Path(path)
     with blaming(path):
-        try:
-            tables = schema.validate(tomllib.loads(read_text(path)))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"not valid TOML: {error}; correct that line") from None
+        tables = _tables(path)
         subject, force = subject_of(tables, path.parent), compact_load_of(tables.load, path.parent)
         if tables.load and tables.body:
             raise InputError("load does not go with [body]; use body.forces and body.fixed")

@@ -21,7 +21,7 @@ from .sections import sections
 from .studies import statistics_content
 
 FORMAT_VERSION = 1
-_CHARTS = ("fields", "fields-[0-9]", "path", "rve", "sweep", "pairs", "profile", "response")
+_CHARTS = ("fields", "fields-[0-9]", "path", "rve", "sweep", "pairs", "profile", "response", "kernels")
 _FILES = (
     "result.json",
     "fields.vt[ui]",

@@ -230,7 +230,7 @@ class CaseFile(Table):
     respond: RespondTable | None = None
     output: OutputTable | None = None
     dataset: DatasetTable | None = None
-    phases: dict[str, Phase]
+    phases: dict[str, Phase] = {}
     model: Model = Model()
     load: LoadTable | None = None
     discretization: Discretization = Discretization()

@@ -61,6 +61,8 @@ def resolve(folder: Path, name: str | None) -> Path:
 def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     if sum(table is not None for table in (tables.cell, tables.random, tables.body)) != 1:
         raise InputError("a case needs exactly one of the tables [cell], [random] and [body]")
+    if not tables.phases:
+        raise InputError("phases is missing; add it (nonlocal-fe example prints a whole case)")
     phases, table = {}, tables.cell
     for name, phase in tables.phases.items():
         with blaming(f"phases.{name}"):

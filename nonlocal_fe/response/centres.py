@@ -1,8 +1,7 @@
 """The integral equation in real space, for nonlinear inclusions and for a density that varies.
 
 The amplitudes are fields over the inclusions' centres. Only their change from those of the uniform, linear medium is
-taken from here, so most of the grid's error cancels. The grid is antiperiodic, and the change's far field is that of a
-dipole in the local model.
+taken from here, so most of the grid's error cancels.
 """
 
 import math
@@ -14,17 +13,17 @@ from scipy import ndimage
 
 from .. import progress
 from .._arrays import Array
-from ..discretization.waves import grid_norms, grid_points, transform
+from ..discretization.waves import grid_points
 from ..errors import InputError
 from ..gie.inside import displacements
 from ..gie.library import Inclusion
 from ..gie.transition import Perturbator
 from ..linalg import Comm, fixed_point, total
+from .antiperiodic import Antiperiodic
 from .integral import IntegralTransfer
-from .inversion import at_places
 from .loads import Density
 from .places import Places
-from .routes import Solved, Symbolic, classical, dipole
+from .routes import Solved, Symbolic
 from .transfer import green, homogeneous
 
 _MOST = {1: 600, 2: 64, 3: 22}  # centres along an axis
@@ -59,31 +58,12 @@ class _Nonlinear:
         return self.part.inverse @ (solved @ problem.excess(u, 0 * problem.embedded.medium.expansions))
 
 
-class _Grid:
-    """The centres around one load, and the waves with k₁ > 0 between them."""
-
-    def __init__(self, transfer: IntegralTransfer, density: Density, width: float) -> None:
-        self.dim = dim = transfer.dim
-        self.half = max(2 * density.reach + 2.5 * transfer.size, 0.75 * width) + (dim == 1) * transfer.decay
-        step = max(min(transfer.size / (8 if dim == 1 else 1.8), 2.2 / density.bandwidth), 2 * self.half / _MOST[dim])
-        count = math.ceil(self.half / step)
-        self.centres = [(np.arange(-count, count) + 0.5) * self.half / count] * dim
-        self.waves = [(np.arange(-count * (axis > 0), count) + 0.5) * np.pi / self.half for axis in range(dim)]
-        self.volume, self.weight = (self.half / count) ** dim, (2 * self.half) ** -dim
-
-    def forward(self, values: Array) -> Array:
-        return self.volume * np.moveaxis(transform(np.moveaxis(values, -1, 0), self.centres, self.waves), 0, -1)
-
-    def backward(self, spectrum: Array) -> Array:
-        return (
-            2
-            * self.weight
-            * np.moveaxis(transform(np.moveaxis(spectrum, -1, 0), self.waves, self.centres, 1).real, 0, -1)
-        )
-
-    def spectrum(self, density: Density) -> Array:
-        """Return b̂ (waves…, d, 1)."""
-        return np.moveaxis(density.spectrum(self.waves), 0, -1)[..., None] * complex(density.volume * density.peak)
+def _grid(transfer: IntegralTransfer, density: Density, width: float) -> Antiperiodic:
+    """Return the centres around one load, and around a graded box of some width."""
+    dim = transfer.dim
+    half = max(2 * density.reach + 2.5 * transfer.size, 0.75 * width) + (dim == 1) * transfer.decay
+    step = max(min(transfer.size / (8 if dim == 1 else 1.8), 2.2 / density.bandwidth), 2 * half / _MOST[dim])
+    return Antiperiodic(dim, math.ceil(half / step), step)
 
 
 class RealSpace(Symbolic):
@@ -103,13 +83,13 @@ class RealSpace(Symbolic):
             if not one.embedded.medium.linear
         ]
 
-    def _relative(self, grid: _Grid) -> Array:
+    def _relative(self, grid: Antiperiodic) -> Array:
         """Return the density at the centres over that outside the box."""
         if not self.side:
             return np.ones((*map(len, grid.centres), 1))
         points = grid_points(grid.centres)
         places = np.moveaxis((points / self.side + 0.5) * self.densities.shape - 0.5, -1, 0)
-        inside = np.clip(0.5 + (self.side / 2 - np.abs(points)) / grid.volume ** (1 / self.dim), 0, 1).prod(axis=-1)
+        inside = np.clip(0.5 + (self.side / 2 - np.abs(points)) / grid.step, 0, 1).prod(axis=-1)
         return (1 + inside * (ndimage.map_coordinates(self.densities, places, order=1, mode="nearest") - 1))[..., None]
 
     def _excess(self, active: Array, fields: Array, forces: Array, rotations: Array) -> Array:
@@ -122,7 +102,7 @@ class RealSpace(Symbolic):
             out[..., run] = out[..., run] if shared else total(comm, out[..., run])
         return out
 
-    def _change(self, grid: _Grid, load: Array) -> Array:
+    def _change(self, grid: Antiperiodic, load: Array) -> Array:
         """Return the spectrum (waves…, parts, rows) of the states' change."""
         transfer, size = self.transfer, self.closure.size
         hole, excited, moved, drift = transfer.feedback(grid.waves)
@@ -162,23 +142,10 @@ class RealSpace(Symbolic):
         return (added + (homogeneous(transfer.host, grid.waves) @ mean)[..., None, :, :])[..., 0]
 
     def solve(self, density: Density, places: Places) -> Solved:
-        dim, grid, states = self.dim, _Grid(self.transfer, density, self.side), self.inversion(density, places)
-        change, waves = self._change(grid, grid.spectrum(density)), grid_points(grid.waves)
-        longest = grid_norms(grid.waves) < 1.001 * grid_norms(grid.waves).min()
-        gradients = 1j * change[longest, 0, :dim, None] * waves[longest, None]
-        stress = change[longest, 0, dim:].reshape(-1, dim, dim) - np.tensordot(
-            gradients, self.local.moduli[0], ((1, 2), (2, 3))
+        dim, grid = self.dim, _grid(self.transfer, density, self.side)
+        change, waves = self._change(grid, grid.spectrum(density)), grid_points(grid.waves)[grid.longest]
+        u, stress = change[grid.longest, 0, :dim], change[grid.longest, 0, dim:].reshape(-1, dim, dim)
+        stress = stress - np.einsum("ijmn,km,kn->kij", self.local.moduli[0], 1j * u, waves)
+        return Solved(
+            self.inversion(density, places) + grid.continued(change, self.local, places, stress.real.mean(axis=0))
         )
-        stress = (stress + stress.swapaxes(1, 2)).real.mean(axis=0) / 2
-        if dim > 1 and stress.any():
-            far = dipole(stress, grid.half / 3)
-            change -= (self.local.at(grid.waves) @ grid.spectrum(far)[..., None, :, :])[..., 0]
-            states += classical(self.local, far, places)
-        near = np.zeros((states[0].size, len(states)))
-        spectrum = np.moveaxis(change.reshape(*waves.shape[:-1], -1), -1, 0) * grid.weight
-        if dim == 1:  # a bar's change has settled at the grid's ends
-            at_places(spectrum, grid.waves, Places(None, np.clip(places.points, -grid.half, grid.half)), math.inf, near)
-        else:
-            at_places(spectrum, grid.waves, places, grid.half, near)
-            near *= np.clip(4 - 4 * np.abs(places.points).max(axis=1) / grid.half, 0, 1)
-        return Solved(states + near.T.reshape(states.shape))

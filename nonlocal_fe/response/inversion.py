@@ -5,6 +5,7 @@ in space, so the midpoint rule integrates it exactly, and each shell closer in g
 singularity itself, on a grid whose period is far longer than any distance asked for.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array
-from ..discretization.waves import Axes, grid_norms, transform
+from ..discretization.waves import Axes, grid_norms, phases, transform
 from .loads import Density
 from .places import Places
 from .transfer import Transfer
@@ -30,25 +31,40 @@ _WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
 _PIECE = 20_000  # waves
 
 
+def _on_grid(spectrum: Array, axes: Axes, grid: Axes) -> Array:
+    """Return 2 Re Σ spectrum e^(ikx). The first axis is the shortest, so it comes last, and in real arithmetic."""
+    partial = transform(spectrum, axes[1:], grid[1:], 1).reshape(len(spectrum), len(axes[0]), -1)
+    angles = np.outer(grid[0], axes[0]).astype(partial.real.dtype)
+    factors, parts = np.hstack([np.cos(angles), -np.sin(angles)]), np.concatenate([partial.real, partial.imag], axis=1)
+    values = parts[..., 0] @ (2 * factors.T) if len(axes) == 1 else 2 * factors @ parts
+    return values.reshape(len(spectrum), *map(len, grid))
+
+
 def at_places(spectrum: Array, axes: Axes, places: Places, within: float, out: Array) -> None:
     """Add 2 Re Σ spectrum e^(ikx) to `out` (rows, points), at the places no farther out than `within` on any axis."""
     start = 0
     for grid in places.grids:
-        kept = [np.flatnonzero(np.abs(axis) <= within) for axis in grid]
-        shape, box = tuple(map(len, grid)), [slice(run[0], run[-1] + 1) for run in kept]
-        values = transform(spectrum, axes, [axis[run] for axis, run in zip(grid, box, strict=True)], 1).real
-        out[:, start : start + math.prod(shape)].reshape(-1, *shape)[:, *box] += 2 * values
+        shape, box = tuple(map(len, grid)), _box(grid, within)
+        values = _on_grid(spectrum, axes, [axis[run] for axis, run in zip(grid, box, strict=True)])
+        out[:, start : start + math.prod(shape)].reshape(-1, *shape)[:, *box] += values
         start += math.prod(shape)
     near = np.flatnonzero(np.abs(places.probes).max(axis=1) <= within)
     for run in np.array_split(near, 1 + len(near) * spectrum[..., 0].size // 4_000_000) if len(near) else ():
-        phases = [
-            np.exp(1j * np.outer(axis, x)).astype(spectrum.dtype)
-            for axis, x in zip(axes, places.probes[run].T, strict=True)
+        factors = [
+            phases(np.outer(axis, x), spectrum.dtype) for axis, x in zip(axes, places.probes[run].T, strict=True)
         ]
-        values = (spectrum.reshape(-1, len(axes[-1])) @ phases[-1]).reshape(*spectrum.shape[:-1], -1)
-        for factors in phases[-2::-1]:
-            values = np.einsum("...kn,kn->...n", values, factors)
+        values = (spectrum.reshape(-1, len(axes[-1])) @ factors[-1]).reshape(*spectrum.shape[:-1], -1)
+        for factor in factors[-2::-1]:
+            values = np.einsum("...kn,kn->...n", values, factor)
         out[:, start + run] += 2 * values.real
+
+
+def _box(axes: Axes, within: float) -> Any:
+    """Return the slices of rising axes up to some size, or else of their least entries."""
+    bounds = [max(within, np.abs(axis).min()) for axis in axes]
+    return tuple(
+        slice(axis.searchsorted(-x), axis.searchsorted(x, "right")) for axis, x in zip(axes, bounds, strict=True)
+    )
 
 
 @dataclass(frozen=True)
@@ -119,39 +135,45 @@ class Inversion:
             self._shells.append(_Shell(axes, symbols, *arrays))
         return self._shells[number]
 
+    def _add(
+        self, number: int, last: bool, density: Density, limit: float, compliances: Array, places: Places, out: Array
+    ) -> None:
+        """Add one shell's part. Far out, only the inclusions' u keeps a tail from the other singular waves."""
+        shell, period, dim = self._shell(number), self.transfer.period, self.dim
+        box = _box(shell.axes, limit)
+        axes, fade = [axis[run] for axis, run in zip(shell.axes, box, strict=True)], np.square(shell.norms[box] / limit)
+        weights = (shell.as_last if last else shell.weights)[box] * np.exp(-9 * np.square(np.square(fade)))
+        load = density.spectrum(axes).astype(np.complex64) * (weights * np.float32(density.volume / self.reach**dim))
+        groups = [(slice(None), limit)]
+        if period is not None and dim == 2 and number > 1 and limit * period.max() > np.pi:
+            first, near = self.shape[1], np.pi / period.max()
+            groups = [(slice(first), near), (slice(first, first + dim), limit), (slice(first + dim, None), near)]
+        for rows, highest in groups:
+            part = _box(axes, highest)
+            symbols, forces = shell.symbols[:, rows, *box][:, :, *part], load[:, *part]
+            spectrum = symbols[0] * forces[0]
+            for column, component in zip(symbols[1:], forces[1:], strict=True):
+                spectrum += column * component
+            for row, i in np.argwhere(compliances[rows]):
+                spectrum[row] -= compliances[rows][row, i] * forces[i]
+            if len(spectrum):
+                waves = [axis[run] for axis, run in zip(axes, part, strict=True)]
+                at_places(spectrum, waves, places, math.inf if last else self._range(number), out[rows])
+
     def __call__(self, density: Density, places: Places) -> Array:
         """Return the states (points, parts, d + d²).
 
         The shortest waves move each point in proportion to its own load, so that part is taken in real space.
         """
-        limit, farthest = min(MARGIN * density.bandwidth, self.limit), max(np.abs(places.points).max(), self.reach)
-        compliances = [
-            float(np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)) for row in self._compliances
-        ]
-        out, number, last = np.zeros((len(self.units), len(places.points)), np.float32), 0, False
-        while not last:
-            shell, last = (
-                self._shell(number),
-                number > 0
-                and 2 * self._range(number) >= _LAST[self.dim] * (farthest + self._range(0) * (self.dim == 1)),
-            )
-            kept = [np.flatnonzero(np.abs(axis) <= max(limit, np.abs(axis).min())) for axis in shell.axes]
-            box: Any = tuple(slice(run[0], run[-1] + 1) for run in kept)
-            axes = [axis[run] for axis, run in zip(shell.axes, box, strict=True)]
-            weights = (shell.as_last if last else shell.weights)[box] * np.exp(
-                -9 * np.square(np.square(np.square(shell.norms[box] / limit)))
-            )
-            load = density.spectrum(axes).astype(np.complex64) * (
-                weights * np.float32(density.volume / self.reach**self.dim)
-            )
-            spectrum = shell.symbols[0, :, *box] * load[0]
-            for symbols, component in zip(shell.symbols[1:], load[1:], strict=True):
-                spectrum += symbols[:, *box] * component
-            for (row, i), compliance in zip(self._moving, compliances, strict=True):
-                spectrum[row] -= compliance * load[i]
-            at_places(spectrum, axes, places, math.inf if last else self._range(number), out)
-            number += 1
-        own = density(places.points).T / density.peak
-        for (row, i), compliance in zip(self._moving, compliances, strict=True):
-            out[row] += compliance * own[i]
+        limit, compliances = (
+            min(MARGIN * density.bandwidth, self.limit),
+            np.zeros((len(self.units), self.dim), np.float32),
+        )
+        for place, row in zip(self._moving, self._compliances, strict=True):
+            compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
+        farthest = max(np.abs(places.points).max(), self.reach) + self._range(0) * (self.dim == 1)
+        count = next(n for n in itertools.count(1) if 2 * self._range(n) >= _LAST[self.dim] * farthest)
+        out = compliances @ (density(places.points).T / density.peak).astype(np.float32)
+        for number in range(count + 1):
+            self._add(number, number == count, density, limit, compliances, places, out)
         return (out.T * (self.units * density.peak)).reshape(-1, *self.shape)

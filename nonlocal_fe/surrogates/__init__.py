@@ -1,4 +1,4 @@
-"""Operators that are learned from a dataset, and stand in for the microstructure. PyTorch is needed by `neural` alone."""
+"""Operators that are learned from a dataset, and stand in for the microstructure. Only `neural` needs PyTorch."""
 
 from .kernels import KernelSurrogate
 from .learning import MODELS, Learned, learn, read_surrogate

@@ -38,7 +38,7 @@ def _exponents(dim: int, degree: int) -> Array:
 
 
 def angular(directions: Array, degree: int) -> Array:
-    """Return the monomials of a degree, scaled so that their squares sum to one. They hold all harmonics of its parity."""
+    """Return the monomials of a degree, with squares that sum to one. They hold all harmonics of its parity."""
     powers = _exponents(directions.shape[1], degree)
     scales = [math.factorial(degree) / math.prod(map(math.factorial, row)) for row in powers]
     return (directions[:, None] ** powers).prod(axis=2) * np.sqrt(scales)

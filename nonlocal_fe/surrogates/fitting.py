@@ -24,7 +24,7 @@ _HORIZONS = {1: (0.5, 1.0, 1.6, 2.5, 4.0), 2: (0.5, 1.0, 1.6, 2.5), 3: (0.6, 1.2
 _DEGREES = {1: (4, 8, 14, 20), 2: (4, 8, 14), 3: (3, 7)}
 _FIELD_DEGREES = {1: (4, 8, 14, 20), 2: (4, 8), 3: (3, 6)}
 # A simpler kernel is preferred while its misfit is within this factor of the best one's, or below the floor.
-_SLACK, _FLOOR = 1.5, 3e-4**2
+_SLACK, _FLOOR = 1.1, 3e-4**2
 _LEAST_STIFFNESS = 0.1  # of a plain kernel's, at every wave
 
 
@@ -51,7 +51,7 @@ def _choices(problems: dict[float, Regression], degrees: Iterable[int], kept: Ca
 
 @dataclass(frozen=True, eq=False)
 class _ForceBasis:
-    """Legendre polynomials times the angular functions, then the state terms. A unit has about the medium's stiffness."""
+    """Legendre polynomials times the angular functions, then the state terms. Each has about the medium's moduli."""
 
     about: About
     horizon: float
@@ -160,7 +160,7 @@ def _force(spectra: Spectra, horizons: list[float], samples: int) -> tuple[Learn
 
 
 def _field_problem(spectra: Spectra, name: str, horizon: float, degree: int, samples: int) -> tuple[Regression, float]:
-    """Also return the unit of the unknowns, which run over (degrees, angular functions, d). A stress has its local limit."""
+    """Also return the unit of the unknowns (degrees, angular functions, d). A stress has its local limit."""
     about, sums, dim = spectra.about, spectra.sums[name], spectra.about.dim
     rays, stressed = Rays(dim, horizon, degree, float(spectra.norms.max())), name.endswith("stress")
     unit = (about.local.stiffness.max() / horizon if stressed else 1.0) * 5 / (UNIT_BALL[dim] * horizon**dim)

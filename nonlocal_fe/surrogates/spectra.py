@@ -24,7 +24,7 @@ _NODES = {1: 160, 2: 26, 3: 9}  # on each half of an axis
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """For each fold and wave, Σ û ûᴴ and Σ f̂ ûᴴ; and for each fold Σ |f̂|². A sample's whole field has the weight one."""
+    """For each fold and wave, Σ û ûᴴ and Σ f̂ ûᴴ; and for each fold Σ |f̂|². Each sample has the weight one."""
 
     squares: Array
     products: Array

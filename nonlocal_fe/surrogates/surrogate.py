@@ -82,7 +82,8 @@ class Surrogate(ABC):
         about, density = self.about, density_of(load, self.dim)
         if not 0.999 * about.radii[0] <= load.radius <= 1.001 * about.radii[1]:
             log.warning(
-                f"the load's radius {load.radius:.3g} lies outside the trained range, {about.radii[0]:.3g} to {about.radii[1]:.3g}"
+                f"the load's radius {load.radius:.3g} lies outside the trained range, "
+                f"{about.radii[0]:.3g} to {about.radii[1]:.3g}"
             )
         if not about.linear and (strain := peak_strain(about.local, density)) > 1.02 * about.strain:
             log.warning(f"the load's peak strain {strain:.3g} lies outside the trained range, 0 to {about.strain:.3g}")

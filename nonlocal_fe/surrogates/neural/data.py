@@ -1,0 +1,92 @@
+"""A dataset for PyTorch's loaders, and its samples on the uniform grid of a network."""
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+import torch
+from scipy.interpolate import make_interp_spline
+
+from ..._arrays import Array
+from ...discretization.waves import grid_norms, grid_points
+from ...response import Dataset, Sample, read_dataset
+from ...response.dataset_file import About, named
+from ..spectra import density_of
+
+
+class TorchDataset(torch.utils.data.Dataset):
+    """Each item holds "points", "force" and every field on one grid of a sample, so all have the same shapes."""
+
+    def __init__(self, dataset: Dataset | str | PathLike[str], level: int = 0) -> None:
+        self.dataset, self.level = dataset if isinstance(dataset, Dataset) else read_dataset(dataset), level
+
+    def __len__(self) -> int:
+        return len(self.dataset)
+
+    def __getitem__(self, number: int) -> dict[str, torch.Tensor]:
+        return {
+            name: torch.tensor(values[self.level], dtype=torch.float32)
+            for name, values in named(self.dataset[number]).items()
+        }
+
+
+def in_units(states: Array, about: About, spacing: float) -> Array:
+    """Return states with u over the spacing, the inclusions' less the medium's, and σ over the stiffness."""
+    dim, scaled = about.dim, states / about.local.stiffness.max()
+    scaled[..., :dim] = states[..., :dim] / spacing
+    scaled[..., 1:, :dim] -= scaled[..., :1, :dim]
+    return scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A sample in a network's units, with the grid's axes last. Only `u` has a rim for it to look into."""
+
+    u: torch.Tensor
+    force: torch.Tensor
+    states: torch.Tensor
+    window: torch.Tensor
+    filter: torch.Tensor
+    """Takes the spectrum of a force to about the displacement that it causes."""
+
+    @classmethod
+    def of(cls, sample: Sample, about: About, spacing: float, rim: int) -> "Example":
+        density, dim, pyramid = density_of(sample), about.dim, sample.pyramid
+        count = math.ceil((1.25 * density.reach + 0.4 * about.length) / spacing)
+        axis = np.arange(-count - rim, count + rim + 1) * spacing
+        states = np.zeros((*[len(axis)] * dim, *sample.fields.states.shape[-2:]))
+        for level in reversed(range(min(pyramid.levels, 3))):
+            known, values = pyramid.grids[level][0], sample.fields.states[level].astype(float)
+            weights = make_interp_spline(known, np.eye(len(known)))(np.clip(axis, known[0], known[-1]))
+            for a in range(dim):
+                values = np.moveaxis(np.tensordot(weights, values, (1, a)), 0, a)
+            blend = np.clip(8 - 8 * np.abs(grid_points([axis] * dim)).max(axis=-1) / known[-1], 0, 1)[..., None, None]
+            states += (values - states) * (blend if states.any() else 1)
+        states, core = np.moveaxis(in_units(states, about, spacing), (-2, -1), (0, 1)), [slice(rim, -rim)] * dim
+        points = grid_points([axis[rim:-rim]] * dim)
+        force = (
+            np.moveaxis(density(points.reshape(-1, dim)).reshape(points.shape), -1, 0)
+            * spacing
+            / about.local.stiffness.max()
+        )
+        window = np.sin(np.pi / 2 * np.clip((1 - np.abs(points) / (count * spacing)) / 0.2, 0, 1)).prod(axis=-1)
+        turns = 2 * np.pi * np.fft.fftfreq(2 * count + 1)
+        phases = grid_norms([*[turns] * (dim - 1), turns[: count + 1]]) * density.reach / spacing
+        arrays = states[0, :dim], force, states[:, :, *core], window, 1 / (4 + phases**2)
+        return cls(*(torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays))
+
+    def smoothed(self, forces: torch.Tensor) -> torch.Tensor:
+        """Return fields (…, d, grid…) as real vectors whose length measures the displacement that they cause."""
+        dim = self.window.ndim
+        spectrum = torch.fft.rfftn(forces * self.window, dim=tuple(range(-dim, 0))) * self.filter
+        return torch.view_as_real(spectrum).flatten(-dim - 2)
+
+    def misfits(self, force: torch.Tensor, states: torch.Tensor) -> torch.Tensor:
+        """Return the squared relative errors of the force, and of the other fields together."""
+        dim, errors = self.window.ndim, (states - self.states) ** 2
+        moved = errors[1:, :dim].sum() / (self.states[0, :dim] ** 2).sum() / max(len(states) - 1, 1)
+        others = moved + errors[:, dim:].sum() / (self.states[:, dim:] ** 2).sum()
+        return torch.stack(
+            [(self.smoothed(force - self.force) ** 2).sum() / (self.smoothed(self.force) ** 2).sum(), others]
+        )

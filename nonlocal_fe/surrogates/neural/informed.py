@@ -1,0 +1,139 @@
+"""Networks that solve a peridynamic problem on a part, informed by its equations or by its energy."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ... import progress
+from ..._arrays import Array
+from ...discretization import Loading
+from ...errors import InputError, require_choice
+from ...fem import BodyForce, Fixed, Solution
+from ...fem.assembly import assemble
+from ...fem.body import applied, loose_modes
+from ...fem.setup import make_form, sampled
+from ...linalg import alone
+from ...mesh import MeshCell
+from .peridynamic import perceptron
+
+_PATIENCE = 12
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InformedSolution(Solution):
+    """A body's fields by a `network`, which maps scaled points and their phase to displacements."""
+
+    network: nn.Module = field(repr=False)
+    losses: Array = field(repr=False)
+
+
+class _Descent:
+    """Levenberg–Marquardt steps on ½ uᵀ A u − fᵀ u, where u is a network's output on the free unknowns."""
+
+    def __init__(self, network: nn.Module, inputs: Tensor, free: Array, matrix: Array, load: Array) -> None:
+        self.network, self.inputs, self.free, self.matrix, self.load = network, inputs, free, matrix, load
+        self.weights, self.damping = nn.utils.parameters_to_vector(network.parameters()).detach(), 1e-3
+
+    def _output(self, weights: Tensor, inputs: Tensor) -> Tensor:
+        named = dict(self.network.named_parameters())
+        parts = zip(named, weights.split([one.numel() for one in named.values()]), strict=True)
+        return torch.func.functional_call(
+            self.network, {name: part.view_as(named[name]) for name, part in parts}, inputs
+        )
+
+    def values(self, weights: Tensor) -> Array:
+        return self._output(weights, self.inputs).numpy().ravel()[self.free]
+
+    def loss(self, weights: Tensor) -> float:
+        u = self.values(weights)
+        return float(u @ (self.matrix @ u / 2 - self.load))
+
+    def step(self) -> float:
+        slopes = torch.func.vmap(torch.func.jacrev(self._output), (None, 0))(self.weights, self.inputs)
+        slopes, now = slopes.flatten(0, 1).numpy()[self.free], self.loss(self.weights)
+        curvature, gradient = (
+            slopes.T @ (self.matrix @ slopes),
+            slopes.T @ (self.matrix @ self.values(self.weights) - self.load),
+        )
+        for _ in range(12):
+            damped = curvature + self.damping * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
+            trial = self.weights - torch.tensor(np.linalg.solve(damped, gradient))
+            if (loss := self.loss(trial)) < now:
+                self.weights, self.damping = trial, max(self.damping / 5, 1e-14)
+                return loss
+            self.damping *= 4
+        return now
+
+
+def solve_informed(
+    body: MeshCell,
+    conditions: Sequence[Fixed | BodyForce],
+    informed: str = "energy",
+    *,
+    width: int = 24,
+    steps: int = 150,
+    seed: int = 0,
+) -> InformedSolution:
+    """Solve a body with linear laws, given or learned, by a network. Each rank works alone.
+
+    The mesh's nodes are the collocation points, and its elements carry the bonds' quadrature. Constraints hold exactly.
+
+    Args:
+        body: As in `fem.solve`.
+        conditions: As in `fem.solve`. They must hold every rigid motion.
+        informed: "energy" minimises the potential, and "physics" the squared residual of equilibrium.
+        width: Of the two hidden layers.
+        steps: The most Gauss–Newton steps. They end earlier once the loss no longer falls.
+        seed: Of the first weights.
+    """
+    require_choice("informed", informed, ("energy", "physics"))
+    if not body.medium.linear:
+        raise InputError("an informed network takes linear laws; use fem.solve for the others")
+    started, medium, form = time.perf_counter(), body.medium, make_form(body, None, alone(), 1, 1.0)
+    space, (owners, given, forces) = form.space, applied(conditions, body, form.space)
+    if len(loose_modes(space, owners >= 0)):
+        raise InputError("the body can still move rigidly; fix a region")
+    loading = Loading(["load"], np.zeros((1, space.dim, space.dim)), medium.eigenstrains[None])
+    parts, free = assemble(form, loading.strains[:, medium.solid]), (owners < 0).ravel()
+    whole, assembled = parts.matrix().to_scipy(), time.perf_counter()
+    matrix, load = whole[free][:, free], (forces.ravel() - parts.loads[0] - whole @ given.ravel())[free]
+    scale = max(
+        np.abs(given).max(), np.abs(load).sum() * space.mesh.size.max() ** (2 - space.dim) / medium.moduli.max()
+    )
+    if informed == "physics":  # each residual counts by the displacement that would relieve it
+        weighted = matrix / matrix.diagonal()[:, None]
+        matrix, load = (weighted.T @ weighted).tocsr(), weighted.T @ (load / matrix.diagonal())
+
+    phases = np.zeros((space.nodes, len(form.medium.phases)))
+    phases[space.cell_nodes, form.phases[:, None]] = 1.0
+    places = 3 * (space.coordinates - space.mesh.box.mean(axis=0)) / space.mesh.size
+    inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True)]))
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        network = perceptron(inputs.shape[1], width, width, space.dim).double().requires_grad_(False)
+    descent, losses = _Descent(network, inputs, free, matrix, load / (scale or 1.0)), [0.0]
+    for _ in progress.track(range(steps), "training"):
+        losses.append(descent.step())
+        if len(losses) > _PATIENCE and losses[-1] >= losses[-_PATIENCE] * (1 + 1e-9):
+            break
+    nn.utils.vector_to_parameters(descent.weights, network.parameters())
+    u = given.ravel().copy()
+    u[free] = scale * descent.values(descent.weights)
+    nodal, residual = u.reshape(space.nodes, 1, -1), (whole @ u + parts.loads[0]).reshape(forces.shape) - forces
+    held, ended = [k for k, one in enumerate(conditions) if isinstance(one, Fixed)], time.perf_counter()
+    return InformedSolution(
+        body=body,
+        fields=sampled(form, medium, loading, nodal, *form.stress(loading.strains[:, medium.solid], nodal)),
+        reactions=np.array([(residual * (owners == k)).sum(axis=0) for k in held]),
+        network=network,
+        losses=np.array(losses[1:]),
+        method=f"{informed}-informed",
+        unknowns=len(descent.weights),
+        iterations=[len(losses) - 1],
+        timings={"assemble": assembled - started, "solve": ended - assembled, "total": ended - started},
+        comm=space.comm,
+    )

@@ -1,0 +1,193 @@
+"""A trained network as a surrogate: its small-strain symbols, and its solve for a new load."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..._arrays import Array
+from ...discretization.endless import UNSTABLE
+from ...discretization.waves import Axes, grid_norms, grid_points
+from ...linalg import fixed_point
+from ...response.antiperiodic import Antiperiodic
+from ...response.dataset_file import About
+from ...response.loads import Density
+from ...response.places import Places, Pyramid
+from ...response.routes import Route, Solved, Symbolic
+from ...response.transfer import driven
+from ..surrogate import Surrogate
+from .convolutional import NonlocalLayers
+from .peridynamic import REACH, BondNetworks, Bonds
+
+
+class Network(nn.Module):
+    """Either model, on a grid whose `spacing` is its unit of length, with the largest modulus as its unit of stress.
+
+    The nonlocal operator adds its layers to the peridynamic one's linearisation.
+    """
+
+    def __init__(self, model: str, about: About) -> None:
+        super().__init__()
+        dim, self.model, self.modulus = about.dim, model, float(about.local.stiffness.max())
+        self.spacing = max(about.horizon * 1.35, 0.5 * about.length) / REACH[dim]
+        strain = 1.5 * about.strain or 1.0
+        self.linear = about.linear
+        self.bonds = Bonds(dim, strain)
+        self.tables = BondNetworks(self.bonds, about.local_moduli / self.modulus)
+        self.layers = (
+            NonlocalLayers(dim, len(about.local_moduli), strain / 1.5) if model == "nonlocal-operator" else None
+        )
+        self.rim = max(self.bonds.rim, NonlocalLayers.rim)
+
+    def cropped(self, u: Tensor, rim: int) -> Tensor:
+        """Cut u's grid so that a module with this rim ends at the network's."""
+        return u[:, *(slice(self.rim - rim, n - self.rim + rim) for n in u.shape[1:])]
+
+    def linearised(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the fields of `forward` at small strains."""
+        small = 1e-7 * self.bonds.strain / float(u.abs().max())
+        force, states = self.bonds.fields(small * self.cropped(u, self.bonds.rim).double(), self.tables())
+        return (force / small).to(u.dtype), (states / small).to(u.dtype)
+
+    def forward(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the body force (d, grid…) and the states (parts, rows, grid…) of u, a `rim` inside its grid."""
+        if self.layers is None and not self.linear:
+            return self.bonds.fields(self.cropped(u, self.bonds.rim), self.tables())
+        force, states = self.linearised(u)
+        more = self.layers(self.cropped(u, self.layers.rim).float()) if self.layers and not self.linear else (0.0, 0.0)
+        return force + more[0], states + more[1]
+
+    def symbols(self, waves: Array) -> tuple[Array, Array]:
+        """Return K̂, and the states of unit waves of displacement, in the medium's own units."""
+        slopes, (force, stress) = self.tables.rest().detach().numpy(), self.bonds.symbols(waves * self.spacing)
+        moved = np.einsum("hb,kbij->khij", slopes[1::2], force) * (np.arange(len(slopes) // 2) > 0)[:, None, None]
+        stresses = np.einsum("hb,kbij->khij", slopes[2::2], stress) * self.modulus / self.spacing
+        stiffness = np.tensordot(force, slopes[0], (1, 0)) * self.modulus / self.spacing**2
+        return stiffness, np.concatenate([moved + np.eye(waves.shape[1]), stresses], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Transfer:
+    network: Network
+    dim: int
+    decay: float
+    limit: float
+    period = None
+
+    def symbols(self, axes: Axes) -> tuple[Array, Array]:
+        """Return K̂⁻¹ and the states of unit displacements. The stiffness of every wave is kept positive."""
+        waves, network = grid_points(axes), self.network
+        flat = waves.reshape(-1, self.dim)
+        parts = [network.symbols(run) for run in np.array_split(flat, 1 + len(flat) // 4000)]
+        stiffness, states = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        squares = (flat**2).sum(axis=1, keepdims=True)
+        strengths, modes = np.linalg.eigh(stiffness)
+        least = 0.02 * network.modulus * squares / (1 + squares * (network.spacing * network.bonds.reach) ** 2 / 6)
+        compliance = (modes / np.maximum(strengths, least)[:, None]) @ modes.swapaxes(1, 2)
+        return compliance.reshape(*waves.shape, -1), states.reshape(*waves.shape[:-1], *states.shape[1:])
+
+    def at(self, axes: Axes) -> Array:
+        compliance, states = self.symbols(axes)
+        return driven(states, compliance)
+
+
+class _Nonlinear(Symbolic):
+    """Solves for the change that the network's nonlinear part makes to its linear solution."""
+
+    transfer: _Transfer
+
+    def _excess(self, u: Array) -> tuple[Array, Array]:
+        """Return the nonlinear part's body force and states, in the medium's units, with the grid's axes first."""
+        network, dim = self.transfer.network, self.transfer.dim
+        with torch.no_grad():
+            given = torch.tensor(np.moveaxis(u, -1, 0) / network.spacing)
+            force, states = (
+                (whole - part).numpy() for whole, part in zip(network(given), network.linearised(given), strict=True)
+            )
+        states[:, :dim], states[:, dim:] = states[:, :dim] * network.spacing, states[:, dim:] * network.modulus
+        return np.moveaxis(force, 0, -1) * network.modulus / network.spacing, np.moveaxis(states, (0, 1), (-2, -1))
+
+    def solve(self, density: Density, places: Places) -> Solved:
+        network, dim = self.transfer.network, self.transfer.dim
+        inner = math.ceil(1.7 * density.reach / network.spacing) + 2 * network.bonds.reach
+        count = inner + network.rim
+        grid = Antiperiodic(dim, math.ceil(1.4 * count), network.spacing)
+        seen, loaded = ([grid.centres[0][np.abs(grid.centres[0]) < n * network.spacing]] * dim for n in (count, inner))
+        pyramid = Pyramid(dim, float(seen[0][-1]), 1, 2 * count)
+        start = self.inversion(density, Places(pyramid, np.empty((0, dim))))[:, 0, :dim].reshape(
+            *pyramid.shape[1:], dim
+        )
+        compliance, states = self.transfer.symbols(grid.waves)
+        compliance = compliance * np.exp(-((grid_norms(grid.waves) * network.spacing / 2) ** 8))[..., None, None]
+        window = np.sin(np.pi / 2 * np.clip(3.5 * (1 - grid_norms(loaded) / loaded[0][-1]), 0, 1))[..., None] ** 2
+
+        def moved(change: Array) -> tuple[Array, Array]:
+            """The window would leave a net force, which is taken off."""
+            force, excess = self._excess(start + change.reshape(start.shape))
+            force = window * (force - np.sum(window * force, axis=tuple(range(dim))) / window.sum())
+            return -compliance @ grid.forward(force, loaded)[..., None], excess * window[..., None]
+
+        change = fixed_point(
+            lambda x: start.ravel() + grid.backward(moved(x - start.ravel())[0][..., 0], seen).ravel(),
+            start.ravel(),
+            1e-4,
+            UNSTABLE,
+        )
+        spectrum, excess = moved(change - start.ravel())
+        added = grid.forward(excess.reshape(*excess.shape[:dim], -1), loaded).reshape(states.shape[:-1])
+        change = driven(states, spectrum)[..., 0] + added
+        longest = grid.longest
+        # The far field follows the force operator, whatever the stress's own network says.
+        forces = np.linalg.solve(compliance[longest], spectrum[longest])[..., 0]
+        return Solved(
+            self.inversion(density, places) + grid.continued(change, self.local, places, grid.dipole_of(forces))
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class NeuralSurrogate(Surrogate):
+    """A `network` that maps the mean displacement on a grid to the body force and the other three fields."""
+
+    network: Network
+
+    @property
+    def model(self) -> str:
+        return self.network.model
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: values.numpy() for name, values in self.network.state_dict().items()}
+
+    @classmethod
+    def of(cls, model: str, arrays: Mapping[str, Any], about: About, case: Any) -> Self:
+        network = Network(model, about)
+        network.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
+        return cls(about=about, case=case, network=network.requires_grad_(False))
+
+    def route(self, reach: float, limit: float) -> Route:
+        limit = min(limit, np.pi / self.network.spacing)
+        transfer = _Transfer(self.network, self.dim, (10 if self.dim == 1 else 4) * self.about.length, limit)
+        return (Symbolic if self.about.linear else _Nonlinear)(transfer, reach, limit)
+
+    def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
+        network, bonds = self.network, self.network.bonds
+        along, slopes = np.flatnonzero(bonds.offsets[:, 0] == bonds.lengths), network.tables.rest().detach().numpy()
+        curves = {"force": slopes[0, along] * network.modulus, "stress": slopes[2, along] * network.modulus}
+        found = {"stiffness of the bonds along x": ("bond length", bonds.lengths[along] * network.spacing, curves)}
+        if not self.about.linear:
+            strains, x = np.linspace(-1, 1, 21) * self.about.strain, np.indices([2 * network.rim + 1] * self.dim)
+            with torch.no_grad():
+                fields = [
+                    torch.tensor(x * np.eye(self.dim)[0].reshape(-1, *[1] * self.dim) * (strain + 1e-9))
+                    for strain in strains
+                ]
+                stresses = network.modulus * np.array([network(u)[1][:, self.dim].numpy().ravel()[:2] for u in fields])
+            found["stress under a uniform strain along x"] = (
+                "strain",
+                strains,
+                dict(zip(("medium", "inclusions"), stresses.T, strict=False)),
+            )
+        return found
