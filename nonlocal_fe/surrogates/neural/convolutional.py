@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 _WIDTH = 16
-_DILATIONS = (1, 2, 2)
+_DILATIONS = (1, 2)
 
 
 def differences(field: Tensor, dim: int) -> Tensor:
@@ -14,13 +14,21 @@ def differences(field: Tensor, dim: int) -> Tensor:
     return torch.stack(parts, dim=1) / 2
 
 
+def _blurred(field: Tensor, dim: int) -> Tensor:
+    """Average over two points on each side. Without that, short waves would meet a stiffness that bonds do not have."""
+    for axis in [*range(-dim, 0)] * 2:
+        count = field.shape[axis] - 2
+        field = (field.narrow(axis, 0, count) + 2 * field.narrow(axis, 1, count) + field.narrow(axis, 2, count)) / 4
+    return field
+
+
 class NonlocalLayers(nn.Module):
     """What the fields have beyond a linear operator: the layers give the coefficients of a quadratic form in ∇u.
 
     So it fades with the strain, and the far field keeps the effective stiffness. The force is a stress's divergence.
     """
 
-    rim = sum(_DILATIONS) + 2
+    rim = sum(_DILATIONS) + 6
 
     def __init__(self, dim: int, parts: int, strain: float) -> None:
         super().__init__()
@@ -38,13 +46,14 @@ class NonlocalLayers(nn.Module):
 
     def forward(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return the body force and the states, a `rim` inside u's grid."""
-        dim, gradient = self.dim, differences(u, self.dim).flatten(0, 1) / self.strain
+        dim, gradient = self.dim, differences(_blurred(u, self.dim), self.dim).flatten(0, 1) / self.strain
         z = self.lift(gradient)
         for kernel, step in zip(self.kernels, _DILATIONS, strict=True):
             z = nn.functional.gelu(self._inner(z, step) + kernel(z))
         gradient = self._inner(gradient, sum(_DILATIONS))
         squares = gradient[self.pairs[0]] * gradient[self.pairs[1]]
         out = self.strain * self.project(self.gates(z) * torch.cat([squares, squares]))
+        out = _blurred(out, dim)
         slopes = differences(out[: dim * dim], dim).unflatten(0, (dim, dim))
         states = self._inner(out[dim * dim :], 1).unflatten(0, (self.parts, -1))
         kept = torch.ones(states.shape[:2])

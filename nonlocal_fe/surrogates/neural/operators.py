@@ -134,8 +134,9 @@ class _Nonlinear(Symbolic):
         change = fixed_point(
             lambda x: start.ravel() + grid.backward(moved(x - start.ravel())[0][..., 0], seen).ravel(),
             start.ravel(),
-            1e-4,
+            3e-4,
             UNSTABLE,
+            most=40,
         )
         spectrum, excess = moved(change - start.ravel())
         added = grid.forward(excess.reshape(*excess.shape[:dim], -1), loaded).reshape(states.shape[:-1])

@@ -22,6 +22,7 @@ from ...discretization.waves import grid_points
 REACH = {1: 8, 2: 4, 3: 2}
 """The horizon, in spacings."""
 _NODES = 4
+_RIDGE = 1e-4
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -155,7 +156,7 @@ class BondNetworks(nn.Module):
         )
         self.pairs, self.state = perceptron(2 + dim * dim, 32, 32, heads).double(), perceptron(1, 16, heads).double()
         moduli, wanted = bonds.moduli().reshape(len(n) + 1, -1), local_moduli.reshape(len(local_moduli), -1)
-        spread = np.append(bonds.lengths**-4.0, 0.1)[:, None]
+        spread = np.append(np.exp(-((bonds.lengths / (0.8 * bonds.reach)) ** 4)), 1.0)[:, None]
         inverse = spread * moduli @ np.linalg.pinv(moduli.T @ (spread * moduli), 1e-10)
         start = np.zeros((heads, len(moduli)))
         start[[0, *range(2, heads, 2)]] = wanted[[0, *range(len(wanted))]] @ inverse.T
@@ -167,9 +168,16 @@ class BondNetworks(nn.Module):
         """Return the slopes (heads, rows) at zero stretch."""
         return self.start + (self.free @ self.slopes[..., None])[..., 0]
 
+    def penalty(self) -> Tensor:
+        """Keep the slopes near the plain kernel's, and those of the force's bonds positive, so that every wave is stable."""
+        return (
+            _RIDGE * self.slopes.square().sum()
+            + 100 * (0.05 * self.start[0, :-1] - self.rest()[0, :-1]).relu().square().sum()
+        )
+
     def forward(self) -> Tensor:
         """The secant modulus is the slope at rest, plus the stretch times a network's output."""
-        sizes = self.start[0, :-1].abs().mean()
+        sizes = self.rest()[0, :-1, None, None].abs()
         outputs = torch.cat([self.pairs(self.inputs) * sizes, self.state(self.x[:, None])[None] / 4]) * self.x[:, None]
         tables = torch.einsum("nx,bxh->hbn", self.fit, outputs)
         level = self.rest() - tables @ torch.tensor(self.bonds.at_rest)

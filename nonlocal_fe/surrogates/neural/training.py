@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 
 _VALIDATION = 6  # one sample in so many
 _PATIENCE = 40  # epochs without a better validation
-_SMOOTHNESS = 1e-6
 _OTHERS = 0.2  # the weight of the other fields beside the force
 
 
@@ -119,9 +118,9 @@ def _bond_stage(network: Network, training: list[Example], validation: list[Exam
     tables, fitted, checked = network.tables, _quadratic(network, training), _quadratic(network, validation)
 
     def loss() -> Tensor:
-        return fitted(tables()) + _SMOOTHNESS * tables.slopes.square().sum()
+        return fitted(tables()) + tables.penalty()
 
-    return _Stage("bond networks", tables, 0.01, lambda _: (loss() for _ in range(25)), lambda: checked(tables()))
+    return _Stage("bond networks", tables, 0.005, lambda _: (loss() for _ in range(25)), lambda: checked(tables()))
 
 
 def _layer_stage(network: Network, training: list[Example], validation: list[Example]) -> _Stage:
@@ -139,7 +138,7 @@ def _layer_stage(network: Network, training: list[Example], validation: list[Exa
         batches = np.array_split(random.permutation(len(training)), 1 + len(training) // 4)
         return (loss(training[k] for k in batch) for batch in batches)
 
-    return _Stage("nonlocal layers", layers, 0.01, steps, lambda: loss(validation))
+    return _Stage("nonlocal layers", layers, 0.02, steps, lambda: loss(validation))
 
 
 def train(
