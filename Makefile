@@ -27,6 +27,7 @@ benchmarks: $(READY)
 	.venv/bin/python benchmarks/convergence.py
 	.venv/bin/python benchmarks/closures.py
 	.venv/bin/python benchmarks/response.py
+	.venv/bin/python benchmarks/surrogates.py kernels speed
 
 meshes: $(READY)
 	for case in meshes/*.toml; do \

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Install the built wheel in a plain environment without PETSc, and run the main job outside the checkout.
+# The neural tests run here too, on the CPU build of PyTorch.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -24,3 +25,9 @@ assert one["engine"] == other["engine"] == "scipy"
 assert abs(one["stiffness"][0][0] / other["stiffness"][0][0] - 1) < 3e-3
 print("The wheel works without PETSc.")
 PYTHON
+
+# Where this would bring the CUDA build, name PyTorch's CPU index in PIP_EXTRA_INDEX_URL.
+plain/bin/pip install --quiet pytest hypothesis
+plain/bin/pip install --quiet torch==2.13.0
+cp -r "$root/tests" "$root/pyproject.toml" .
+plain/bin/pytest --quiet tests/surrogates/test_neural.py

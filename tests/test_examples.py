@@ -43,6 +43,19 @@ def test_demo_of_a_study(tmp_path, name):
 
 
 @needs_mpi
+def test_a_learned_kernel_on_a_part_recovers_the_stress_in_its_fibres(tmp_path):
+    done = python(ROOT / "demos/learned_part.py", tmp_path, ranks=2)
+    assert done.returncode == 0 and float(done.stdout.split()[-1]) < 0.06, done.stderr
+
+
+def test_samples_cut_inside_their_rve_train_a_worse_surrogate(tmp_path):
+    cut, complete = (
+        float(line.split()[-1]) for line in python(ROOT / "demos/cut_samples.py", tmp_path).stdout.splitlines()[1:]
+    )
+    assert cut > 5 * complete
+
+
+@needs_mpi
 def test_a_meshed_cloud_on_two_ranks_agrees_with_the_lattice():
     done = python(ROOT / "demos/cloud.py", 2, ranks=2)
     assert "on 2 ranks" in done.stdout and float(done.stdout.split()[-1]) < 0.02, done.stderr

@@ -1,0 +1,115 @@
+"""Surrogates: their errors under loads of other shapes than the training's, and their speed."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import Memory, best_of, main, report, run
+
+import nonlocal_fe as nfe
+from nonlocal_fe.response.loads import Density
+from nonlocal_fe.response.places import Places, Pyramid
+from nonlocal_fe.response.routes import classical
+from nonlocal_fe.response.study import Study
+from nonlocal_fe.surrogates import errors_of
+
+
+def cell(dim, young, horizon, **law):
+    matrix, inclusion = (nfe.BondBased(young=modulus, horizon=horizon, **law) for modulus in (1, young))
+    return nfe.UnitCell([1] * dim, matrix, [nfe.Ball([0.5] * dim, 0.3, inclusion)])
+
+
+def scattered(dim):
+    matrix, inclusion = nfe.BondBased(young=1, horizon=0.375), nfe.BondBased(young=5, horizon=0.375)
+    return nfe.RandomMedium(matrix, inclusion, nfe.Particles(dimension=dim, radius=0.5, fraction=0.25))
+
+
+MEDIA = {
+    "1D periodic": (cell(1, 5, 0.25), {}),
+    "1D random": (scattered(1), {}),
+    "2D periodic": (cell(2, 10, 0.25), {}),
+    "2D random": (scattered(2), {"spacing": 0.08}),
+    "3D periodic": (cell(3, 5, 0.375), {"spacing": 0.1}),
+}
+
+
+def kernel_errors(name):
+    """Return the radius of each test load, and the errors of the surrogate and of the local model in each field."""
+    (medium, settings), rows = MEDIA[name], []
+    dim = medium.dim
+    with tempfile.TemporaryDirectory() as folder:
+        made = nfe.dataset(medium, Path(folder) / "dataset.h5", loads=40 if dim < 3 else 15, **settings)
+        surrogate = nfe.learn(made.path).surrogate
+    exact = Study(medium, 0.7, 4, {1: 100, 2: 27, 3: 17}[dim], 0.01, settings, None).route
+    for shape, radius in zip(
+        ["bump", "sine", "off-centre", "uniaxial"] * 2, [0.7, 1, 1.3, 1.7, 2.2, 3, 3.5, 4], strict=True
+    ):
+        density, places = (
+            Density(nfe.CompactLoad(shape, radius), dim),
+            Places(Pyramid(dim, 1.2 * radius, 2, 21), np.empty((0, dim))),
+        )
+        states = [route.solve(density, places).states for route in (exact, surrogate.route_for(density))]
+        truth, *others = (
+            nfe.response.MeanFields(one, surrogate.about.shares).named()
+            for one in (*states, classical(exact.local, density, places))
+        )
+        errors = [
+            [np.abs(one[key] - field).max() / np.abs(field).max() for key, field in truth.items()] for one in others
+        ]
+        rows.append([radius, *(100 * np.array(errors)).ravel().tolist()])
+    return rows
+
+
+def kernels():
+    print("| Medium | u | u, radius ≥ 3 | Times closer than local | σ | Inclusion fields | The same, radius ≥ 3 |")
+    for name in MEDIA:
+        rows = np.array(run(kernel_errors, name))
+        (own, local), wide = np.split(rows[:, 1:], 2, axis=1), rows[:, 0] >= 3
+        closer = np.median((local[:, 0] / own[:, 0])[local[:, 0] >= 2])
+        figures = own[:, 0].max(), own[wide, 0].max(), closer, own[:, 1].max(), own[:, 2:].max(), own[wide, 2:].max()
+        print(f"| {name} | " + " | ".join(f"{figure:.3g}" for figure in figures) + " |", flush=True)
+
+
+def fitting(path):
+    memory, learned = Memory(), nfe.learn(path)
+    return learned.timings["solve"], memory.start + memory.peak()
+
+
+def speed():
+    medium, load, probes = MEDIA["2D periodic"][0], nfe.CompactLoad("bump", 2), [[0.5, 0], [1, 0.5], [1.5, 1.5], [3, 0]]
+    with tempfile.TemporaryDirectory() as folder:
+        few, many = (nfe.dataset(medium, Path(folder) / f"{loads}.h5", loads=loads) for loads in (40, 160))
+        (_, small), (seconds, large) = (run(fitting, str(made.path)) for made in (few, many))
+        surrogate = nfe.learn(few.path).surrogate
+    report("160 loads: fitting over making the dataset, time", seconds / many.timings["total"], most=1)
+    report("Fitting 160 loads over 40, memory", large / small, most=1.1)
+    start = time.perf_counter()
+    nfe.respond(medium, load, probes, route="direct", standard_error=0.005, levels=1)
+    averaging = time.perf_counter() - start
+    report(
+        "Averaging resolved solves to 0.5% over a prediction, time",
+        averaging / best_of(20, lambda: surrogate.predict(load, probes)),
+        least=1000,
+    )
+
+
+def neural():
+    """Needs PyTorch. The test loads are held-out ones, and their labels carry the noise of the clouds."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"loads": 40, "strain": 0.2, "spacing": 1 / 8, "realisations": 2, "tolerance": 0.02}
+        data = nfe.read_dataset(
+            nfe.dataset(cell(2, 5, 0.375, law="cubic"), Path(folder) / "dataset.h5", **settings).path
+        )
+        for model in nfe.surrogates.MODELS:
+            errors = errors_of(nfe.learn(data, model, epochs=120).surrogate, list(data)[4::5])[0]["displacement"]
+            report(f"{model}: median error of the displacement, %", 100 * np.median(errors))
+            report(
+                f"{model}: largest, %",
+                100 * errors.max(),
+                most={"kernel": None, "peridynamic-operator": 3}.get(model, 5),
+            )
+
+
+if __name__ == "__main__":
+    main([kernels, speed, neural])
