@@ -18,6 +18,5 @@ beyond = np.mean([sample.rve_radius["displacement"] > sample.pyramid.half_width 
 print(f"The RVE reaches past the cut in {beyond:.0%} of the samples. Largest errors on unseen loads, in per cent:")
 for name, samples in {"cut off": [sample.cut(1) for sample in training], "complete": training}.items():
     errors = errors_of(nfe.learn(samples, about=data.about).surrogate, unseen)[0]
-    print(
-        f"{name:>9}:  inclusion displacement {100 * errors['inclusion_displacement'].max():.3f}  displacement {100 * errors['displacement'].max():.3f}"
-    )
+    inside, mean = (100 * errors[key].max() for key in ("inclusion_displacement", "displacement"))
+    print(f"{name:>9}:  inclusion displacement {inside:.3f}  displacement {mean:.3f}")

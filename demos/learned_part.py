@@ -28,8 +28,6 @@ resolved = np.tensordot(weights / weights.sum(axis=1, keepdims=True), fine.field
 
 nfe.io.write(coarse, out)
 if coarse.comm.rank == 0:
-    tips = [np.linalg.norm(one.displacement, axis=1).max() for one in (coarse, fine)]
-    print(
-        f"{coarse.unknowns:,} unknowns against {fine.unknowns:,}; largest displacement {tips[0]:.4g} against {tips[1]:.4g}"
-    )
+    for name, one in {"learned": coarse, "resolved": fine}.items():
+        print(f"{name}: {one.unknowns:,} unknowns, largest displacement {np.abs(one.displacement).max():.4g}")
     print(f"error of the fibres' stress: {np.abs(recovered - resolved).max() / np.abs(resolved).max():.4f}")

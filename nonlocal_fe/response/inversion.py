@@ -27,6 +27,7 @@ _SHARPNESS = {1: 9.0, 2: 6.0, 3: 5.0}
 _RATIO = {1: 4.0, 2: 3.0, 3: 2.5}
 _LAST = {1: 2.0, 2: 16.0, 3: 6.0}
 _ZONES = {1: 10_000, 2: 1, 3: 0}
+_NEAR = {1: 0.0, 2: 120.0, 3: 16.0}  # the last period in the load's reach, which keeps its images' strain negligible
 _WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
 _PIECE = 20_000  # waves
 
@@ -172,7 +173,8 @@ class Inversion:
         for place, row in zip(self._moving, self._compliances, strict=True):
             compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
         farthest = max(np.abs(places.points).max(), self.reach) + self._range(0) * (self.dim == 1)
-        count = next(n for n in itertools.count(1) if 2 * self._range(n) >= _LAST[self.dim] * farthest)
+        period = max(_LAST[self.dim] * farthest, _NEAR[self.dim] * self.reach * (farthest / self.reach) ** (1 / self.dim))
+        count = next(n for n in itertools.count(1) if 2 * self._range(n) >= period)
         out = compliances @ (density(places.points).T / density.peak).astype(np.float32)
         for number in range(count + 1):
             self._add(number, number == count, density, limit, compliances, places, out)

@@ -25,7 +25,7 @@ _PATIENCE = 12
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InformedSolution(Solution):
-    """A body's fields by a `network`, which maps scaled points and their phase to displacements."""
+    """A body's fields by a `network`, which maps a node's place, phase and tie to the constraints to its u."""
 
     network: nn.Module = field(repr=False)
     losses: Array = field(repr=False)
@@ -75,7 +75,7 @@ def solve_informed(
     informed: str = "energy",
     *,
     width: int = 24,
-    steps: int = 150,
+    steps: int = 100,
     seed: int = 0,
 ) -> InformedSolution:
     """Solve a body with linear laws, given or learned, by a network. Each rank works alone.
@@ -111,7 +111,8 @@ def solve_informed(
     phases = np.zeros((space.nodes, len(form.medium.phases)))
     phases[space.cell_nodes, form.phases[:, None]] = 1.0
     places = 3 * (space.coordinates - space.mesh.box.mean(axis=0)) / space.mesh.size
-    inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True)]))
+    tied = (whole @ ~free / whole.diagonal()).reshape(space.nodes, -1)  # u jumps where a fixed layer begins
+    inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True), 3 * tied]))
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         network = perceptron(inputs.shape[1], width, width, space.dim).double().requires_grad_(False)

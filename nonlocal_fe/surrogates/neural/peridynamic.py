@@ -169,7 +169,7 @@ class BondNetworks(nn.Module):
         return self.start + (self.free @ self.slopes[..., None])[..., 0]
 
     def penalty(self) -> Tensor:
-        """Keep the slopes near the plain kernel's, and those of the force's bonds positive, so that every wave is stable."""
+        """Keep the slopes near a plain kernel's, and the force's bonds positive, so that every wave is stable."""
         return (
             _RIDGE * self.slopes.square().sum()
             + 100 * (0.05 * self.start[0, :-1] - self.rest()[0, :-1]).relu().square().sum()
