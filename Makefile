@@ -3,7 +3,7 @@ READY := .venv/ready
 # Two ranks where PETSc is there, and the serial stand-in where it is not.
 LAUNCH = $(shell .venv/bin/python -c "from mpi4py import MPI; import petsc4py" 2>/dev/null && echo mpiexec -n 2)
 
-.PHONY: demo test lint test-wheel benchmarks meshes
+.PHONY: demo test lint test-wheel test-firedrake benchmarks meshes
 
 demo: $(READY)
 	$(LAUNCH) .venv/bin/python demos/fibre.py out/fibre
@@ -20,6 +20,9 @@ lint: $(READY)
 test-wheel: $(READY)
 	bash scripts/test_wheel.sh
 
+test-firedrake:
+	bash scripts/test_firedrake.sh
+
 benchmarks: $(READY)
 	.venv/bin/python benchmarks/galerkin.py
 	.venv/bin/python benchmarks/lattice.py
@@ -28,6 +31,7 @@ benchmarks: $(READY)
 	.venv/bin/python benchmarks/closures.py
 	.venv/bin/python benchmarks/response.py
 	.venv/bin/python benchmarks/surrogates.py kernels speed
+	.venv/bin/python benchmarks/coupling.py
 
 meshes: $(READY)
 	for case in meshes/*.toml; do \

@@ -79,6 +79,14 @@ class FunctionSpace:
         self.ownership = split_evenly(np.ones(len(self.free)), self.comm.size)
         """Rank r owns the free nodes from `ownership[r]` to `ownership[r + 1]`."""
 
+    def renumber(self, cell_nodes: Array, coordinates: Array, ownership: Array) -> None:
+        """Take another package's numbers and owners for the nodes of an unconstrained, continuous space."""
+        self.cell_nodes, self.coordinates, self.ownership = (
+            np.ascontiguousarray(cell_nodes, np.int32),
+            coordinates,
+            ownership,
+        )
+
     @property
     def unknowns(self) -> int:
         return len(self.free) * self.dim

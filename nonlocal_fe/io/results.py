@@ -15,6 +15,7 @@ from ..microstructure import Packing, Particles
 from ..microstructure.random import Statistics
 from ..storage import describe, read_json, staged, write_json
 from .contents import View, content, views
+from .exports import material_card
 from .field_files import write_vti, write_vtu
 from .pictures import draw_fields
 from .sections import sections
@@ -29,6 +30,7 @@ _FILES = (
     "path.csv",
     "sweep.csv",
     "rve.csv",
+    "material.inp",
     "response.h5",
     *(f"{n}.png" for n in _CHARTS),
 )
@@ -50,6 +52,9 @@ def write(result: Run, folder: str | PathLike[str], case: Mapping[str, Any] | No
             work = {key: getattr(result, key) for key in ("engine", "unknowns", "iterations", "method")}
             work |= {"ranks": comm.size, "timings": dict(result.timings), "case": case or describe(result.subject)}
             found = {key: value for key, value in content(result, scratch).items() if value is not None}
+            if "stiffness" in found:
+                card = material_card(found["stiffness"], found.get("expansion"))
+                (scratch / "material.inp").write_text(card, encoding="ascii")
             write_json(scratch / "result.json", found | work, FORMAT_VERSION)
             stack.close()
 

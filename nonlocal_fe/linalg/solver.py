@@ -87,7 +87,7 @@ class Solver:
             ksp.pc.setPythonContext(_Shell(operator.precondition))
         else:
             assembled.setOption(PETSc.Mat.Option.SPD, True)
-            assembled.setNearNullSpace(_null_space(assembled, operator))
+            assembled.setNearNullSpace(null_space(assembled, operator))
             ksp.pc.setType("gamg")
             ksp.pc.setUseAmat(False)  # the smoothers are tuned to the assembled part
             if assembled.getInfo()["nz_used"] > _WIDE * assembled.getSize()[0] * assembled.getBlockSize():
@@ -159,7 +159,7 @@ class _Shell:
     apply = mult
 
 
-def _null_space(matrix: Any, operator: Operator) -> Any:
+def null_space(matrix: Any, operator: Operator) -> Any:
     """Orthonormalise the modes over all ranks."""
     modes = operator.modes
     assert modes is not None

@@ -173,7 +173,9 @@ class Inversion:
         for place, row in zip(self._moving, self._compliances, strict=True):
             compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
         farthest = max(np.abs(places.points).max(), self.reach) + self._range(0) * (self.dim == 1)
-        period = max(_LAST[self.dim] * farthest, _NEAR[self.dim] * self.reach * (farthest / self.reach) ** (1 / self.dim))
+        period = max(
+            _LAST[self.dim] * farthest, _NEAR[self.dim] * self.reach * (farthest / self.reach) ** (1 / self.dim)
+        )
         count = next(n for n in itertools.count(1) if 2 * self._range(n) >= period)
         out = compliances @ (density(places.points).T / density.peak).astype(np.float32)
         for number in range(count + 1):

@@ -1,0 +1,32 @@
+"""The product's fields at the points of another mesh."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._arrays import Array
+from ..discretization import Fields
+from ..errors import InputError
+from ..mesh import Mesh
+from ..mesh.locate import Locator
+
+
+def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic: bool) -> tuple[Array, Array]:
+    """Return the fluctuation at some nodes and the stress at some centres, or NaN where the fields do not reach."""
+    domain, moved, stress = fields.domain, fields.fluctuation[case], fields.stress[case]
+    if isinstance(domain, Mesh):
+        locator, zero = Locator(domain, periodic=periodic), np.zeros((1, domain.dim))
+        around, cells = locator.cells(nodes, zero), locator.cells(centres, zero)[:, 0]
+        values = np.einsum(
+            "nk,nki->ni", locator.barycentric(around, nodes, zero)[:, 0], moved[domain.cells[around[:, 0]]]
+        )
+        return np.where(around >= 0, values, np.nan), np.where(cells[:, None, None] >= 0, stress[cells], np.nan)
+    if len(domain.planes) < domain.shape[0]:
+        raise InputError("these fields are split in slabs over the ranks; solve with slabs=False")
+
+    def sampled(values: Array, points: Array) -> Array:
+        places, parts = (points / domain.spacing - 0.5).T, np.moveaxis(values.reshape(*domain.shape, -1), -1, 0)
+        mode = "grid-wrap" if periodic else "constant"
+        found = [ndimage.map_coordinates(part, places, float, order=1, mode=mode, cval=np.nan) for part in parts]
+        return np.column_stack(found).reshape(len(points), *values.shape[domain.dim :])
+
+    return sampled(moved, nodes), sampled(stress, centres)
