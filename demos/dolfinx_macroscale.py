@@ -41,7 +41,5 @@ sizes = np.linalg.norm(own @ composite.stiffness, axis=1)
 _, hottest = max(part.comm.allgather((sizes.max(), own[sizes.argmax()].tolist())))
 matrix, fibre = np.tensordot([*hottest, cooling], composite.fields.phase_stress, 1)
 if part.comm.rank == 0:
-    print(
-        f"At the hot spot, in MPa: matrix {np.round(matrix / 1e6, 1).tolist()}, fibre {np.round(fibre / 1e6, 1).tolist()}"
-    )
+    print(f"stress at the hot spot, in MPa\nmatrix:\n{matrix / 1e6}\nfibre:\n{fibre / 1e6}")
     print(f"stress along x in the fibre, over the mean: {fibre[0, 0] / (composite.stiffness @ hottest)[0]:.3f}")

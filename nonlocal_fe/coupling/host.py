@@ -75,8 +75,8 @@ class HostSpace(ABC):
         counts = np.bincount(np.concatenate(list(groups.values())), minlength=len(self.layout.cells))
         if (counts != 1).any():
             raise InputError(
-                f"{np.count_nonzero(counts == 0)} cells have no material and {np.count_nonzero(counts > 1)} have several; "
-                f"give each exactly one, by the markers {listing(self.layout.markers)}"
+                f"{np.count_nonzero(counts == 0)} cells have no material and {np.count_nonzero(counts > 1)} have "
+                f"several; give each exactly one, by the markers {listing(self.layout.markers)}"
             )
         return dict(zip(names, materials.values(), strict=True)), groups
 
@@ -95,7 +95,7 @@ class HostSpace(ABC):
         return inside
 
     def cell(self, materials: Materials, **model: Any) -> MeshCell:
-        """Return the mesh with its phases, for `homogenize`, `respond` or `fem.solve`. `model` has `plane` and `interface`."""
+        """Return the mesh with its phases, for `homogenize` and the like. `model` has `plane` and `interface`."""
         phases, groups = self._phases(materials)
         return MeshCell(self.layout.mesh(groups), phases, **model)
 
@@ -116,7 +116,7 @@ class HostSpace(ABC):
         return PeridynamicForm(space, phases, **options)
 
     def assemble(self, materials: Materials, **options: Any) -> Any:
-        """Return the `form` as a `PETSc.Mat`, which can be added to one from UFL. Nonlinear laws give their tangent at rest."""
+        """Return the `form` as a `PETSc.Mat`, which can be added to one from UFL. Laws are linearised."""
         return assemble_matrix(self.form(materials, **options))
 
     def splice(self, inside: Any, outside: Any, region: Region) -> Any:
@@ -136,7 +136,7 @@ class HostSpace(ABC):
         return parts[0]
 
     def solve(self, matrix: Any, load: Any, fixed: Region, values: Any = None) -> Any:
-        """Return the function u with `matrix` u = `load`, and u = `values` (by default zero) in a region: a volume constraint.
+        """Return the function u with `matrix` u = `load`, and u = `values` (by default zero) in a region.
 
         The load is what the host assembles from a linear form, or None. PETSc's options override GMRES and multigrid.
         """
@@ -155,7 +155,7 @@ class HostSpace(ABC):
         return np.concatenate(self.comm.allgather(self._values(function).reshape(-1, self.dim)))
 
     def field(self, function: Any) -> Callable[[Array], Array]:
-        """Return a host function as one of points (n, d), which is zero off the mesh: for a load or an effective field."""
+        """Return a host function as one of points (n, d), such as a load takes. It is zero off the mesh."""
         values, space = self._gathered(function), self._space
         return lambda points: space.evaluation(np.ascontiguousarray(points, float)) @ values
 

@@ -29,7 +29,7 @@ def _draw_profile(axis: Any, result: Response, name: str) -> tuple[int, ...]:
     order = np.argsort(x[shown])
 
     def line(field: Array) -> Array:
-        return _on_axis(field, dim)[:, :, *entry][shown][order]
+        return _on_axis(field, dim)[shown][order].T[entry[::-1]]
 
     if (
         resolved := getattr(result.mean.grids, name.replace("inclusion", "resolved"))

@@ -138,7 +138,7 @@ class RealSpace(Symbolic):
         mean, padded = moved @ changes[0], np.zeros((3, *waves.shape[:-1], len(transfer.low), 1), complex)
         padded[..., transfer.low, :] = *changes, hole @ changes[0]
         added = transfer.columns.added(grid.waves, padded[0], padded[1], padded[2], keep=True)
-        added[..., 1:, : self.dim, :] += drift @ changes[0][..., None, :, :]
+        added[..., 1:, : self.dim, :] += transfer.columns.translated(grid.waves, drift @ changes[0][..., None, :, :])
         return (added + (homogeneous(transfer.host, grid.waves) @ mean)[..., None, :, :])[..., 0]
 
     def solve(self, density: Density, places: Places) -> Solved:

@@ -119,11 +119,17 @@ class Columns:
         return [self._crossing(j) for j in range(len(self.kinds))]
 
     def probes(self, j: int) -> Array:
-        """Return point forces (zones · d, d, ...) whose work is a kind's part of the mean displacement in each zone."""
+        """Return point forces (d, d, ...) whose work is the mean displacement in one kind of inclusion."""
         kind = self.kinds[j]
-        weights = self.population.densities[j] * kind.zone_volumes[0] / self._volumes
-        spread = (cubic_interpolation(kind.part.axes, kind.cells[0]).T @ weights).T
-        return np.einsum("zx,ij->zijx", spread, np.eye(self.dim)).reshape(-1, self.dim, *kind.part.support.shape)
+        weights = kind.zone_volumes[0].sum(axis=1)
+        spread = cubic_interpolation(kind.part.axes, kind.cells[0]).T @ (weights / weights.sum())
+        return np.multiply.outer(np.eye(self.dim), spread.reshape(kind.part.support.shape))
+
+    def translated(self, axes: Axes, shifts: Array) -> Array:
+        """Return the displacement (waves…, zones, d, cases) from translations (waves…, kinds, d, cases)."""
+        kinds = zip(self.kinds, self.population.densities, strict=True)
+        spectra = [kind.spectrum(density * kind.zone_volumes[0] / self._volumes, axes) for kind, density in kinds]
+        return np.einsum("j...z,...jic->...zic", np.array(spectra), shifts)
 
     def _own(self, wanted: Array) -> Iterator[tuple[int, int, int]]:
         """Yield this rank's columns: the place in the row, the kind, and the place in its perturbator."""
@@ -138,7 +144,7 @@ class Columns:
         """Return the states (waves…, parts, rows, cases) that amplitudes (waves…, columns, cases) add to a wave's own.
 
         `forces` are the amplitudes b, `weighted` the same times any relative density, and `fields` those of the φ that
-        the neighbours add to the stress. The displacements of the medium and of the neighbours are left to the caller.
+        the neighbours add. The medium's mean displacement is left to the caller.
         This is collective.
         """
         dim, rows = self.dim, self.dim + self.dim**2
@@ -158,6 +164,6 @@ class Columns:
             mean = kind.spectrum(density * kind.cells[1][:, None] * lacking, axes)
             out[..., 0, dim:, :] += mean[..., None] * weighted[..., number, None, :]
             if used[1][number]:
-                spectrum = kind.spectrum((weights * given[:, None])[..., dim:], axes)
-                out[..., 1:, dim:, :] += spectrum[..., None] * fields[..., number, None, None, :]
+                spectrum = kind.spectrum(weights * given[:, None], axes)
+                out[..., 1:, :, :] += spectrum[..., None] * fields[..., number, None, None, :]
         return out if self.kinds[0].inclusion.problem.comm.size > 1 else total(self.comm, out)

@@ -67,7 +67,7 @@ class Feedback(NamedTuple):
     moved: Array
     """The mean displacement of unit amplitudes."""
     drift: Array
-    """What the correlation adds to that in each zone of an inclusion."""
+    """The translation that the correlation adds to each kind's effective field."""
 
 
 class IntegralTransfer:
@@ -98,10 +98,10 @@ class IntegralTransfer:
 
     @cached_property
     def _hole(self) -> Array:
-        """What the correlation and the pairs add at the nodes: to F, and in more rows to each zone's displacement."""
+        """What the correlation and the pairs add at the nodes: to F, and in more rows to each kind's translation."""
         closure, waves = self.closure, grid_points(self.nodes).reshape(-1, self.dim)
         count, norms = len(closure.inverse), np.linalg.norm(waves, axis=1)
-        work = np.zeros((len(waves), count + self.dim * len(self.columns.shares), count), complex)
+        work = np.zeros((len(waves), count + self.dim * len(self.parts), count), complex)
         half = np.flatnonzero(_fade(norms[: len(waves) // 2 + 1], self._closed) > 1e-3)
         for i, j, left, right in closure.blocks():
             forces = np.concatenate([left.forces, self.columns.probes(i)])
@@ -111,10 +111,19 @@ class IntegralTransfer:
             )
             block = modulated(tests, right, self.host, neighbours, waves[half], closure.comm)
             work[half, closure.slices[i], closure.slices[j]] = block[:, : len(left.orders)]
-            work[half, count:, closure.slices[j]] += block[:, len(left.orders) :]
+            work[half, count + i * self.dim : count + (i + 1) * self.dim, closure.slices[j]] = block[
+                :, len(left.orders) :
+            ]
         work[len(waves) - 1 - half] = work[half].conj()
         hole = -work * closure.densities
-        hole[:, :count] = closure.pair_feedback + closure.inverse @ hole[:, :count]
+        hole[:, :count] = closure.inverse @ hole[:, :count]
+        axes = [list(range(1, self.dim + 2))] * 2
+        means = [
+            np.tensordot(self.columns.probes(i), part.effective, (axes[0], axes[1]))
+            for i, part in enumerate(closure.parts)
+        ]
+        hole[:, count:] -= block_diag(*means) @ hole[:, :count]
+        hole[:, :count] += closure.pair_feedback
         return hole.reshape(*map(len, self.nodes), *hole.shape[1:])
 
     def feedback(self, axes: Axes) -> Feedback:
@@ -142,7 +151,7 @@ class IntegralTransfer:
         states, wave = self.columns.added(nodes, amplitudes, amplitudes, fields), homogeneous(self.host, nodes)
         states[..., 0, :, :] += wave @ mean
         states[..., 1:, :, :] += (wave @ felt)[..., None, :, :]
-        states[..., 1:, :dim, :] += drift @ closed[..., None, :, :]
+        states[..., 1:, :dim, :] += self.columns.translated(nodes, drift @ closed[..., None, :, :])
         mean[middle] = unit
         stiffness = np.linalg.inv(mean)
         states = driven(states, stiffness)

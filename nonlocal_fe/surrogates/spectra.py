@@ -105,9 +105,8 @@ class Spectra:
             weights = self._volumes * emphasis**2 * within
             weights = weights / (weights @ (np.abs(whole) ** 2).sum(axis=1))
             if name not in self.sums:
-                self.sums[name] = Sums(
-                    *(np.zeros((FOLDS, count, n, dim), complex) for n in (dim, values.shape[1])), np.zeros(FOLDS)
-                )
+                squares, products = (np.zeros((FOLDS, count, n, dim), complex) for n in (dim, values.shape[1]))
+                self.sums[name] = Sums(squares, products, np.zeros(FOLDS))
             sums, weighted = self.sums[name], (weights[:, None] * u.conj())[:, None]
             sums.squares[fold] += u[:, :, None] * weighted
             sums.products[fold] += values[:, :, None] * weighted

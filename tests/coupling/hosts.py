@@ -4,6 +4,12 @@ import numpy as np
 import ufl
 
 
+def shaken(points, count):
+    """On a regular mesh the patch test would hold by symmetry alone."""
+    inner = (np.abs(points - 0.5) < 0.5 - 1e-9).all(axis=1, keepdims=True)
+    return points + inner * 0.15 / count * np.sin(997 * points @ (1 + np.eye(points.shape[1])) ** 2)
+
+
 class Firedrake:
     def __init__(self):
         import firedrake
@@ -16,6 +22,8 @@ class Firedrake:
         """The unit box. Cells whose centres pass the test have the marker 2, and the others 1."""
         fd = self.fd
         mesh = [fd.UnitIntervalMesh, fd.UnitSquareMesh, fd.UnitCubeMesh][dim - 1](*[count] * dim)
+        points = mesh.coordinates.dat.data.reshape(-1, dim)
+        points[:] = shaken(points, count)
         centres = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0)).interpolate(fd.SpatialCoordinate(mesh))
         marks = [fd.Function(fd.FunctionSpace(mesh, "DG", 0)) for _ in range(2)]
         marks[1].dat.data[:] = marked(centres.dat.data_ro.reshape(-1, dim))
@@ -51,6 +59,7 @@ class Dolfinx:
         self.mesh = [mesh.create_unit_interval, mesh.create_unit_square, mesh.create_unit_cube][dim - 1](
             MPI.COMM_WORLD, *[count] * dim
         )
+        self.mesh.geometry.x[:, :dim] = shaken(self.mesh.geometry.x[:, :dim], count)
         index = self.mesh.topology.index_map(dim)
         cells = np.arange(index.size_local + index.num_ghosts, dtype=np.int32)
         self.mesh.topology.create_connectivity(dim, dim)

@@ -94,8 +94,8 @@ def coupled():
         [1, 1], nfe.Local(young=1, poisson=0.3), [nfe.Ball([0.5, 0.5], 0.27, nfe.Local(young=5, poisson=0.3))]
     )
     one = nfe.perturbator(cell, order=1, spacing=0.02)
-    strain = host.number(space.fields(one).displacement[0].dx(0) * inner) / host.number(1 * inner)
-    found["perturbator"] = strain / one.concentration[0, 0] - 1
+    moved = space.field(space.fields(one).displacement)(np.array([[0.65, 0.5]]))
+    found["perturbator"] = moved[0, 0] / (0.15 * one.concentration[0, 0]) - 1
 
 
 def refusal(degree, family):

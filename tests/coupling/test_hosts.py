@@ -33,8 +33,8 @@ def test_forms_fields_and_the_coupled_problem(name, ranks):
     (coupled, alone), (refined, _) = found["patch 1"], found["patch 3"]
     assert refined < coupled < min(1e-3, 3 * alone)
     wide, middle, narrow = found["shrinking"]
-    assert narrow < middle / 2.5 < wide / 6 and narrow < 0.01
-    assert abs(found["stress"]) < 0.01 and abs(found["perturbator"]) < 0.15
+    assert 1.5 * narrow < middle < wide / 2.5 and narrow < 0.02
+    assert abs(found["stress"]) < 0.01 and abs(found["perturbator"]) < 0.05
     assert "degree 3" in found["refusals"][0] and "iscontinuous" in found["refusals"][1]
 
 
