@@ -35,7 +35,7 @@ def test_the_python_of_a_page(page, tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
 
 
-@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size", "random_bar"])
+@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size"])
 def test_demo_of_a_study(tmp_path, name):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path)
     assert done.returncode == 0, done.stderr

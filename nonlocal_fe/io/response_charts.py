@@ -82,7 +82,11 @@ def draw_rve_map(result: RveMap, path: Path) -> None:
                 label=f"{size}horizon {result.horizons[j]:.3g}",
                 **style,
             )
-        axis.set(xlabel="load radius", title=name.replace("_", " "), ylim=(0, None))
+        axis.set(
+            xlabel="load radius",
+            title=name.replace("_", " "),
+            ylim=(0, 1.1 * np.nanmax(table / result.load_radii, initial=1)),
+        )
     grid[0, 0].set_ylabel(f"RVE radius at {100 * result.tolerance:g}%, in load radii")
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(grid[0]), frameon=False

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.integrate import lebedev_rule
 
 from .._arrays import Array
 from ..errors import InputError, require_choice, require_positive
@@ -33,6 +32,8 @@ def _fine_rule() -> tuple[Array, Array]:
 def sphere_rule(dim: int, degree: int) -> tuple[Array, Array]:
     """Return unit vectors and positive shares that average polynomials of about this degree exactly."""
     if dim == 3:
+        from scipy.integrate import lebedev_rule  # slow to import
+
         directions, shares = lebedev_rule(min(_LEBEDEV, key=lambda known: abs(known - degree)))
         return np.ascontiguousarray(directions.T), shares / shares.sum()
     rays = 2 if dim == 1 else 4 * math.ceil((degree + 1) / 4)

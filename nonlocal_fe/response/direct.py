@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..homogenization import homogenize
 from ..homogenization.ensemble import is_isotropic
 from ..homogenization.sampling import Running, Values, resumable, sample
-from ..linalg import Comm, alone
+from ..linalg import Comm, alone, on_root
 from ..materials import Material, voigt
 from ..materials.stand_in import with_moduli
 from ..microstructure import RandomMedium, UnitCell
@@ -194,6 +194,8 @@ class Direct:
         study = ["respond", given, given.medium.fingerprint, density.load, density.peak, half, places.points, settings]
         with resumable(self.checkpoint, study, self.comm) as pieces:
             running = sample(realise, needed, self.comm, pieces)
+        if pieces:  # they are whole fields, and would fill a disk
+            on_root(self.comm, pieces.clear)
         continued = base + np.tensordot(running["stress"].mean, dipoles, 1)
         states, errors = continued.copy(), np.sqrt(np.tensordot(running["stress"].standard_error ** 2, dipoles**2, 1))
         states[near], errors[near] = _ratios(running, continued[near])

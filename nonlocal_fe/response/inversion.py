@@ -145,21 +145,24 @@ class Inversion:
         axes, fade = [axis[run] for axis, run in zip(shell.axes, box, strict=True)], np.square(shell.norms[box] / limit)
         weights = (shell.as_last if last else shell.weights)[box] * np.exp(-9 * np.square(np.square(fade)))
         load = density.spectrum(axes).astype(np.complex64) * (weights * np.float32(density.volume / self.reach**dim))
-        groups = [(slice(None), limit)]
-        if period is not None and dim == 2 and number > 1 and limit * period.max() > np.pi:
-            first, near = self.shape[1], np.pi / period.max()
-            groups = [(slice(first), near), (slice(first, first + dim), limit), (slice(first + dim, None), near)]
-        for rows, highest in groups:
+        tailed = (
+            period is not None and dim == 2 and number > 1 and self.shape[0] > 1 and limit * period.max() > 2 * np.pi
+        )
+        groups = [(slice(None), np.pi / period.max() if period is not None and tailed else limit)]
+        if tailed and self._range(number - 2) < places.farthest:
+            groups.append((slice(self.shape[1], self.shape[1] + dim), limit))
+        for tail, (rows, highest) in enumerate(groups):
             part = _box(axes, highest)
             symbols, forces = shell.symbols[:, rows, *box][:, :, *part], load[:, *part]
+            if tail:
+                forces[:, *_box(axes, groups[0][1])] = 0.0
             spectrum = symbols[0] * forces[0]
             for column, component in zip(symbols[1:], forces[1:], strict=True):
                 spectrum += column * component
             for row, i in np.argwhere(compliances[rows]):
                 spectrum[row] -= compliances[rows][row, i] * forces[i]
-            if len(spectrum):
-                waves = [axis[run] for axis, run in zip(axes, part, strict=True)]
-                at_places(spectrum, waves, places, math.inf if last else self._range(number), out[rows])
+            waves = [axis[run] for axis, run in zip(axes, part, strict=True)]
+            at_places(spectrum, waves, places, math.inf if last else self._range(number), out[rows])
 
     def __call__(self, density: Density, places: Places) -> Array:
         """Return the states (points, parts, d + d²).
@@ -172,7 +175,7 @@ class Inversion:
         )
         for place, row in zip(self._moving, self._compliances, strict=True):
             compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
-        farthest = max(np.abs(places.points).max(), self.reach) + self._range(0) * (self.dim == 1)
+        farthest = max(places.farthest, self.reach) + self._range(0) * (self.dim == 1)
         period = max(
             _LAST[self.dim] * farthest, _NEAR[self.dim] * self.reach * (farthest / self.reach) ** (1 / self.dim)
         )

@@ -72,6 +72,11 @@ class Places:
             np.vstack([self.pyramid.points.reshape(-1, self.pyramid.dim), self.probes]) if self.pyramid else self.probes
         )
 
+    @cached_property
+    def farthest(self) -> float:
+        """The greatest coordinate."""
+        return float(np.abs(self.points).max())
+
     @property
     def first_probe(self) -> int:
         return math.prod(self.pyramid.shape) if self.pyramid else 0

@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..errors import InputError
 from .loads import Density
 from .places import GROWTH, POINTS, MeanFields, Places, Pyramid, rve_radii
-from .routes import Route, Solved
+from .routes import Route, Solved, Symbolic
 
 
 def require_tolerance(tolerance: float) -> None:
@@ -52,8 +52,9 @@ class Settling:
             if dim == 1
             else max(density.reach, self.length / 2) * self.tolerance ** (1 / (1 - dim))
         )
+        margin = 0.9 if type(self.route) is Symbolic else 1.25  # the other routes pay dearly for a second solve
         return Pyramid(
-            dim, half, min(1 + math.ceil(math.log(max(1.25 * far / half, GROWTH), GROWTH)), self.most), POINTS[dim]
+            dim, half, min(1 + math.ceil(math.log(max(margin * far / half, GROWTH), GROWTH)), self.most), POINTS[dim]
         )
 
     def __call__(self, density: Density, probes: Array, levels: int | None = None) -> Sampled:

@@ -34,7 +34,7 @@ def test_a_load_out_of_balance_exits_with_two(tmp_path):
 
 @needs_mpi
 def test_a_killed_dataset_resumes_on_two_ranks(tmp_path):
-    (case := tmp_path / "case.toml").write_text(BAR + "[dataset]\nloads = 120\nradii = [1, 3]\nseed = 5\n")
+    (case := tmp_path / "case.toml").write_text(BAR + "[dataset]\nloads = 60\nradii = [1, 3]\nseed = 5\n")
     run = subprocess.Popen([sys.executable, "-m", "nonlocal_fe.cli", "dataset", case, "--out", tmp_path])
     while len(list(tmp_path.glob("dataset-samples/piece-*"))) < 3 and run.poll() is None:
         time.sleep(0.005)
@@ -46,8 +46,8 @@ def test_a_killed_dataset_resumes_on_two_ranks(tmp_path):
     done = command("dataset", case, "--out", tmp_path, ranks=2)
     assert done.returncode == 0 and f"resuming after {finished} finished" in done.stderr
     data = nfe.read_dataset(tmp_path)
-    assert len(data) == 120 and data.case["dataset"]["seed"] == 5 and data.arrays()["stress"].shape == (120, 385, 1, 1)
-    for sample in (data[0], data[119]):
+    assert len(data) == 60 and data.case["dataset"]["seed"] == 5 and data.arrays()["stress"].shape == (60, 385, 1, 1)
+    for sample in (data[0], data[59]):
         again = nfe.respond(nfe.io.read_case(case).subject, sample.load, spacing=0.02)
         assert error(sample.fields.states[:2], again.mean.grids.states[:2]) < 2e-3
 

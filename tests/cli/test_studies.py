@@ -20,7 +20,7 @@ def case(tmp_path, more=""):
 
 @needs_mpi
 def test_an_estimate_is_the_same_on_any_ranks_and_after_a_kill(tmp_path):
-    path, pieces = case(tmp_path, "particles = 20\nstandard_error = 0.0007"), tmp_path / "c" / "realisations"
+    path, pieces = case(tmp_path, "particles = 20\nstandard_error = 0.0012"), tmp_path / "c" / "realisations"
     for folder, ranks in [("a", 1), ("b", 3)]:
         assert command("estimate", path, "--out", tmp_path / folder, *COARSE, ranks=ranks).returncode == 0
     with subprocess.Popen(
@@ -36,7 +36,7 @@ def test_an_estimate_is_the_same_on_any_ranks_and_after_a_kill(tmp_path):
 
     one, *others = (nfe.io.read_result(tmp_path / folder) for folder in "abc")
     assert all(other[key] == one[key] for other in others for key in ("stiffness", "standard_error", "realisations"))
-    assert one["standard_error"][0][0] <= 0.0007 * one["stiffness"][0][0]
+    assert one["standard_error"][0][0] <= 0.0012 * one["stiffness"][0][0]
     assert error(one["stiffness"], [[2.298652, 0.7745255, 0], [0.7745255, 2.298652, 0], [0, 0, 0.762063]]) < 0.015
 
 

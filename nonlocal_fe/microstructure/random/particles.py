@@ -7,7 +7,6 @@ from numbers import Integral
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from ..._arrays import Array
 from ...errors import ComputationError, InputError, require_choice, require_positive
@@ -271,6 +270,8 @@ class Particles:
         if self.cluster_fraction is None:
             places = random.random((count, 3)) * (np.arange(3) < dim)
             if self.process != "sequential":
+                from scipy.stats import qmc  # slow to import
+
                 # Long waves of density take too many moves to settle, so they start with the fluid's own strength:
                 # that share of the centres is independent, and the others are spread evenly.
                 rise = np.diff(_chemical_potential(self.fraction * np.array([1, 1.001]), dim))[0]
