@@ -44,3 +44,11 @@ def interpolated(nodes: Axes, values: Array, axes: Axes) -> Array:
     """Take complex values, whose first axes run over the nodes, to another grid. Past the nodes they stay constant."""
     pairs = zip(nodes, axes, strict=True)
     return along_axes([spline_weights(known, np.clip(axis, known[0], known[-1])) for known, axis in pairs], values)
+
+
+def graded_nodes(step: float, last: float) -> Array:
+    """Return wave numbers that reach ± last, and are closer together near zero."""
+    step, nodes = min(step, last / 2), [0.0]
+    while nodes[-1] < last or len(nodes) < 4:
+        nodes.append(nodes[-1] + step * min(0.2 * 1.6 ** (len(nodes) - 1), 1))
+    return np.concatenate([np.negative(nodes[:0:-1]), nodes])

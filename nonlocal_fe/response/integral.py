@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._arrays import Array
-from ..discretization.interpolation import interpolated
+from ..discretization.interpolation import graded_nodes, interpolated
 from ..discretization.waves import Axes, grid_norms, grid_points
 from ..errors import InputError
 from ..gie.closures import Closure
@@ -35,14 +35,6 @@ _LOW = {1: 60, 2: 5, 3: 3}
 _HIGH = {1: 60, 2: 16, 3: 6}
 _STEP = {1: 0.25, 2: 0.75, 3: 1.0}
 _DECAY = {1: 12.0, 2: 5.0, 3: 3.5}
-
-
-def _graded_nodes(step: float, last: float) -> Array:
-    """Return wave numbers that reach ± last, and are closer together near zero."""
-    step, nodes = min(step, last / 2), [0.0]
-    while nodes[-1] < last or len(nodes) < 4:
-        nodes.append(nodes[-1] + step * min(0.2 * 1.6 ** (len(nodes) - 1), 1))
-    return np.concatenate([np.negative(nodes[:0:-1]), nodes])
 
 
 def _fade(norms: Array, limit: float) -> Array:
@@ -91,7 +83,7 @@ class IntegralTransfer:
         self._closed, self._known = (low + 3) / self.size, (high + 1) / self.size
         if limit > 2.5 * self._known:
             log.info(f"waves shorter than {2 * np.pi / self._known:.2g} see each phase as a homogeneous medium")
-        self.nodes = [_graded_nodes(_STEP[dim] / self.size, min(limit, 1.25 * self._known))] * dim
+        self.nodes = [graded_nodes(_STEP[dim] / self.size, min(limit, 1.25 * self._known))] * dim
         self.columns = Columns(population, self.parts, zones)
         self.closure.require_stable(self.closure.feedback)
         self._stiffness, self._states = self._tabulated()

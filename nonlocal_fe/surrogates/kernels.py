@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._arrays import Array
+from ..discretization.interpolation import graded_nodes, interpolated
 from ..discretization.waves import Axes, grid_points
 from ..errors import InputError
 from ..fem import Solution
@@ -177,11 +179,30 @@ class _Transfer:
     def decay(self) -> float:
         return (10.0 if self.dim == 1 else 4.0) * max(self.surrogate.material.horizon, self.surrogate.about.length)
 
-    def at(self, axes: Axes) -> Array:
-        surrogate, waves, found = self.surrogate, grid_points(axes), []
-        flat, work = waves.reshape(-1, self.dim), {1: 1e2, 2: 1.5e3, 3: 8e3}[self.dim]
-        for run in np.array_split(flat, 1 + int(len(flat) * work / _ENTRIES)):
+    def _symbols(self, waves: Array) -> tuple[Array, Array]:
+        """Return K̂, and the states of unit displacements, at some waves (n, d)."""
+        surrogate, stiffness, states = self.surrogate, [], []
+        for run in np.array_split(waves, 1 + int(len(waves) * {1: 1e2, 2: 1.5e3, 3: 8e3}[self.dim] / _ENTRIES)):
             rows = {name: kernel.symbol(run) for name, kernel in surrogate.fields.items()}
-            states = surrogate.states(rows, np.tile(np.eye(self.dim), (len(run), 1, 1)))
-            found.append(driven(states, np.linalg.inv(surrogate.material.symbol(run))))
-        return np.concatenate(found).reshape(*waves.shape[:-1], *found[0].shape[1:])
+            states.append(surrogate.states(rows, np.tile(np.eye(self.dim), (len(run), 1, 1))))
+            stiffness.append(surrogate.material.symbol(run) + 0j)
+        return np.concatenate(stiffness), np.concatenate(states)
+
+    @cached_property
+    def _table(self) -> tuple[Axes, Array, Array]:
+        """Nodes, and the symbols there. In 3D each wave costs so much that the others are interpolated."""
+        horizon = max(self.surrogate.material.horizon, *(one.horizon for one in self.surrogate.fields.values()))
+        nodes = [graded_nodes(1.5 / horizon, self.limit)] * self.dim
+        waves = grid_points(nodes)
+        halves = self._symbols(waves.reshape(-1, self.dim)[: waves[..., 0].size // 2 + 1])
+        stiffness, states = (
+            np.concatenate([half, half[-2::-1].conj()]).reshape(*waves.shape[:-1], *half.shape[1:]) for half in halves
+        )
+        return nodes, stiffness, states
+
+    def at(self, axes: Axes) -> Array:
+        if self.dim == 3:
+            stiffness, states = (interpolated(self._table[0], table, axes) for table in self._table[1:])
+            return driven(states, np.linalg.inv(stiffness))
+        stiffness, states = self._symbols(grid_points(axes).reshape(-1, self.dim))
+        return driven(states, np.linalg.inv(stiffness)).reshape(*map(len, axes), *states.shape[1:])

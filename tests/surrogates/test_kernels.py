@@ -90,3 +90,11 @@ def test_a_uniform_strain_on_a_part_recovers_the_cells_stress(plane):
     solution = nfe.fem.solve(body, [nfe.fem.Fixed(None, gradient=strain)])
     expected = 0.01 * nfe.homogenize(cell, method="lattice", spacing=1 / 8).fields.phase_stress[0, 1]
     assert error(surrogate.recover(solution, [[3, 3], [0.1, 0.2]]).inclusion_stress, expected) < 0.005
+
+
+def test_a_solid_is_learned_too(tmp_path):
+    made = nfe.dataset(
+        ball_cell(bond(1, 0.4), bond(5, 0.4), 3), tmp_path / "dataset.h5", loads=6, radii=(4, 5), spacing=1 / 6
+    )
+    learned = nfe.learn(made.path)
+    assert learned.errors["displacement"].max() < 0.005 and learned.errors["inclusion_stress"].max() < 0.02
