@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import json
+import re
 
 import pytest
 from support import ROOT, python
@@ -21,7 +22,7 @@ each_host = pytest.mark.parametrize("name", [host("firedrake"), host("dolfinx")]
 def ran(script, *words, ranks):
     done = python(ROOT / script, *words, ranks=ranks)
     assert done.returncode == 0, done.stderr
-    return done.stdout.splitlines()[-1]
+    return re.sub(r"\x1b\[[\d;]*m", "", done.stdout).strip().splitlines()[-1]  # Firedrake resets colours as it exits
 
 
 @each_host
