@@ -74,14 +74,17 @@ def accuracy():
 
 
 def gradient():
-    """Print the wavelength, in diameters, at which the gradient term of local spheres is 5% of the local one."""
+    """Print the wavelength, in diameters, at which the gradient term of local spheres is 5% of the local one.
+
+    Each sphere has a uniform polarisation, as in Drugan and Willis's estimate.
+    """
     matrix = nfe.Local(young=1, poisson=0.2)
     for name, young in {"rigid-like": 1e3, "void-like": 1e-3}.items():
         with tempfile.TemporaryDirectory() as folder:
             for fraction in (0.1, 0.2, 0.3, 0.4):
                 particles = nfe.Particles(dimension=3, radius=0.5, fraction=fraction)
                 medium = nfe.RandomMedium(matrix, nfe.Local(young=young, poisson=0.2), particles)
-                lengths = nfe.response.effective_operator(medium, perturbators=folder, zones=1).wavelengths()
+                lengths = nfe.response.effective_operator(medium, perturbators=folder, zones=1, order=1).wavelengths()
                 print(
                     f"| {name} | {fraction} | {lengths['longitudinal']:.2f} | {lengths['transverse']:.2f} |", flush=True
                 )

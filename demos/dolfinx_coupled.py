@@ -1,10 +1,12 @@
 """Peridynamics around a narrow load, and UFL elasticity in the rest of a plate, as one system."""
 
+from mpi4py import MPI
+
+# isort: split
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import assemble_matrix
-from mpi4py import MPI
 from ufl import div, dx, grad, inner, sym
 
 import nonlocal_fe as nfe

@@ -2,10 +2,12 @@
 
 import sys
 
+from mpi4py import MPI
+
+# isort: split
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import assemble_matrix
-from mpi4py import MPI
 from ufl import dx
 
 import nonlocal_fe as nfe

@@ -1,10 +1,12 @@
 """A cooled and bent cantilever of a homogenised composite, and the stress in the fibres at its hot spot."""
 
+from mpi4py import MPI
+
+# isort: split
 import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
-from mpi4py import MPI
 from ufl import dx, grad, inner, sym
 
 import nonlocal_fe as nfe

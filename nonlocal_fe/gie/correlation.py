@@ -23,6 +23,7 @@ Given = str | Statistics | Callable[[Array], Array] | tuple[Array, Array]
 NAMES = ("percus-yevick", "well-stirred", "sampled")
 _FARTHEST = {1: 60, 2: 10, 3: 6}  # in contact distances
 _PACKINGS = 6
+_FINER = 64  # a spectrum's table is so much finer than its spline, and is then read linearly
 _SHELLS = 80  # in a contact distance
 _SAMPLED = {1: 20_000, 2: 4000, 3: 2000}  # particles in each packing
 
@@ -68,19 +69,24 @@ class Shells:
         count = int(np.count_nonzero(self.edges[1:] * widths[-1] < beyond))
         edges = self.edges[: count + 1]
         steps = -np.diff(np.concatenate([[-1], self.values[:count] - 1, [0]])) * edges**dim * widths.prod()
-        tables: list[CubicSpline] = []
+        step, table = 0.4 / edges[-1] / _FINER, np.zeros(1)
 
         def at(axes: Axes) -> Array:
-            phases = np.linalg.norm(grid_points(axes) @ self.contact, axis=-1)
-            if not tables or tables[-1].x[-1] < phases.max():
-                knots = np.arange(0, 1.5 * phases.max() + 1, 0.4 / edges[-1])
-                parts = np.array_split(knots, 1 + len(knots) * len(edges) // 1_000_000)
-                tables.append(
-                    CubicSpline(
-                        knots, np.concatenate([ball_transform(np.outer(part, edges), dim) @ steps for part in parts])
-                    )
-                )
-            return tables[-1](phases)
+            nonlocal table
+            grids = np.meshgrid(*axes, indexing="ij", sparse=True)
+            parts = (
+                sum(x * (weight / step) for x, weight in zip(grids, row, strict=True) if weight)
+                for row in self.contact.T
+            )
+            places = np.sqrt(sum(np.square(part) for part in parts))
+            if len(table) < places.max() + 2:
+                knots = np.arange(0, 1.5 * places.max() + 4 * _FINER, _FINER) * step
+                runs = np.array_split(knots, 1 + len(knots) * len(edges) // 1_000_000)
+                values = np.concatenate([ball_transform(np.outer(run, edges), dim) @ steps for run in runs])
+                table = CubicSpline(knots, values)(np.arange(0, knots[-1], step))
+            below = places.astype(np.intp)
+            first = table.take(below)
+            return first + (places - below) * (table.take(below + 1) - first)
 
         return at, float(edges[-1] * widths[0])
 

@@ -74,7 +74,7 @@ class IntegralTransfer:
         embedded = [one.embedded for one in population.inclusions]
         self.size = max(one.half.max() + one.horizon for one in embedded)
         self.limit, self.population = limit, population
-        high = max(min(math.ceil(limit * self.size) + 1, _HIGH[dim]), order or _LEAST[dim])
+        high = order or max(min(math.ceil(limit * self.size) + 1, _HIGH[dim]), _LEAST[dim])
         low = order or min(_LOW[dim], high)
         self.parts = [one.perturbator(high) for one in population.inclusions]
         self.closure = Closure(population, name, low, odd=False)

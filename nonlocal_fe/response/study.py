@@ -41,7 +41,7 @@ class Settings(TypedDict, total=False):
         spacing: The size of elements or voxels.
         zones: Into how many parts a random medium's inclusion is cut along each axis, for the resolved fields.
         correlation: Of the integral equation, as in `estimate`.
-        order: Of the polynomials that the integral equation is closed on.
+        order: Of the integral equation's polynomials. By default it follows the load's width.
         perturbators: A folder that keeps the perturbators.
         particles: How many the box of a graded medium holds. The load is in its middle.
         standard_error: The direct route's target for the displacement, over its largest entry. By default 0.005.
