@@ -73,18 +73,32 @@ def accuracy():
             )
 
 
-def gradient():
-    """Print the wavelength, in diameters, at which the gradient term of local spheres is 5% of the local one.
+class OfMatrix:
+    """A medium's symbols with the matrix's mean displacement, since a void-like sphere's own grows without bound."""
 
-    Each sphere has a uniform polarisation, as in Drugan and Willis's estimate.
-    """
+    def __init__(self, transfer, fraction):
+        self.transfer, self.fraction = transfer, fraction
+        self.dim, self.decay, self.limit = transfer.dim, transfer.decay, transfer.limit
+
+    def at(self, axes):
+        states = self.transfer.at(axes)
+        states[..., 0, :3, :] = (states[..., 0, :3, :] - self.fraction * states[..., 1, :3, :]) / (1 - self.fraction)
+        return states
+
+
+def gradient():
+    """Print the wavelength, in diameters, at which the gradient term of local spheres is 5% of the local one."""
     matrix = nfe.Local(young=1, poisson=0.2)
-    for name, young in {"rigid-like": 1e3, "void-like": 1e-3}.items():
+    for name, young in {"void-like": 1e-2, "rigid-like": 1e3}.items():
         with tempfile.TemporaryDirectory() as folder:
             for fraction in (0.1, 0.2, 0.3, 0.4):
                 particles = nfe.Particles(dimension=3, radius=0.5, fraction=fraction)
                 medium = nfe.RandomMedium(matrix, nfe.Local(young=young, poisson=0.2), particles)
-                lengths = nfe.response.effective_operator(medium, perturbators=folder, zones=1, order=1).wavelengths()
+                operator = nfe.response.effective_operator(medium, perturbators=folder, zones=1, order=2)
+                operator = (
+                    nfe.response.EffectiveOperator(OfMatrix(operator.transfer, fraction)) if young < 1 else operator
+                )
+                lengths = operator.wavelengths()
                 print(
                     f"| {name} | {fraction} | {lengths['longitudinal']:.2f} | {lengths['transverse']:.2f} |", flush=True
                 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
+from ..storage import hdf5
 from .host import HostSpace
 from .layout import Layout, require_supported
 from .tensors import expansion, stiffness
@@ -19,6 +20,8 @@ except ImportError as error:
     ) from error
 
 __all__ = ["Space", "expansion", "stiffness"]
+
+hdf5.library()  # before a reader of meshes or images imports it plainly
 
 
 class Space(HostSpace):

@@ -1,5 +1,8 @@
 """HDF5 files that say what they hold and which format they have. They hold arrays and text, never code."""
 
+import importlib
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,12 +13,22 @@ from ..errors import InputError
 from .atomic import staged
 
 
+def library() -> Any:
+    """Return h5py, bound to its own HDF5 even if DOLFINx has loaded another for all to see."""
+    if "dolfinx" not in sys.modules or not hasattr(os, "RTLD_DEEPBIND"):
+        return importlib.import_module("h5py")
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+    try:
+        return importlib.import_module("h5py")
+    finally:
+        sys.setdlopenflags(flags)
+
+
 @contextmanager
 def creating(path: Path, kind: str, version: int) -> Iterator[Any]:
     """Yield a new file, which appears at `path` only if the block succeeds."""
-    import h5py
-
-    with staged(path.parent) as scratch, h5py.File(scratch / path.name, "w") as file:
+    with staged(path.parent) as scratch, library().File(scratch / path.name, "w") as file:
         file.attrs.update({"kind": kind, "format_version": version, "version": __version__})
         yield file
 
@@ -23,13 +36,11 @@ def creating(path: Path, kind: str, version: int) -> Iterator[Any]:
 @contextmanager
 def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
     """Yield a file of this kind whose format is no newer than `newest`."""
-    import h5py
-
     if not path.is_file():
         raise InputError(f"{path}: there is no such file; check the path")
     damaged = InputError(f"{path} is cut off or is no {kind} of nonlocal-fe; make it again")
     try:
-        file = h5py.File(path, "r")
+        file = library().File(path, "r")
     except OSError:
         raise damaged from None
     with file:
