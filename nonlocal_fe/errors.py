@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -48,3 +49,19 @@ def blaming(where: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+@contextmanager
+def unreadable_as(what: str, path: Path) -> Iterator[None]:
+    """Turn whatever a parser raises into bad input. Each library has errors of its own."""
+    if not path.exists():
+        raise InputError("there is no such file; check the path")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"cannot be read as {what} (it is empty); export it again")
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split()).partition(". ")[0][:200] or type(error).__name__
+        raise InputError(f"cannot be read as {what} ({cause}); export it again") from None

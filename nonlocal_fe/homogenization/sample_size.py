@@ -100,7 +100,7 @@ def rve(
 
         return sample(realise, lambda _: count, comm, pieces, f"size {size:.9g}")
 
-    with resumable(checkpoint, ["rve", source, seed, method, spacing], comm) as pieces:
+    with resumable(checkpoint, ["rve", source, medium.fingerprint, seed, method, spacing], comm) as pieces:
         runs = [study(size) for size in draws]
     tables = {key: {name: [run[f"{key} {name}"] for run in runs] for name in conditions} for key in QUANTITIES.values()}
     return RveStudy(

@@ -19,12 +19,12 @@ from ..homogenization import Load
 from ..mesh import MeshCell
 from ..microstructure import RandomMedium
 from ..response import CompactLoad
+from ..storage import locate, read_text
 from . import schema
 from .correlations import correlation_of, is_file
 from .loads import COMPACT_KEYS, compact_load_of, legs_of
 from .phases import MODELS, arguments_of
-from .subjects import CELL_KEYS, conditions_of, resolve, source_of, subject_of
-from .text import read_text
+from .subjects import CELL_KEYS, conditions_of, source_of, subject_of
 
 log = logging.getLogger(__name__)
 
@@ -207,9 +207,9 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
     cell = resolved.get("cell", {})
     for table in (cell, compact, resolved.get("body", {}), *cell.get("inclusions", [])):
         for key in {"mesh", "image", "file"} & set(table):
-            table[key] = str(resolve(folder, table[key]).resolve())
+            table[key] = str(locate(folder, table[key]).resolve())
     if tables.random and is_file(file := tables.random.correlation):
-        resolved["random"]["correlation"] = str(resolve(folder, str(file)).resolve())
+        resolved["random"]["correlation"] = str(locate(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
         keys = {"model", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}

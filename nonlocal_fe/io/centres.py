@@ -10,8 +10,8 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, blaming, listing
 from ..microstructure import Packing
+from ..storage import read_text
 from .spreadsheets import number_in, rows_of
-from .text import read_text
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError, blaming
 from ..homogenization import Load
 from ..response import CompactLoad
+from ..storage import locate
 from . import schema
-from .subjects import resolve
 
 COMPACT_KEYS = ("shape", "file", "radius", "center", "amplitude", "seed")
 
@@ -23,7 +23,7 @@ def compact_load_of(table: schema.LoadTable | None, folder: Path) -> CompactLoad
         if "radius" not in given or ("shape" in given) == ("file" in given):
             raise InputError("a body force needs a radius, and either a shape or a file")
         if "file" in given:
-            path = resolve(folder, given.pop("file"))
+            path = locate(folder, given.pop("file"))
             try:
                 given["shape"] = np.asarray(np.load(path, allow_pickle=False), dtype=float)
             except (OSError, ValueError, EOFError, TypeError):

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError, blaming
-from .text import read_text
+from ..storage import read_text
 
 
 def number_in(word: str) -> float | None:

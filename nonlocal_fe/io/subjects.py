@@ -23,6 +23,7 @@ from ..microstructure import (
     UnitCell,
     read_image,
 )
+from ..storage import locate
 from . import schema
 from .centres import read_packing
 from .phases import arguments_of, build, material_of, named
@@ -53,11 +54,6 @@ def source_of(table: schema.CellTable) -> str:
     return source
 
 
-def resolve(folder: Path, name: str | None) -> Path:
-    path = folder / Path(str(name)).expanduser()
-    return path if path.exists() else folder / Path(str(name).replace("\\", "/")).expanduser()
-
-
 def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     if sum(table is not None for table in (tables.cell, tables.random, tables.body)) != 1:
         raise InputError("a case needs exactly one of the tables [cell], [random] and [body]")
@@ -73,12 +69,15 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     if source == "mesh":
         holder: Any = tables.body or table
         with blaming("body.mesh" if tables.body else "cell.mesh"):
-            elements = mesh.read(resolve(folder, holder.mesh))
-        return mesh.MeshCell(elements, phases, tags=tags, **model)
+            elements = mesh.read(locate(folder, holder.mesh))
+        cell = mesh.MeshCell(elements, phases, tags=tags, **model)
+        if table and len(cell.medium.phases) > len(phases):
+            log.warning(f"{elements.porosity:.3%} of the mesh's box has no elements, and is taken as pore")
+        return cell
     if table and source == "image":
         options: dict[str, Any] = {"shape": table.shape, "dtype": table.dtype, "dataset": table.dataset}
         with blaming("cell.image"):
-            image = read_image(resolve(folder, table.image), **options, axes="".join(table.axes or "") or None)
+            image = read_image(locate(folder, str(table.image)), **options, axes="".join(table.axes or "") or None)
         return ImageCell(image, table.size or [], phases, tags=tags, mirror=table.mirror, **model)
 
     if tags:
@@ -121,7 +120,7 @@ def _inclusions(
     elif set(arguments) - {"radius"} or _SHAPES[table.shape] is not Ball:
         raise InputError("file gives the centres and shapes; beside it, keep only phase, radius and coatings")
     else:
-        inclusions = [*read_packing(resolve(folder, table.file), size, table.radius).inclusions(material)]
+        inclusions = [*read_packing(locate(folder, table.file), size, table.radius).inclusions(material)]
     for coating in table.coatings:
         inclusions = [Coated(core, coating.thickness, named(coating.phase, phases)) for core in inclusions]
     return inclusions

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import psutil
 
 from .._arrays import Array
+from .._memory import machine_memory, require_room
 from ..errors import ComputationError, InputError
 from .engine import petsc
 
@@ -69,19 +68,11 @@ def on_root(comm: Comm, work: Callable[[], _Value]) -> _Value:
 
 def free_memory(comm: Comm) -> float:
     """Return the bytes that each rank may use: the least, over the machines, of free memory per rank."""
-    free = float(psutil.virtual_memory().available)
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if limit.exists() and (text := limit.read_text().strip()).isdigit():
-        free = min(free, float(text))
-    if gigabytes := os.environ.get("NONLOCAL_FE_MEMORY_GB"):
-        free = 1e9 * float(gigabytes)
-    machines = comm.allgather((os.uname().nodename if hasattr(os, "uname") else "", free))
+    machines = comm.allgather((os.uname().nodename if hasattr(os, "uname") else "", machine_memory()))
     names = [name for name, _ in machines]
     return float(min(memory / names.count(name) for name, memory in machines))
 
 
 def require_memory(comm: Comm, needed: float, what: str, cure: str) -> None:
     """Refuse work that needs more bytes on each rank than there are."""
-    if needed > (free := free_memory(comm)):
-        each = " on each rank" if comm.size > 1 else ""
-        raise InputError(f"{what} needs about {needed / 1e9:.3g} GB{each} and {free / 1e9:.3g} GB is free; {cure}")
+    require_room(needed, what, cure, free_memory(comm), comm.size)

@@ -6,10 +6,12 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array
+from ..errors import InputError
 from ..materials import Material, Medium, Setting, Void
 from ..microstructure.tags import Tags
 from .mesh import Mesh
 from .repair import compact
+from .seams import seam_message
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class MeshCell:
             phases["pore" if "pore" not in phases else "unmeshed pore"] = Void()
         object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
         object.__setattr__(self, "labels", self.mesh.phases(self.phases, self.tags))
+        if self.mesh.seam is not None and not self.medium.peridynamic:
+            raise InputError(f"{seam_message(self.mesh.seam)}. Local phases would crack there")
 
     @property
     def dim(self) -> int:

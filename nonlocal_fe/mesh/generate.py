@@ -12,7 +12,7 @@ from ..errors import ComputationError
 from ..linalg import Comm, on_root, require_memory, world
 from ..microstructure import Layer, UnitCell
 from .geometry import build, gmsh_model, window
-from .mesh import Mesh, jacobians
+from .mesh import Mesh, barycentric_gradients, determinants
 from .periodic import faces, identify
 from .repair import compact
 from .sizing import Sizing, sizing
@@ -119,8 +119,8 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
         nodes, corners = np.unique(mesh.cells[inside], return_inverse=True)
         corners, images = corners.reshape(len(inside), -1), np.unique(labels[nodes], return_inverse=True)[1]
         for _ in range(3):
-            determinants, gradients = jacobians(points[nodes], corners)
-            volumes = np.abs(determinants) / math.factorial(cell.dim)
+            gradients = barycentric_gradients(points[nodes], corners)
+            volumes = np.abs(determinants(points[nodes], corners)) / math.factorial(cell.dim)
             missing = shape.volume(cell.size) - volumes.sum()
             growth = np.zeros((images.max() + 1, cell.dim))  # the volume's derivative by each node and its images
             np.add.at(growth, images[corners], volumes[:, None, None] * gradients * free[nodes][corners])
@@ -129,9 +129,9 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
                 break
             normals = np.divide(growth, areas, out=np.zeros_like(growth), where=areas > 1e-6 * areas.max())
             points[nodes] += missing / areas.sum() * normals[images]
-    before = jacobians(mesh.points, mesh.cells)[0]
+    before = determinants(mesh.points, mesh.cells)
     for _ in range(30):  # nodes of slivers that the move would crush go back, each with its images
-        crushed = jacobians(points, mesh.cells)[0] / before < 0.2
+        crushed = determinants(points, mesh.cells) / before < 0.2
         if not crushed.any():
             return points
         back = np.isin(labels, labels[mesh.cells[crushed]])

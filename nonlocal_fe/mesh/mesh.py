@@ -24,6 +24,7 @@ class Mesh:
 
     `box` holds the lower and upper corner of the periodic cell, by default the bounding box; what the simplices
     leave of it is pore. `midpoints` keeps the curved geometry of a second-order mesh, as edges and their middles.
+    `seam` is a point where cells touch without sharing their nodes, if reading found one.
     """
 
     points: Array
@@ -31,6 +32,7 @@ class Mesh:
     groups: Mapping[str, Array] = field(default_factory=dict)
     box: Array = field(default_factory=lambda: np.empty(0))
     midpoints: tuple[Array, Array] | None = None
+    seam: Array | None = None
 
     def __post_init__(self) -> None:
         points, cells = np.ascontiguousarray(self.points, float), np.ascontiguousarray(self.cells, np.int32)
@@ -41,7 +43,7 @@ class Mesh:
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "cells", cells)
         if not len(self.box):
-            object.__setattr__(self, "box", np.array([points.min(axis=0), points.max(axis=0)]))
+            object.__setattr__(self, "box", np.array([[column.min(), column.max()] for column in points.T]).T.copy())
 
     @property
     def dim(self) -> int:
@@ -52,17 +54,13 @@ class Mesh:
         return self.box[1] - self.box[0]
 
     @cached_property
-    def _jacobians(self) -> tuple[Array, Array]:
-        return jacobians(self.points, self.cells)
+    def volumes(self) -> Array:
+        return np.abs(determinants(self.points, self.cells)) / math.factorial(self.dim)
 
     @cached_property
-    def volumes(self) -> Array:
-        return np.abs(self._jacobians[0]) / math.factorial(self.dim)
-
-    @property
     def gradients(self) -> Array:
         """The gradients of the barycentric coordinates, shaped (m, d + 1, d)."""
-        return self._jacobians[1]
+        return barycentric_gradients(self.points, self.cells)
 
     @cached_property
     def sizes(self) -> Array:
@@ -102,7 +100,7 @@ class Mesh:
         mesh = self.select(np.argsort(_morton(grid, bits), kind="stable"))
         height = self.points @ SKEW[: self.dim]
         cells = np.take_along_axis(mesh.cells, np.argsort(height[mesh.cells], axis=1), axis=1)
-        inverted = jacobians(self.points, cells)[0] < 0
+        inverted = determinants(self.points, cells) < 0
         cells[inverted, -2:] = cells[inverted, :-3:-1] if self.dim > 1 else cells[inverted, ::-1]
         return replace(mesh, cells=cells)
 
@@ -135,8 +133,24 @@ def local_edges(dim: int) -> Array:
     return np.array(list(itertools.combinations(range(dim + 1), 2)))
 
 
-def jacobians(points: Array, cells: Array) -> tuple[Array, Array]:
-    """Return each simplex's Jacobian determinant and barycentric gradients. A flat simplex has no finite ones."""
+@compiled
+def determinants(points: Array, cells: Array) -> Array:
+    """Return each simplex's Jacobian determinant."""
+    found, e, dim = np.empty(len(cells)), np.eye(3), points.shape[1]
+    for cell in range(len(cells)):
+        for k in range(dim):
+            for a in range(dim):
+                e[k, a] = points[cells[cell, k + 1], a] - points[cells[cell, 0], a]
+        found[cell] = (
+            e[0, 0] * (e[1, 1] * e[2, 2] - e[1, 2] * e[2, 1])
+            + e[0, 1] * (e[1, 2] * e[2, 0] - e[1, 0] * e[2, 2])
+            + e[0, 2] * (e[1, 0] * e[2, 1] - e[1, 1] * e[2, 0])
+        )
+    return found
+
+
+def barycentric_gradients(points: Array, cells: Array) -> Array:
+    """Return them shaped (m, d + 1, d). A flat simplex has no finite ones."""
     corners = points.take(cells.T, axis=0)
     edges = corners[1:] - corners[0]
     if len(edges) == 3:
@@ -145,12 +159,12 @@ def jacobians(points: Array, cells: Array) -> tuple[Array, Array]:
         cofactors = edges[::-1, :, ::-1] * np.array([[[1, -1]], [[-1, 1]]])
     else:
         cofactors = np.ones_like(edges)
-    determinants = np.einsum("ca,ca->c", edges[0], cofactors[0])
+    scale = np.einsum("ca,ca->c", edges[0], cofactors[0])[:, None]
     gradients = np.empty((len(cells), len(corners), len(edges)))
     with np.errstate(divide="ignore", invalid="ignore"):
-        gradients[:, 1:] = (cofactors / determinants[:, None]).transpose(1, 0, 2)
-        gradients[:, 0] = -cofactors.sum(axis=0) / determinants[:, None]
-    return determinants, gradients
+        gradients[:, 1:] = (cofactors / scale).transpose(1, 0, 2)
+        gradients[:, 0] = -cofactors.sum(axis=0) / scale
+    return gradients
 
 
 @compiled

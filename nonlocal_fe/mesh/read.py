@@ -1,24 +1,35 @@
-"""Read any mesh that meshio reads."""
+"""Read a mesh file as one conforming mesh of simplices."""
 
-import contextlib
-import io
 import logging
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..errors import InputError
+from .._memory import require_room
+from ..errors import InputError, blaming, unreadable_as
+from .formats import Block, Contents, load
+from .formats.contents import members_of
 from .mesh import Mesh
 from .repair import essential_axes, repair
 from .simplices import family, mid_edge_nodes, split
 
 log = logging.getLogger(__name__)
 
-_PHASE_DATA = ("gmsh:physical", "phase", "material", "mat_id", "materialid", "medit:ref", "cell_tags", "region")
+_PHASE_DATA = (
+    "gmsh:physical",
+    "phase",
+    "material",
+    "mat_id",
+    "materialid",
+    "medit:ref",
+    "cell_tags",
+    "region",
+    "block",
+)
 _MOST_LABELS = 4096
+_BYTES_PER_BYTE = 8
 
 
 def read(path: str | PathLike[str]) -> Mesh:
@@ -28,81 +39,80 @@ def read(path: str | PathLike[str]) -> Mesh:
     named by its number, as "7", if its array is the only one or is known to hold phases, and else as "array:7".
     """
     path = Path(path)
-    try:
-        return from_meshio(_load(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with blaming(path):
+        with unreadable_as("a mesh", path):
+            require_room(_BYTES_PER_BYTE * path.stat().st_size, "reading it", "mesh more coarsely")
+            contents = load(path)
+        return mesh_of(contents)
 
 
-def _load(path: Path) -> Any:
-    import meshio
-
-    if not path.is_file():
-        raise InputError("there is no such file; check the path")
-    said = io.StringIO()
-    try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            return meshio.read(path)
-    except MemoryError:
-        raise
-    except (Exception, SystemExit) as error:  # meshio's parsers raise anything, and it exits when none succeeds
-        cause = " ".join((said.getvalue() if isinstance(error, SystemExit) else str(error)).split())
-        raise InputError(f"cannot be read as a mesh ({cause or type(error).__name__}); export it again") from None
-
-
-def from_meshio(source: Any) -> Mesh:
-    """Convert a `meshio.Mesh`."""
-    dim = max((block.dim for block in source.cells if len(block)), default=0)
+def mesh_of(contents: Contents) -> Mesh:
+    """Split and repair the elements of the highest dimension."""
+    dim = max((block.dim for block in contents.blocks if len(block.nodes)), default=0)
     if dim == 0:
         raise InputError("it holds no elements; export the mesh again")
-    blocks = {k: block for k, block in enumerate(source.cells) if block.dim == dim and len(block)}
-    shapes = {k: shape for k, block in blocks.items() if (shape := family(block.type))}
-    if unknown := [block.type for k, block in blocks.items() if k not in shapes]:
-        raise InputError(f"{unknown[0]} elements are not supported; use simplices, quadrilaterals or hexahedra")
-    used = np.zeros(len(source.points), bool)
-    for block in blocks.values():
-        if block.data.min() < 0 or block.data.max() >= len(used):
+    taken = [block.dim == dim and len(block.nodes) > 0 for block in contents.blocks]
+    blocks = [block for block, wanted in zip(contents.blocks, taken, strict=True) if wanted]
+    used = np.zeros(len(contents.points), bool)
+    for block in blocks:
+        if block.nodes.min() < 0 or block.nodes.max() >= len(used):
             raise InputError("its elements name nodes that it does not have; export the mesh again")
-        used[block.data] = True
-    number = np.cumsum(used) - 1
-    points = np.asarray(source.points, float).reshape(len(used), -1)[used]
+        used[block.nodes] = True
+    number = (np.cumsum(used) - 1).astype(np.int32)
+    points = contents.points.reshape(len(used), -1)[used]
     points = points[:, essential_axes(points, dim)]
 
-    starts = dict(zip(blocks, np.cumsum([0, *map(len, blocks.values())]), strict=False))
-    pieces = {k: split(shapes[k], number[block.data], points) for k, block in blocks.items()}
-    parents = np.concatenate([starts[k] + piece[1] for k, piece in pieces.items()])
-    groups = {name: np.flatnonzero(members[parents]) for name, members in _groups(source, dim, blocks).items()}
-    edges = np.concatenate([mid_edge_nodes(block.type, number[block.data]) for block in blocks.values()])
-    if len(edges):
+    cells, parents, edges, count = [], [], [], 0
+    for block in blocks:
+        if (shape := family(block.kind)) is None:
+            raise InputError(f"{block.kind} elements are not supported; use simplices, quadrilaterals or hexahedra")
+        nodes = number.take(block.nodes)
+        simplices, sources = split(shape, nodes, points)
+        cells.append(simplices)
+        parents.append(count + sources)
+        edges.append(mid_edge_nodes(block.kind, nodes, block.edges))
+        count += len(nodes)
+    if len(middles := np.concatenate(edges)):
         log.info("second-order elements are solved on their corner nodes; a smaller spacing also uses their edge nodes")
-    midpoints = (edges[:, :2], points[edges[:, 2]]) if len(edges) else None
-    return repair(Mesh(points, np.concatenate([piece[0] for piece in pieces.values()]), groups, midpoints=midpoints))
+    midpoints = (middles[:, :2], points[middles[:, 2]]) if len(middles) else None
+
+    kept = np.repeat(taken, [len(block.nodes) for block in contents.blocks])
+    place = np.cumsum(kept) - 1
+    groups = {name: place[members[kept[members]]] for name, members in contents.groups.items()}
+    groups = {name: members for name, members in groups.items() if len(members)}
+    groups |= _labelled(blocks, numbered=any(name.isdigit() for name in groups))
+    return repair(Mesh(points, np.concatenate(cells), _inherited(groups, np.concatenate(parents)), midpoints=midpoints))
 
 
-def _groups(source: Any, dim: int, blocks: dict[int, Any]) -> dict[str, Array]:
-    """Return each group that is not empty, as a mask on the elements of the blocks."""
-    groups = {}
-    for name, members in source.cell_sets.items():
-        if not name.startswith("gmsh:"):
-            masks = {k: np.zeros(len(block), bool) for k, block in blocks.items()}
-            for k, mask in masks.items():
-                if k < len(members) and members[k] is not None:
-                    mask[np.asarray(members[k], int)] = True
-            groups[name] = np.concatenate(list(masks.values()))
+def _labelled(blocks: list[Block], numbered: bool) -> dict[str, Array]:
+    """Return a group for each value of the whole-number arrays. If groups are `numbered` already, each has a prefix."""
+    arrays = {}
+    for name in dict.fromkeys(name for block in blocks for name in block.data):
+        parts = [np.asarray(block.data.get(name, np.full(len(block.nodes), np.nan))) for block in blocks]
+        if all(part.size == len(part) and part.dtype.kind in "biuf" for part in parts):
+            values = np.concatenate([part.ravel() for part in parts])
+            given = np.flatnonzero(np.isfinite(values))
+            whole = values[given].astype(np.int64)
+            if (whole == values[given]).all() and (whole.any() or name != "gmsh:physical"):
+                distinct = np.count_nonzero(np.diff(np.sort(whole))) + 1
+                arrays |= {name: (given, whole)} if distinct <= _MOST_LABELS else {}
+    if "gmsh:physical" in arrays:
+        arrays.pop("gmsh:geometrical", None)
+    known = [] if numbered else [name for name in arrays if name.lower() in _PHASE_DATA or len(arrays) == 1]
+    return {
+        str(value) if known == [name] else f"{name}:{value}": given[members]
+        for name, (given, whole) in arrays.items()
+        for value, members in members_of(whole).items()
+    }
 
-    labels = {}
-    for name, data in source.cell_data.items():
-        values = np.concatenate([np.reshape(data[k], (len(block), -1)) for k, block in blocks.items()])
-        whole = values.shape[1] == 1 and values.dtype.kind in "biuf" and (values % 1 == 0).all()
-        if whole and len(np.unique(values)) <= _MOST_LABELS and (values.any() or name != "gmsh:physical"):
-            labels[name] = values[:, 0].astype(np.int64)
-    if "gmsh:physical" in labels:
-        labels.pop("gmsh:geometrical", None)
-        for name, entry in source.field_data.items():
-            if np.shape(entry) == (2,) and entry[1] == dim:
-                groups.setdefault(name, labels["gmsh:physical"] == entry[0])
-    known = [name for name in labels if name.lower() in _PHASE_DATA or len(labels) == 1]
-    for name, values in labels.items():
-        for value in np.unique(values):
-            groups.setdefault(str(value) if known == [name] else f"{name}:{value}", values == value)
-    return {name: members for name, members in groups.items() if members.any()}
+
+def _inherited(groups: dict[str, Array], parents: Array) -> dict[str, Array]:
+    """Return groups of elements as groups of the simplices that came from them."""
+    if len(parents) == parents.max() + 1:
+        return groups
+    order, counts = np.argsort(parents, kind="stable"), np.bincount(parents)
+    ends, found = np.cumsum(counts), {}
+    for name, members in groups.items():
+        own = counts[members]
+        found[name] = order[np.repeat(ends[members] - np.cumsum(own), own) + np.arange(own.sum())]
+    return found

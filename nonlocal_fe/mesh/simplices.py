@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .mesh import SKEW, jacobians
+from .mesh import SKEW, determinants
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,13 @@ def _digits(words: str) -> list[list[int]]:
     return [[int(digit) for digit in word] for word in words.split()]
 
 
-def mid_edge_nodes(kind: str, elements: Array) -> Array:
+def mid_edge_nodes(kind: str, elements: Array, edges: str = "") -> Array:
     """Return rows of an edge's two ends and its middle node. Only second-order elements have any."""
     shape = family(kind)
     if shape is None or kind not in _SECOND_ORDER:
         return np.empty((0, 3), int)
-    return elements[:, [[*edge, shape.corners + k] for k, edge in enumerate(_digits(shape.edges))]].reshape(-1, 3)
+    columns = [[*edge, shape.corners + k] for k, edge in enumerate(_digits(edges or shape.edges))]
+    return elements[:, columns].reshape(-1, 3)
 
 
 def split(shape: Family, elements: Array, points: Array) -> tuple[Array, Array]:
@@ -61,7 +62,7 @@ def split(shape: Family, elements: Array, points: Array) -> tuple[Array, Array]:
     height = points @ SKEW[: points.shape[1]]
     if shape.dim == 2:
         halves = _fan(elements, height)
-        folded = np.sign(jacobians(points, halves[0])[0]) * np.sign(jacobians(points, halves[1])[0]) <= 0
+        folded = np.sign(determinants(points, halves[0])) * np.sign(determinants(points, halves[1])) <= 0
         turned = np.roll(np.column_stack([halves[0], halves[1][:, 2]])[folded], -1, axis=1)
         halves[0][folded], halves[1][folded] = turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]
         return np.concatenate(halves), np.tile(numbers, 2)

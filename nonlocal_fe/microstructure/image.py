@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from .._arrays import Array
+from .._memory import require_room
 from ..errors import InputError, listing, require_positive
 from ..materials import Material, Medium, Setting
 from .shapes import coordinates
@@ -42,8 +43,8 @@ class ImageCell:
     def __post_init__(self) -> None:
         size, image = coordinates("size", self.size), np.asarray(self.image)
         require_positive("each entry of size", min(size))
-        if image.ndim > len(size):
-            image = image.squeeze()
+        while image.ndim > len(size) and 1 in image.shape:
+            image = image.squeeze(image.ndim - 1 - image.shape[::-1].index(1))
         if image.ndim != len(size) or not image.size:
             raise InputError(
                 f"size has {len(size)} entries, but the image has shape {image.shape}; give one for each axis"
@@ -51,6 +52,7 @@ class ImageCell:
         medium = Medium(self.phases, Setting(len(size), self.plane), self.interface)
         labels = self._phase_numbers(image)
         if self.mirror:
+            require_room(2.0 * 2**labels.ndim * labels.size, "the mirrored image", "crop it, or leave out mirror")
             labels = np.pad(labels, [(0, length) for length in labels.shape], mode="symmetric")
         period = tuple(length * (1 + self.mirror) for length in size)
         for name, value in {"size": size, "medium": medium, "labels": labels, "period": period}.items():

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from .atomic import staged
+from .atomic import recover, staged
 from .versioned import read_json, write_json
 
 FORMAT_VERSION = 1
@@ -49,6 +49,7 @@ class Checkpoint:
     def begin(self) -> None:
         """Keep the pieces of the same study. Those of another are cleared if it finished, and else protected."""
         manifest = self.folder / _MANIFEST
+        recover(self.folder)
         if manifest.exists():
             earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.npz"))
             if earlier["study"] != json.loads(json.dumps(self.study)):

@@ -8,7 +8,8 @@ from support import ROOT, error, stiffness
 import nonlocal_fe as nfe
 from nonlocal_fe.mesh.geometry import gmsh_model
 from nonlocal_fe.mesh.locate import Locator
-from nonlocal_fe.mesh.read import from_meshio
+from nonlocal_fe.mesh.formats.others import from_meshio
+from nonlocal_fe.mesh.read import mesh_of
 
 SOFT, STIFF = nfe.Local(young=1, poisson=0.3), nfe.Local(young=7, poisson=0.2)
 PHASES = {"matrix": SOFT, "inclusion": STIFF}
@@ -61,7 +62,7 @@ def test_an_untidy_mesh_gives_the_clean_result(disc):
     points = np.pad(disc.points[disc.cells.ravel()], [(0, 1), (0, 1)], constant_values=9.0) * 25e-9 + 1e-7
     blocks = [("line", cells[:4, :2]), ("triangle", cells), ("triangle", cells[:5])]
     data = {"phase": [np.zeros(4, int), labels(disc), labels(disc)[:5]]}
-    mesh = from_meshio(meshio.Mesh(points.astype(np.float32), blocks, cell_data=data))
+    mesh = mesh_of(from_meshio(meshio.Mesh(points.astype(np.float32), blocks, cell_data=data)))
     assert (len(mesh.cells), len(mesh.points)) == (len(disc.cells), len(disc.points))
     found = stiffness(nfe.MeshCell(mesh, PHASES, tags={"matrix": [1], "inclusion": [2]}))
     assert error(found, stiffness(nfe.MeshCell(disc, PHASES))) < 1e-5
@@ -69,7 +70,7 @@ def test_an_untidy_mesh_gives_the_clean_result(disc):
 
 def test_refinement_follows_a_curved_edge(caplog):
     points = [[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5**0.5] * 2, [0, 0.5]]
-    mesh = from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])]))
+    mesh = mesh_of(from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])])))
     assert nfe.mesh.refine(mesh).volumes.sum() == pytest.approx(np.sin(np.pi / 4))
     stiffness(nfe.MeshCell(mesh, {"solid": SOFT}))
     assert "fills 50.00% of the cell on the elements' corners, and 70.71%" in caplog.text

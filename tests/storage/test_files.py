@@ -6,7 +6,7 @@ from nonlocal_fe.storage import read_json, staged, write_json
 
 def test_a_failed_write_leaves_the_earlier_files(tmp_path):
     (tmp_path / "a").write_text("old")
-    with pytest.raises(OSError), staged(tmp_path, replaces=["a"]) as scratch:
+    with pytest.raises(OSError), staged(tmp_path, last="a", stale=lambda: ["a"]) as scratch:
         (scratch / "a").write_text("new")
         raise OSError
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a", "old")]
@@ -15,7 +15,7 @@ def test_a_failed_write_leaves_the_earlier_files(tmp_path):
 def test_stale_results_go_and_other_files_stay(tmp_path):
     for name in ("stale", "notes"):
         (tmp_path / name).touch()
-    with staged(tmp_path, replaces=["a", "stale"]) as scratch:
+    with staged(tmp_path, last="a", stale=lambda: ["a", "stale"]) as scratch:
         (scratch / "a").touch()
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a", "notes"]
 

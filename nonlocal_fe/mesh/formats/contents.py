@@ -1,0 +1,82 @@
+"""What a mesh file holds, before anything is repaired."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ...errors import InputError
+from ..simplices import family
+
+
+@dataclass(frozen=True)
+class Block:
+    """Elements of one kind, as rows of node numbers from 0. `kind` is meshio's name, such as "tetra10"."""
+
+    kind: str
+    nodes: Array
+    data: Mapping[str, Array] = field(default_factory=dict)
+    """Arrays with a value for each element."""
+    edges: str = ""
+    """The edges of the nodes after the corners, if their order is not meshio's."""
+
+    @property
+    def dim(self) -> int:
+        if shape := family(self.kind):
+            return shape.dim
+        return 0 if self.kind == "vertex" else 2 if self.kind == "polygon" else 3
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`groups` number the elements through all the blocks."""
+
+    points: Array
+    blocks: list[Block]
+    groups: Mapping[str, Array] = field(default_factory=dict)
+
+
+class Numbering:
+    """The places of the nodes or elements that a file labels, in any order and with any gaps."""
+
+    def __init__(self, labels: Array, what: str) -> None:
+        self._what, self._order = what, np.argsort(labels, kind="stable")
+        self._sorted = np.asarray(labels, np.int64)[self._order]
+        steps = np.diff(self._sorted)
+        if not steps.all():
+            raise InputError(f"two {what}s have the number {self._sorted[steps.argmin()]}; renumber them")
+        self._table = None
+        if len(labels) and self._sorted[0] >= 0 and self._sorted[-1] < 8 * len(labels) + 1000:
+            self._table = np.full(self._sorted[-1] + 3, -1, np.int32)
+            self._table[self._sorted + 1] = self._order
+
+    def find(self, labels: Array) -> Array:
+        """Return the place of each label, or -1."""
+        if self._table is not None:
+            return self._table.take(labels + 1, mode="clip")
+        if not len(self._sorted):
+            return np.full(labels.shape, -1)
+        places = np.searchsorted(self._sorted, labels).clip(max=len(self._sorted) - 1)
+        return np.where(self._sorted[places] == labels, self._order[places], -1)
+
+    def __getitem__(self, labels: Array) -> Array:
+        if (places := self.find(labels)).min(initial=0) < 0:
+            raise InputError(f"it names {self._what} {labels[places < 0][0]} but does not define it; export it again")
+        return places
+
+
+def numbers(text: str | bytes, dtype: Any) -> Array:
+    """Parse numbers between white space. Anything else is a ValueError."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)  # NumPy before 2.3 only warns, and stops early
+        return np.empty(0, dtype) if text.isspace() else np.fromstring(text, dtype, sep=" ")
+
+
+def members_of(values: Array) -> dict[int, Array]:
+    """Return the places of each value."""
+    order = np.argsort(values, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+    return {int(values[part[0]]): part for part in parts if len(part)}

@@ -1,0 +1,246 @@
+"""gmsh's formats 2.2 and 4.1, as text or binary. gmsh itself would run a script that it took for a mesh."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._arrays import Array, compiled
+from ...errors import InputError, listing
+from ...storage import decode
+from .contents import Block, Contents, Numbering, members_of, numbers
+
+log = logging.getLogger(__name__)
+
+_TYPES = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 37: 25},
+    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "pyramid": {7: 5, 19: 13, 14: 14, 118: 30},
+    "wedge": {6: 6, 18: 15, 13: 18, 90: 40},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
+}
+_SHAPES = {code: (shape, nodes) for shape, codes in _TYPES.items() for code, nodes in codes.items()}
+_EDGES = {
+    "tetra": "01 12 20 03 23 13",
+    "pyramid": "01 03 04 12 14 23 24 34",
+    "wedge": "01 02 03 12 14 25 34 35 45",
+    "hexahedron": "01 03 04 12 15 23 26 37 45 47 56 67",
+}
+_SECTION = re.compile(rb"\s*\$(\w+)[^\n]*\n")
+
+
+def recognises(path: Path) -> bool:
+    """Say whether a .msh file is of these formats, and not gmsh's short-lived 4.0 or a Fluent mesh."""
+    with path.open("rb") as stream:
+        head = stream.read(4096).replace(b"\0", b"")
+    return bool(re.search(rb"\$MeshFormat\s+(2|4\.1)", head))
+
+
+class _Stream:
+    """The numbers of one section. `sizes` are the types of an int, a size and a real in binary, or None in text."""
+
+    def __init__(self, body: bytes, sizes: dict[str, str] | None, whole: bool = False) -> None:
+        self._sizes, self._at = sizes, 0
+        self._source = np.frombuffer(body, np.uint8) if sizes else numbers(body, np.int64 if whole else float)
+
+    def take(self, kind: str, count: int) -> Array:
+        """Return the next values, of kind "int", "size" or "real"."""
+        stored = np.dtype(self._sizes[kind]) if self._sizes else self._source.dtype
+        length = count * stored.itemsize // self._source.itemsize
+        values, self._at = self._source[self._at : self._at + length], self._at + length
+        if len(values) != length:
+            raise ValueError("a section is shorter than it says")
+        return values.view(stored).astype(float if kind == "real" else np.int64, copy=False)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(kind, 1)[0])
+
+
+@dataclass
+class _Elements:
+    """Blocks as they are read, with their labels and the members of each physical group by (dimension, tag)."""
+
+    nodes: Numbering
+    blocks: list[Block] = field(default_factory=list)
+    labels: list[Array] = field(default_factory=list)
+    physical: dict[tuple[int, int], list[Array]] = field(default_factory=lambda: defaultdict(list))
+    count: int = 0
+
+    def add(self, code: int, labels: Array, nodes: Array, entities: Array, groups: dict[int, Array]) -> None:
+        shape, count = _SHAPES[code]
+        kind = shape if code < 8 or code == 15 else f"{shape}{count}"
+        block = Block(kind, self.nodes[nodes], {"entity": entities}, _EDGES.get(shape, ""))
+        for tag, members in groups.items():
+            self.physical[block.dim, abs(tag)].append(self.count + members)
+        self.blocks.append(block)
+        self.labels.append(labels)
+        self.count += len(labels)
+
+
+def load(path: Path) -> Contents:
+    data = path.read_bytes()
+    if data[:1] != b"$" or data[1:2] == b"\0":  # an editor's byte-order mark, or UTF-16
+        data = decode(data, path).encode()
+    listed = list(_sections(data))
+    sections = dict(listed)
+    for name in ("Nodes", "Elements"):
+        if [found for found, _ in listed].count(name) != 1:
+            raise ValueError(f"it needs one ${name} section")
+    header, _, mark = sections["MeshFormat"].partition(b"\n")
+    version, binary, size = header.split()
+    order = "<" if mark[:1] == b"\1" else ">"
+    sizes = {"int": f"{order}i4", "size": f"{order}u{int(size)}", "real": f"{order}f8"} if int(binary) else None
+    points, elements = (_format_2 if version.startswith(b"2") else _format_4)(sections, sizes)
+
+    top = max((block.dim for block in elements.blocks if len(block.nodes)), default=0)
+    physical = {tag: np.concatenate(parts) for (dim, tag), parts in elements.physical.items() if dim == top and tag}
+    named = re.findall(r'(\d+)\s+-?(\d+)\s+"(.*)"', decode(sections.get("PhysicalNames", b""), path))
+    names = {int(tag): name for dim, tag, name in named if int(dim) == top}
+    if names and not physical:
+        log.warning(
+            f"{path}: the physical groups {listing(names.values())} hold no elements, as when format 2.2 is saved "
+            "with all elements. Numbers in tags then mean geometrical entities; format 4.1 keeps the groups"
+        )
+    groups: dict[str, Array] = {}
+    for tag, name in names.items():
+        groups[name] = np.concatenate([groups.get(name, np.empty(0, int)), physical.get(tag, np.empty(0, int))])
+    groups |= {str(tag): members for tag, members in sorted(physical.items()) if str(tag) not in groups}
+
+    grouped = np.zeros(elements.count, bool)
+    grouped[np.concatenate([np.empty(0, int), *physical.values()])] = True
+    arrays = dict(_element_data(listed, sizes, elements))
+    blocks, start = [], 0
+    for block in elements.blocks:
+        own = slice(start, start := start + len(block.nodes))
+        loose = {} if grouped[own].all() else {"entity": np.where(grouped[own], np.nan, block.data["entity"])}
+        blocks.append(replace(block, data=loose | {name: values[own] for name, values in arrays.items()}))
+    return Contents(points, blocks, groups)
+
+
+def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
+    at = 0
+    while found := _SECTION.match(data, at):
+        if (end := data.find(b"$End" + found[1], found.end())) < 0:
+            raise ValueError(f"it is cut off inside ${found[1].decode()}")
+        yield found[1].decode(), data[found.end() : end]
+        at = end + len(found[1]) + 4
+    if data[at:].strip():
+        raise ValueError(f"{data[at:].strip()[:20]!r} starts no section")
+
+
+def _nodes_of(code: int) -> int:
+    if code not in _SHAPES:
+        raise InputError(f"gmsh's element type {code} is not supported; mesh at first or second order")
+    return _SHAPES[code][1]
+
+
+def _format_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple[Array, _Elements]:
+    count, _, body = sections["Nodes"].partition(b"\n")
+    if sizes:
+        rows = np.frombuffer(body, [("label", sizes["int"]), ("x", sizes["real"], 3)], int(count))
+        labels, points = rows["label"], rows["x"].astype(float)
+    else:
+        rows = numbers(body, float).reshape(int(count), 4)
+        labels, points = rows[:, 0], rows[:, 1:]
+    elements = _Elements(Numbering(labels, "node"))
+
+    count, _, body = sections["Elements"].partition(b"\n")
+    words = np.frombuffer(body, sizes["int"], len(body) // 4).astype(np.int64) if sizes else numbers(body, np.int64)
+    lengths = np.array([_SHAPES.get(code, ("", 0))[1] for code in range(max(_SHAPES) + 1)])
+    codes, labels, tags, first = _walk(words, min(int(count), len(words)), lengths, sizes is not None)
+    if len(codes):
+        _nodes_of(int(codes[-1]))
+    if len(codes) != int(count) or (len(codes) and first[-1] + tags[-1] + lengths[codes[-1]] != len(words)):
+        raise ValueError(f"$Elements does not hold the {int(count)} elements that it says")
+    for code, own in members_of(codes).items():
+        physical, entities = (np.where(tags[own] > k, words.take(first[own] + k, mode="clip"), 0) for k in (0, 1))
+        nodes = words[(first[own] + tags[own])[:, None] + np.arange(lengths[code])]
+        elements.add(code, labels[own], nodes, entities, members_of(physical))
+    return points, elements
+
+
+@compiled
+def _walk(words: Array, count: int, lengths: Array, binary: bool) -> Array:
+    """Return each element's type, label, number of tags and the place of the first. It stops at an unknown type."""
+    found = np.empty((4, count), np.int64)
+    at = done = left = code = tags = 0
+    while done < count and at + 3 <= len(words):
+        if not binary:
+            code, tags = words[at + 1], words[at + 2]
+        elif left == 0:
+            code, left, tags = words[at], words[at + 1], words[at + 2]
+            at = min(at + 3, len(words) - 1)
+        found[0, done], found[1, done], found[2, done] = code, words[at], tags
+        found[3, done] = at = at + (1 if binary else 3)
+        done, left = done + 1, left - 1
+        if not (0 <= code < len(lengths) and lengths[code] and 0 <= tags < len(words)):
+            break
+        at += tags + lengths[code]
+    return found[:, :done]
+
+
+def _format_4(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple[Array, _Elements]:
+    physical: dict[tuple[int, int], list[int]] = {}
+    for name in ("Entities", "PartitionedEntities"):
+        if name in sections:
+            physical |= _entities(_Stream(sections[name], sizes), name != "Entities")
+
+    stream, labels, points = _Stream(sections["Nodes"], sizes), [np.empty(0, int)], [np.empty((0, 3))]
+    for _ in range(stream.take("size", 4)[0]):
+        (dim, _, parametric), count = stream.take("int", 3).tolist(), stream.one("size")
+        labels.append(stream.take("size", count))
+        points.append(stream.take("real", count * (3 + dim * parametric)).reshape(count, 3 + dim * parametric)[:, :3])
+    elements = _Elements(Numbering(np.concatenate(labels), "node"))
+
+    stream = _Stream(sections["Elements"], sizes, whole=True)
+    for _ in range(stream.take("size", 4)[0]):
+        (dim, entity, code), count = stream.take("int", 3).tolist(), stream.one("size")
+        rows = stream.take("size", count * (1 + _nodes_of(code))).reshape(count, 1 + _nodes_of(code))
+        groups = dict.fromkeys(physical.get((dim, entity), []), np.arange(count))
+        elements.add(code, rows[:, 0], rows[:, 1:], np.full(count, entity), groups)
+    return np.concatenate(points), elements
+
+
+def _entities(stream: _Stream, partitioned: bool) -> dict[tuple[int, int], list[int]]:
+    """Return the physical tags of each entity, by its dimension and tag."""
+    if partitioned:
+        stream.take("int", 2 * int(stream.take("size", 2)[1]))
+    physical = {}
+    for dim, count in enumerate(stream.take("size", 4).tolist()):
+        for _ in range(count):
+            tag = stream.one("int")
+            if partitioned:
+                stream.take("int", 2)
+                stream.take("int", stream.one("size"))
+            stream.take("real", 6 if dim else 3)
+            physical[dim, tag] = stream.take("int", stream.one("size")).tolist()
+            stream.take("int", stream.one("size") if dim else 0)
+    return physical
+
+
+def _element_data(
+    sections: list[tuple[str, bytes]], sizes: dict[str, str] | None, elements: _Elements
+) -> Iterator[tuple[str, Array]]:
+    """Yield each view of one number for each element."""
+    for body in (body for name, body in sections if name == "ElementData"):
+        tags = []
+        for _ in ("strings", "reals", "integers"):
+            count, body = body.split(b"\n", 1)
+            *lines, body = body.split(b"\n", int(count))
+            tags.append(lines)
+        if int(tags[2][1]) == 1:
+            if sizes:
+                rows = np.frombuffer(body, [("label", sizes["int"]), ("value", sizes["real"])], int(tags[2][2]))
+                labels, given = rows["label"], rows["value"]
+            else:
+                labels, given = numbers(body, float).reshape(-1, 2).T
+            values = np.full(elements.count + 1, np.nan)  # the last takes those of elements that were not saved
+            values[Numbering(np.concatenate(elements.labels), "element").find(labels.astype(int))] = given
+            yield tags[0][0].decode(errors="replace").strip(' "\r'), values[:-1]
