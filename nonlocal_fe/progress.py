@@ -1,5 +1,6 @@
-"""Progress of long work. The library reports it here, and whoever owns the terminal draws it."""
+"""Progress and convergence of long work. The library reports them here, and others draw them."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -7,6 +8,10 @@ from typing import TypeVar
 
 Listener = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
+Traces = dict[str, list[tuple[str, Sequence[float]]]]
+"""For "linear", "newton" and "sampling", the first few histories of an error, each with a label."""
+_MOST_TRACES = 12
+_traces: ContextVar[Traces | None] = ContextVar("traces", default=None)
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -32,3 +37,36 @@ def track(items: Sequence[_Item], task: str) -> Iterator[_Item]:
         report(task, done, len(items))
         yield item
     report(task, len(items), len(items))
+
+
+@contextmanager
+def tracing() -> Iterator[None]:
+    """Collect what is traced inside a block or a decorated function. An inner block adds to the outer one's."""
+    token = _traces.set(traces())
+    try:
+        yield
+    finally:
+        _traces.reset(token)
+
+
+def traces() -> Traces:
+    """Return the collection that is open, or an empty one."""
+    return {} if (found := _traces.get()) is None else found
+
+
+def trace(kind: str, label: str, errors: Sequence[float]) -> None:
+    """Keep the history of an iteration's error, relative to its first unless it is that of sampling."""
+    if len(errors) > 1 and errors[0] and len(kept := traces().setdefault(kind, [])) < _MOST_TRACES:
+        kept.append((label, [float(error / (1 if kind == "sampling" else errors[0])) for error in errors]))
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Log no notes and no warnings inside a block."""
+    logger = logging.getLogger(__package__)
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

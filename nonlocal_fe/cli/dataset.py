@@ -12,12 +12,10 @@ def dataset(
     from .. import io, response
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing).routed(route)
         with blaming(case):
             options = given.settings(out) | given.pick("output", "tolerance") | given.tables.get("dataset", {})
             result = response.dataset(given.medium("dataset"), out / "dataset.h5", case=given.tables, **options)
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show(result, out, console)
+        run.deliver(result, given.overridden(method=result.method).tables)

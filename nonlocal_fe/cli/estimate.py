@@ -22,9 +22,8 @@ def estimate(
     from ..errors import InputError, blaming, require_choice
     from ..homogenization import LoadPathError, monte_carlo
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
         with blaming(case):
             name, options = (closure or given.closure).lower(), given.only("method", "spacing")
@@ -43,7 +42,4 @@ def estimate(
             else:
                 options |= given.pick("random", "standard_error", "particles", "seed")
                 result = monte_carlo(given.random("monte-carlo"), **options, checkpoint=out / "realisations")  # type: ignore[assignment]
-        io.write(result, out, given.overridden(method=result.method).closed_by(name).tables)
-        show(result, out, console)
-        if stopped:
-            raise stopped
+        run.deliver(result, given.overridden(method=result.method).closed_by(name).tables, stopped)

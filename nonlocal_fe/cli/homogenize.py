@@ -15,25 +15,25 @@ def homogenize(
     spacing: Spacing = None,
     fields: Fields = True,
     estimate_error: Annotated[
-        bool, typer.Option("--estimate-error", help="Solve again at another resolution.")
-    ] = False,
+        bool | None, typer.Option(help="Solve again at another resolution. By default, if that is quick.")
+    ] = None,
 ) -> None:
     """Compute the effective properties and the fields of a periodic cell."""
     from .. import homogenization, io
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
         try:
             with blaming(case):
                 result = homogenization.homogenize(
-                    given.cell, given.load, fields=fields, estimate_error=estimate_error, **given.options
+                    given.cell,
+                    given.load,
+                    fields=fields,
+                    estimate_error=estimate_error if fields else bool(estimate_error),
+                    **given.options,
                 )
         except homogenization.LoadPathError as error:
             result, stopped = error.result, error
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show(result, out, console)
-        if stopped:
-            raise stopped
+        run.deliver(result, given.overridden(method=result.method).tables, stopped)

@@ -18,11 +18,9 @@ def learn(
     seed: Annotated[int, typer.Option(min=0, help="Of a network's training.")] = 0,
 ) -> None:
     """Learn a medium's four operators from a dataset, and write DIR/surrogate.h5. Training resumes."""
-    from .. import io, surrogates
+    from .. import surrogates
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         result = surrogates.learn(dataset, model.lower(), epochs=epochs, seed=seed, checkpoint=out / "training")
-        io.write(result, out)
-        show(result, out, console)
+        run.deliver(result)

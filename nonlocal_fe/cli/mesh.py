@@ -1,5 +1,6 @@
 """nonlocal-fe mesh."""
 
+from functools import partial
 from pathlib import Path
 
 from .arguments import CaseFile, Out, Spacing
@@ -9,12 +10,13 @@ def mesh(case: CaseFile, out: Out = Path("out"), spacing: Spacing = None) -> Non
     """Write a conforming periodic mesh of an analytic cell, or of one random sample, to DIR/mesh.msh."""
     from .. import io
     from ..errors import InputError, blaming
-    from ..io.results import write_mesh
-    from ..mesh import generate
+    from ..io.kinds.geometry import mesh_content, mesh_summary
+    from ..io.report import Page
+    from ..mesh import MeshCell, generate
     from ..microstructure import RandomMedium, UnitCell
     from .session import session
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case).overridden(spacing=spacing)
         with blaming(case):
             cell, table = given.subject, given.tables.get("random", {})
@@ -24,5 +26,5 @@ def mesh(case: CaseFile, out: Out = Path("out"), spacing: Spacing = None) -> Non
             if not isinstance(cell, UnitCell):
                 raise InputError("cell: only inclusions or a random medium can be meshed; run homogenize on this one")
             made = generate(cell, given.options.get("spacing"))
-        write_mesh(made, out, given.tables)
-        console.print(f"{len(made.cells):,} elements and {len(made.points):,} nodes in {out / 'mesh.msh'}")
+            meshed = MeshCell(made, {name: cell.medium.phases[name] for name in made.groups}, plane=cell.plane)
+        run.deliver_other("mesh.json", Page(mesh_summary(made), given.tables, meshed), partial(mesh_content, made))

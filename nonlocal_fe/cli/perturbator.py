@@ -17,9 +17,8 @@ def perturbator(
     from .. import gie, io
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
         with blaming(case):
             options = given.only("method", "spacing") | given.pick("perturbator", "order")
@@ -31,5 +30,4 @@ def perturbator(
                 perturbators=perturbators or out / "perturbators",
                 **options,
             )
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show(result, out, console)
+        run.deliver(result, given.overridden(method=result.method).tables)

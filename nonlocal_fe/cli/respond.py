@@ -19,11 +19,10 @@ def respond(
     """Compute the mean fields of an endless medium under a compact load, and their RVE."""
     from .. import io, response, surrogates
     from ..errors import InputError, blaming
-    from ..io.case import read_request
+    from ..io.cases.case import read_request
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         if surrogate:
             if method or spacing or route:
                 raise InputError("a surrogate has no --method, --spacing or --route; leave them out")
@@ -39,5 +38,4 @@ def respond(
                 options = given.settings(out) | given.tables.get("output", {}) | {"checkpoint": out / "realisations"}
                 result = response.respond(given.medium("respond"), given.compact_load("respond"), **options)
             tables = given.overridden(method=result.method).tables
-        io.write(result, out, tables)
-        show(result, out, console)
+        run.deliver(result, tables)

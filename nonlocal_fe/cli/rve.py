@@ -11,9 +11,8 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
     from ..discretization import Run
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
         with blaming(case):
             result: Run
@@ -23,5 +22,4 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
             else:
                 study = given.pick("random", "seed") | given.rve_keys(mapped=False) | given.only("method", "spacing")
                 result = homogenization.rve(given.subject, **study, checkpoint=out / "samples")
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show(result, out, console)
+        run.deliver(result, given.overridden(method=result.method).tables)

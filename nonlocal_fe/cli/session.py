@@ -1,59 +1,96 @@
 """What surrounds every command: messages and progress on the first rank, and one line and a status on failure."""
 
+import errno
 import logging
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .. import progress
 from .._options import split_options
+from ..discretization import Run
 from ..errors import ComputationError, InputError
+from ..io.kinds import summary
+from ..io.report import Page
+from ..io.results import work_of, write, write_other
+from ..io.tables import Summary
 from ..linalg import Comm, on_root, petsc, world
-from ..linalg.engine import launched_rank
+from ..linalg.engine import INSTALL, launched_rank
+from .terminal import progress_shown, stopping_on_signals
 
 log = logging.getLogger("nonlocal_fe")
 
-_SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_TO_AGREE = 5.0
 
 
-class _Notices(logging.Handler):
+class Session(logging.Handler):
+    """Prints what the library logs and what a command finds, and puts the warnings in the report."""
+
+    def __init__(self, out: Path, first: bool) -> None:
+        super().__init__(logging.INFO if first else logging.CRITICAL)
+        self.out, self.first, self.warnings = out, first, list[str]()
+
     def emit(self, record: logging.LogRecord) -> None:
+        self.warnings += [record.getMessage()] * (record.levelno > logging.INFO)
         typer.echo(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}", file=sys.stderr)
+
+    def _show(self, blocks: Summary) -> None:
+        for block in blocks if self.first else ():
+            if isinstance(block, str) or not block.detail:
+                typer.echo(str(block), file=sys.stdout)
+
+    def deliver(self, result: Run, case: Mapping[str, Any] | None = None, stopped: Exception | None = None) -> None:
+        """Print a result, so that it is not lost if the disk is full, and write it. Then raise what `stopped` it."""
+        title, *blocks = summary(result)
+        self._show([f"{title}\n", *blocks, work_of(result), *[f"For PETSc and MPI: {INSTALL}"] * (petsc() is None)])
+        write(result, self.out, case, self.warnings + [str(stopped)] * bool(stopped))
+        self._show([f"Results are in {self.out}; open {self.out / 'report.html'}"])
+        if stopped:
+            raise stopped
+
+    def deliver_other(self, document: str, page: Page, store: Callable[[Path], Mapping[str, Any]]) -> None:
+        write_other(self.out / document, replace(page, warnings=self.warnings), store)
+        self._show([*page.summary[1:], f"Results are in {self.out}; open {self.out / 'report.html'}"])
 
 
 @contextmanager
-def session(out: Path) -> Iterator[Console]:
-    """Run a command that writes to a folder, and yield the console for its report."""
-    first, handler, comm, meeting = launched_rank() == 0, _Notices(), None, None
-    handler.setLevel(logging.INFO if first else logging.CRITICAL)
-    log.addHandler(handler)
+def session(out: Path) -> Iterator[Session]:
+    """Run a command that writes to a folder."""
+    run, comm, meeting = Session(out, launched_rank() == 0), None, None
+    log.addHandler(run)
     log.setLevel(logging.INFO)
     try:
         comm = world()
         meeting = comm.Dup() if comm.size > 1 else None
         on_root(comm, lambda: _require_writable(out))
-        with _progress_shown(first):
-            yield Console(quiet=not first, markup=False, highlight=False, soft_wrap=True, emoji=False)
+        with stopping_on_signals(run.first), progress_shown(run.first):
+            yield run
         _warn_of_unused_options()
     except (InputError, ComputationError, OSError, MemoryError) as error:
         status = 2 if isinstance(error, InputError) else 1
-        message = "out of memory; choose a larger spacing" if isinstance(error, MemoryError) else str(error)
         together = meeting is None or _all_arrive(meeting)
-        if first or not together:
-            typer.echo(f"error: {' '.join(message.split())}", err=True)
+        if run.first or not together:
+            typer.echo(f"error: {' '.join(_explained(error, out).split())}", err=True)
         if comm is not None and not together:
             comm.Abort(status)
         raise typer.Exit(status) from None
     finally:
-        log.removeHandler(handler)
+        log.removeHandler(run)
+
+
+def _explained(error: Exception, out: Path) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; choose a larger spacing"
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        cause = os.strerror(error.errno).lower()
+        return f"cannot write to {out} ({cause}). Earlier results are as they were; make room, and run the same command"
+    return str(error)
 
 
 def _all_arrive(meeting: Comm) -> bool:
@@ -82,22 +119,3 @@ def _warn_of_unused_options() -> None:
                 log.warning(f"PETSc did not use {' '.join(names)}; check the spelling")
     elif names:
         log.warning(f"{' '.join(names)} had no effect, because PETSc is not installed")
-
-
-@contextmanager
-def _progress_shown(first: bool) -> Iterator[None]:
-    """Draw a bar on a terminal. Elsewhere, as under mpiexec, print a line now and then."""
-    console, last = Console(stderr=True), time.monotonic()
-    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not (first and console.is_terminal)) as bar:
-        task = bar.add_task("starting", total=None)
-
-        def show(name: str, done: int, total: int) -> None:
-            nonlocal last
-            bar.update(task, description=name, completed=done, total=total + 1e-9)
-            if first and not console.is_terminal and time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                last = time.monotonic()
-                typer.echo(f"{name}: {100 * done // max(total, 1)}%", err=True)
-
-        with progress.listening(show):
-            yield

@@ -10,13 +10,11 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
     from .. import fem, io
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case)
         with blaming(case):
             body, table = given.body("solve"), given.tables["body"]
             settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}
             result = fem.solve(body, given.conditions, **settings, **given.only("degree", "quadrature"))
-        io.write(result, out, given.tables)
-        show(result, out, console)
+        run.deliver(result, given.tables)

@@ -1,5 +1,6 @@
 """nonlocal-fe statistics."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,12 +18,13 @@ def statistics(
     """Measure the concentration, pair correlation and two-point probability of a random medium, cell or image."""
     from .. import io, progress
     from ..errors import blaming
-    from ..io.results import write_statistics
+    from ..io.kinds.geometry import statistics_content, statistics_summary
+    from ..io.report import Page
     from ..microstructure import RandomMedium
     from ..microstructure.random.statistics import cell_statistics, packing_statistics
     from .session import session
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case)
         with blaming(case):
             if isinstance(random := given.subject, RandomMedium):
@@ -34,8 +36,8 @@ def statistics(
                 found = packing_statistics(
                     random.particles.pack(count, seed) for seed in progress.track(seeds, "packing")
                 )
-                write_statistics(found, out, given.tables, random.particles, random.particles.pack(count, seeds[0]))
+                store = partial(statistics_content, found, random.particles, random.particles.pack(count, seeds[0]))
             else:
                 found = cell_statistics(given.subject, phase)
-                write_statistics(found, out, given.tables)
-        console.print(f"Fraction {found.fraction:.4g}, mean radius {found.radius:.4g}. Results are in {out}")
+                store = partial(statistics_content, found, None, None)
+        run.deliver_other("statistics.json", Page(statistics_summary(found), given.tables, given.subject), store)

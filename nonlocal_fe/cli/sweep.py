@@ -10,13 +10,11 @@ def sweep(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing
     from .. import gie, io
     from ..errors import blaming
     from .session import session
-    from .summaries import show
 
-    with session(out) as console:
+    with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
         with blaming(case):
             options = given.only("method", "spacing") | given.pick("random", "standard_error", "particles", "seed")
             options |= given.tables.get("sweep", {})
             result = gie.sweep(given.random("sweep"), correlation=given.correlation, folder=out, **options)
-        io.write(result, out, given.overridden(method=result.method).tables)
-        show(result, out, console)
+        run.deliver(result, given.overridden(method=result.method).tables)

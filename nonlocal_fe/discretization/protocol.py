@@ -150,7 +150,7 @@ class Plan(Protocol):
     def method(self) -> str: ...
 
     def seconds(self) -> float:
-        """Estimate the work on one core. Only the comparison between methods means anything."""
+        """Estimate the work on one core, roughly."""
 
     def neighbour(self) -> "tuple[Plan, float]":
         """Return a plan at another resolution, and the ratio of its spacing to this one's."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import linalg
+from .. import linalg, progress
 from ..linalg import Comm
 
 
@@ -18,6 +18,8 @@ class Run(ABC):
     iterations: Sequence[int]
     timings: Mapping[str, float]
     comm: Comm = field(repr=False)
+    traces: progress.Traces = field(default_factory=progress.traces, repr=False)
+    """How this rank's first iterations converged."""
     engine: str = field(default_factory=linalg.engine)
 
     @property

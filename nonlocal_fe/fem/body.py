@@ -45,6 +45,7 @@ class Solution(Run):
         return self.fields.fluctuation[0]
 
 
+@progress.tracing()
 def solve(
     body: MeshCell,
     conditions: Sequence[Fixed | BodyForce],

@@ -43,13 +43,20 @@ class GalerkinPlan:
     def _sizing(self, cell: UnitCell) -> Sizing:
         return sizing(cell, self.options.spacing).scaled(self.factor)
 
+    def _halvings(self, size: float) -> int:
+        """How often elements of this size are halved."""
+        excess = size / (self.options.spacing or math.inf)
+        return math.ceil(math.log2(max(excess / 1.05, 1))) + round(-math.log2(self.factor))
+
     def seconds(self) -> float:
-        cell = self.cell
-        if not isinstance(cell, UnitCell):
-            return 0.0 if isinstance(cell, MeshCell) else math.inf
-        dim, elements = cell.dim, self._sizing(cell).elements(cell)
+        cell, dim = self.cell, self.cell.dim
+        if isinstance(cell, UnitCell):
+            elements = self._sizing(cell).elements(cell)
+        else:
+            given = len(cell.mesh.cells) if isinstance(cell, MeshCell) else math.factorial(dim) * cell.labels.size
+            elements = given * 2.0 ** (dim * self._halvings((math.prod(cell.period) / given) ** (1 / dim) * 1.5))
         nodes = elements / math.factorial(dim) * self.degree**dim
-        size = (math.prod(cell.size) / nodes) ** (1 / dim)
+        size = (math.prod(cell.period) / nodes) ** (1 / dim)
         neighbours = min(UNIT_BALL[dim] * (max(cell.medium.horizons, default=0) / size + 1.6) ** dim, nodes)
         return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * dim * (dim + cell.medium.moment_count)
 
@@ -66,8 +73,7 @@ class GalerkinPlan:
         if isinstance(cell, ImageCell):
             _require_room(math.factorial(cell.dim) * cell.labels.size, comm)
             cell = mesh_image(cell)
-        excess = typical_size(cell.mesh) / (self.options.spacing or math.inf)
-        halvings = math.ceil(math.log2(max(excess / 1.05, 1))) + round(-math.log2(self.factor))
+        halvings = self._halvings(typical_size(cell.mesh))
         _require_room(len(cell.mesh.cells) * 2.0 ** (cell.dim * halvings), comm)
         if not halvings:
             _warn_if_flattened(cell)

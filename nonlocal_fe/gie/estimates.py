@@ -7,6 +7,7 @@ from os import PathLike
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Fields, Run
 from ..errors import ComputationError, InputError, require_choice
@@ -59,6 +60,7 @@ class ClosureEstimate(Run):
         return None if self.path is None or self.path.stopped else self.path.stresses[-1]
 
 
+@progress.tracing()
 def estimate(
     medium: RandomMedium | Cell,
     closure: str = "qca",

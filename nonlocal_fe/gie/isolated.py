@@ -6,6 +6,7 @@ from os import PathLike
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Fields, Run
 from ..discretization.waves import grid_points
@@ -52,6 +53,7 @@ class Isolated(Run):
         return self.perturbator.concentration
 
 
+@progress.tracing()
 def perturbator(
     inclusion: Cell | RandomMedium,
     effective: Callable[[Array], Array] | None = None,

@@ -51,6 +51,7 @@ def _varied(random: RandomMedium, variable: str, value: float) -> RandomMedium:
     return with_horizon(random, value)
 
 
+@progress.tracing()
 def sweep(
     random: RandomMedium,
     *,

@@ -8,6 +8,7 @@ from os import PathLike
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Options, Run
 from ..errors import InputError, require_positive
@@ -54,6 +55,7 @@ def is_isotropic(random: RandomMedium) -> bool:
     return random.particles.isotropic and random.medium.isotropic
 
 
+@progress.tracing()
 def monte_carlo(
     random: RandomMedium,
     *,
@@ -106,7 +108,7 @@ def monte_carlo(
     with resumable(
         checkpoint, ["monte-carlo", random, random.medium.fingerprint, count, seed, method, spacing], comm
     ) as pieces:
-        running = sample(realise, needed, comm, pieces)
+        running = sample(realise, needed, comm, pieces, watched="stiffness")
     unknowns, assemble, solve, *iterations = running["work"].mean.tolist()
     return Estimate(
         random=random,

@@ -3,11 +3,13 @@
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, Options, Plan
 from ..errors import ComputationError, InputError, require_choice
@@ -15,7 +17,7 @@ from ..fem.plan import GalerkinPlan
 from ..lattice.plan import LatticePlan
 from ..linalg import Comm, Solver, world
 from ..materials import voigt
-from ..microstructure import UnitCell
+from ..microstructure import ImageCell, UnitCell
 from .linear import Condensed, condense
 from .load import Load
 from .path import follow
@@ -23,6 +25,8 @@ from .response import LinearResponse, NonlinearResponse, Response, unit_loading
 from .result import ErrorEstimate, Homogenized
 
 log = logging.getLogger(__name__)
+
+_CHEAP_SECONDS = 3.0
 
 
 class LoadPathError(ComputationError):
@@ -33,6 +37,7 @@ class LoadPathError(ComputationError):
         self.result = result
 
 
+@progress.tracing()
 def homogenize(
     cell: Cell,
     load: Load | Sequence[Load] = (),
@@ -43,7 +48,7 @@ def homogenize(
     quadrature: float = 1.0,
     slabs: bool | None = None,
     fields: bool = True,
-    estimate_error: bool = False,
+    estimate_error: bool | None = False,
     comm: Comm | None = None,
 ) -> Homogenized:
     """Return a cell's effective properties, and its response along a load path if one is given. This is collective.
@@ -58,7 +63,7 @@ def homogenize(
         quadrature: A factor on the density of the Galerkin method's bonds.
         slabs: Whether ranks split the lattice rather than its load cases. By default they do if they have to.
         fields: Whether to compute the fields and the phase means.
-        estimate_error: Whether to solve again at another resolution.
+        estimate_error: Whether to solve again at another resolution. With None it does if that takes only seconds.
         comm: The communicator, by default that of all ranks.
     """
     if not isinstance(cell, Cell):
@@ -104,6 +109,9 @@ def homogenize(
     del problem, condensed, linear, response
     if estimate_error:
         result = replace(result, error=_estimate_error(plan, loading, result))
+    elif estimate_error is None and plan.neighbour()[0].seconds() < _CHEAP_SECONDS:
+        with suppress(InputError, ComputationError):
+            result = replace(result, error=_estimate_error(plan, loading, result))
     timings["total"] = time.perf_counter() - started
     if path and path.stopped:
         raise LoadPathError(path.stopped, result)
@@ -117,10 +125,11 @@ def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
         require_choice("method", method, plans)
     elif options.degree or options.quadrature != 1 or options.slabs:
         method = "lattice" if options.slabs else "galerkin"
-    else:
+    elif isinstance(cell, UnitCell):
         method = min(plans, key=lambda name: plans[name].seconds())
-        if isinstance(cell, UnitCell):
-            log.info(f"using the {method} method, the cheaper one for this cell")
+        log.info(f"using the {method} method, the cheaper one for this cell")
+    else:
+        method = "lattice" if isinstance(cell, ImageCell) else "galerkin"
     if method == "lattice" and (options.degree or options.quadrature != 1):
         log.warning("degree and quadrature concern the galerkin method only, and are not used")
     return plans[method]
@@ -154,9 +163,12 @@ def _unit_fields(problem: CellProblem, loading: Loading, condensed: Condensed, r
 
 def _estimate_error(plan: Plan, loading: Loading, result: Homogenized) -> ErrorEstimate:
     other, ratio = plan.neighbour()
-    problem, size = other.build(result.comm), len(result.stiffness)
-    system, condensed, _ = _solve(problem, loading, result.comm)
+    with progress.unheard():  # its warnings would be about a resolution that the user did not choose
+        problem, size = other.build(result.comm), len(result.stiffness)
+        system, condensed, _ = _solve(problem, loading, result.comm)
     system.operator.destroy()
     stiffness = condensed.energy[:size, :size]
-    change = np.abs(stiffness - result.stiffness).max() / (np.abs(result.stiffness).max() or 1.0)
-    return ErrorEstimate(problem.spacing, stiffness, float(change / abs(ratio - 1)))
+    errors = np.abs(stiffness - result.stiffness) / abs(ratio - 1)
+    return ErrorEstimate(
+        problem.spacing, stiffness, errors, float(errors.max() / (np.abs(result.stiffness).max() or 1))
+    )

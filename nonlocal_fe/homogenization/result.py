@@ -39,6 +39,8 @@ class ErrorEstimate:
 
     spacing: float
     stiffness: Array
+    entries: Array
+    """The error of each entry of the stiffness."""
     relative: float
     """The largest error of an entry of the stiffness, over its largest entry."""
 

@@ -8,6 +8,7 @@ from os import PathLike
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Options, Run
 from ..errors import InputError, require_positive
@@ -57,6 +58,7 @@ class RveStudy(Run):
         return self.source
 
 
+@progress.tracing()
 def rve(
     source: RandomMedium | Cell,
     sizes: Sequence[float] | None = None,

@@ -81,10 +81,12 @@ def sample(
     comm: Comm,
     checkpoint: Checkpoint | None = None,
     name: str = "realisations",
+    watched: str | None = None,
 ) -> Running:
     """Add realisations 0, 1, 2, … in that order until there are as many as `needed` asks for.
 
     Each rank computes one at a time, on its own, and stores it at once. What is computed past the end is not used.
+    The standard error of the `watched` value is traced.
     """
 
     def outcome(number: int) -> Values | Exception:
@@ -100,7 +102,7 @@ def sample(
             return error
         return values
 
-    running = Running()
+    running, errors = Running(), [np.nan]
     while True:
         progress.report(name, running.count, int(needed(running)))
         # Far from the end, ranks meet less often, and so wait less for the slowest.
@@ -114,5 +116,7 @@ def sample(
             if isinstance(values, Exception):
                 raise values
             running.add(values)
+            errors += [running[watched].relative_error] if watched else []
             if running.count >= needed(running):
+                progress.trace("sampling", str(watched), errors)
                 return running

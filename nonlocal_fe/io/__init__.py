@@ -1,8 +1,7 @@
-"""Case files, result files and pictures."""
+"""Case files, result files, pictures and the report."""
 
-from . import cells, estimates, responses, surrogates  # noqa: F401  (they register their results)
-from .case import Case, read_case
-from .centres import read_packing
+from .cases.case import Case, read_case
+from .cases.centres import read_packing
 from .exports import material_card, write_matrix
 from .results import read_result, write
 

@@ -1,64 +1,111 @@
-"""The folder of results: result.json, the fields and the pictures."""
+"""The folder of results: result.json, the fields, the pictures and the report."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .. import progress
-from ..discretization import Run
+from ..discretization import Cell, Run
+from ..errors import InputError
 from ..linalg import Comm, on_root, world
 from ..mesh import Mesh
-from ..mesh import write as write_msh
-from ..microstructure import Packing, Particles
-from ..microstructure.random import Statistics
-from ..storage import describe, read_json, staged, write_json
-from .contents import View, content, views
+from ..microstructure import RandomMedium
+from ..storage import describe, read_json, recover, staged, write_json
+from .cases.case import subject_in
 from .exports import material_card
 from .field_files import write_vti, write_vtu
-from .pictures import draw_fields
-from .sections import sections
-from .studies import statistics_content
+from .kinds import View, content, summary, views
+from .plots.fields import draw_fields
+from .plots.sections import sections
+from .report import Page, write_report
 
 FORMAT_VERSION = 1
-_CHARTS = ("fields", "fields-[0-9]", "path", "rve", "sweep", "pairs", "profile", "response", "kernels")
-_FILES = (
-    "result.json",
-    "fields.vt[ui]",
-    "fields-[0-9].vt[ui]",
-    "path.csv",
-    "sweep.csv",
-    "rve.csv",
-    "material.inp",
-    "response.h5",
-    *(f"{n}.png" for n in _CHARTS),
-)
+_KEPT = ("perturbator.h5", "surrogate.h5")  # later runs take them as input
 
 
-def write(result: Run, folder: str | PathLike[str], case: Mapping[str, Any] | None = None) -> None:
-    """Write a result's files, all of them or none. This is collective.
+def write(
+    result: Run, folder: str | PathLike[str], case: Mapping[str, Any] | None = None, warnings: Sequence[str] = ()
+) -> None:
+    """Write a result's files and its report, all of them or none. This is collective.
 
-    `case` is recorded in result.json; by default it is a description of what was solved.
+    `case` is recorded in both; by default it is a description of what was solved. The report repeats the `warnings`.
     """
-    comm = result.comm
-    progress.report("writing")
-    with ExitStack() as stack:
-        scratch = on_root(comm, lambda: stack.enter_context(staged(Path(folder), last=_FILES[0], replaces=_FILES)))
+    comm, case = result.comm, case or describe(result.subject)
+    with _publishing(Path(folder), "result.json", case, comm) as scratch:
         for number, view in enumerate(views(result)):
             _write_fields(view, scratch / (f"fields-{number + 1}" if number else "fields"), comm)
 
         def finish() -> None:
-            work = {key: getattr(result, key) for key in ("engine", "unknowns", "iterations", "method")}
-            work |= {"ranks": comm.size, "timings": dict(result.timings), "case": case or describe(result.subject)}
             found = {key: value for key, value in content(result, scratch).items() if value is not None}
-            if "stiffness" in found:
-                card = material_card(found["stiffness"], found.get("expansion"))
-                (scratch / "material.inp").write_text(card, encoding="ascii")
-            write_json(scratch / "result.json", found | work, FORMAT_VERSION)
-            stack.close()
+            if (stiffness := found.get("stiffness")) is not None:
+                (scratch / "material.inp").write_text(
+                    material_card(stiffness, found.get("expansion")), encoding="ascii"
+                )
+            subject = result.subject if isinstance(result.subject, Cell | RandomMedium) else subject_in(result.subject)
+            page = Page(summary(result), case, subject, stiffness, result.traces, [work_of(result)], warnings)
+            found |= {key: getattr(result, key) for key in ("engine", "unknowns", "iterations", "method")}
+            _describe(scratch / "result.json", found | {"ranks": comm.size, "timings": dict(result.timings)}, page)
 
         on_root(comm, finish)
+
+
+def write_other(document: Path, page: Page, store: Callable[[Path], Mapping[str, Any]]) -> None:
+    """Do the same for what is no solve. `store` writes files to a folder and returns the document's numbers."""
+    with _publishing(document.parent, document.name, page.case, world()) as scratch:
+        on_root(world(), lambda: _describe(scratch / document.name, store(scratch), page))
+
+
+def work_of(result: Run) -> str:
+    """Say how a result was computed."""
+    ranks = result.comm.size
+    engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy stand-in"
+    counts = [f"{result.unknowns:,} unknowns"] * bool(result.unknowns)
+    counts += [f"up to {max(result.iterations)} iterations"] if result.iterations else []
+    return ", ".join([f"Method: {result.method}", engine, *counts, f"{result.timings['total']:.1f} s"])
+
+
+def _describe(document: Path, numbers: Mapping[str, Any], page: Page) -> None:
+    write_report(page, document.parent)
+    files = sorted(file.name for file in document.parent.iterdir())
+    write_json(document, {**numbers, "files": files, "case": page.case}, FORMAT_VERSION)
+
+
+@contextmanager
+def _publishing(folder: Path, document: str, case: Any, comm: Comm) -> Iterator[Path]:
+    """Yield a scratch folder on every rank. The files of the earlier run go, and no file that the case reads does."""
+    inputs = {path.name for path in map(Path, _texts(case)) if path.is_absolute() and path.parent == folder.resolve()}
+
+    def stale() -> set[str]:
+        with suppress(InputError):
+            return set(read_json(folder / document, FORMAT_VERSION).get("files", ())) - inputs - set(_KEPT)
+        return set()
+
+    def begin() -> Path:
+        recover(folder)
+        return stack.enter_context(staged(folder, document, stale))
+
+    def end() -> None:
+        if clashes := sorted(name for name in inputs if (scratch / name).is_file()):
+            raise InputError(f"the results would replace {folder / clashes[0]}, which the case reads; write elsewhere")
+        stack.close()
+
+    progress.report("writing")
+    with ExitStack() as stack, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        scratch = on_root(comm, begin)
+        yield scratch
+        on_root(comm, end)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
 
 
 def _write_fields(view: View, stem: Path, comm: Comm) -> None:
@@ -71,37 +118,9 @@ def _write_fields(view: View, stem: Path, comm: Comm) -> None:
     on_root(comm, lambda: draw_fields(cuts, fields.cases, view.medium, stem.with_suffix(".png"), view.moved))
 
 
-def write_statistics(
-    found: Statistics,
-    folder: Path,
-    case: Mapping[str, Any],
-    particles: Particles | None = None,
-    packing: Packing | None = None,
-) -> None:
-    """Write statistics.json and statistics.png, and packing.csv if there is one. This is collective."""
-
-    def store() -> None:
-        with staged(folder, last="statistics.json", replaces=["packing.csv"]) as scratch:
-            content = statistics_content(found, scratch, particles, packing)
-            write_json(scratch / "statistics.json", {**content, "case": case}, FORMAT_VERSION)
-
-    on_root(world(), store)
-
-
-def write_mesh(mesh: Mesh, folder: Path, case: Mapping[str, Any]) -> None:
-    """Write mesh.msh, and mesh.json with its counts and the case that made it. This is collective."""
-    fractions = {name: mesh.volumes[cells].sum() / mesh.size.prod() for name, cells in mesh.groups.items()}
-    content = {"elements": len(mesh.cells), "nodes": len(mesh.points), "fractions": fractions, "case": case}
-
-    def store() -> None:
-        with staged(folder, last="mesh.json") as scratch:
-            write_msh(mesh, scratch / "mesh.msh")
-            write_json(scratch / "mesh.json", content, FORMAT_VERSION)
-
-    on_root(world(), store)
-
-
 def read_result(folder: str | PathLike[str]) -> dict[str, Any]:
     """Return the content of a folder's result.json."""
-    path = Path(folder)
-    return read_json(path / "result.json" if path.is_dir() else path, FORMAT_VERSION)
+    path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
+    with suppress(OSError):
+        recover(path.parent)
+    return read_json(path, FORMAT_VERSION)

@@ -14,7 +14,6 @@ from .._arrays import Array
 from ..discretization import Cell, Options
 from ..errors import InputError
 from ..linalg import Comm, alone, free_memory, require_memory
-from ..mesh import MeshCell
 from ..mesh.voxels import voxelize_mesh
 from ..microstructure import ImageCell, UnitCell
 from ..microstructure.shapes import UNIT_BALL
@@ -47,10 +46,7 @@ class LatticePlan:
 
     @property
     def size(self) -> Array:
-        cell = self.cell
-        return np.array(
-            cell.period if isinstance(cell, ImageCell) else cell.mesh.size if isinstance(cell, MeshCell) else cell.size
-        )
+        return np.array(self.cell.period)
 
     @property
     def _horizon(self) -> float:
@@ -98,8 +94,6 @@ class LatticePlan:
 
     def seconds(self) -> float:
         medium, dim, voxels = self.cell.medium, self.cell.dim, math.prod(self.shape)
-        if isinstance(self.cell, MeshCell):
-            return math.inf
         porous, cases = len(medium.solid) < len(medium.phases), dim * (dim + 1) / 2
         iterations = 8 * math.sqrt(medium.contrast) * (1 + 3 * porous) + 5
         visits = cases * self.options.fields + 200 * self.options.nonlinear

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError
 from .engine import petsc
@@ -31,7 +32,10 @@ class Newton:
 
     def solve(self, start: Array, tolerance: float) -> Array:
         """Return x with a residual no longer than `tolerance`."""
-        return (self._standin if petsc() is None else self._snes)(start.copy(), tolerance)
+        earlier = len(self.norms)
+        solution = (self._standin if petsc() is None else self._snes)(start.copy(), tolerance)
+        progress.trace("newton", "one step of the load", self.norms[earlier:])
+        return solution
 
     def _snes(self, solution: Array, tolerance: float) -> Array:
         PETSc, operators = petsc(), []

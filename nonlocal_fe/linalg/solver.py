@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError, InputError
 from . import standin
@@ -81,6 +82,7 @@ class Solver:
         ksp.setOperators(action, assembled or action)
         ksp.setType("cg")
         ksp.setTolerances(rtol=self.tolerance, max_it=MOST_ITERATIONS)
+        ksp.setConvergenceHistory(1000, reset=True)
         defaults = dict(_MULTIGRID)
         if operator.precondition:
             ksp.pc.setType("python")
@@ -105,13 +107,16 @@ class Solver:
         load, floor = load / operator.scale, np.sqrt(abs(negligible) / operator.scale)
         if self.ksp is None:
             limits = self.tolerance, floor, MOST_ITERATIONS
-            return standin.conjugate_gradients(operator.scaled_product, self._precondition, load, *limits)
+            solution, norms = standin.conjugate_gradients(operator.scaled_product, self._precondition, load, *limits)
+            progress.trace("linear", f"{operator.size:,} unknowns", norms)
+            return solution, len(norms) - 1
         if self._energy_norm and "ksp_atol" not in petsc().Options():
             self.ksp.setTolerances(atol=max(floor, 1e-150))
         solution = np.zeros_like(load)
         vectors = [petsc().Vec().createWithArray(array, comm=operator.comm) for array in (load, solution)]
         with explained():
             self.ksp.solve(*vectors)
+        progress.trace("linear", f"{vectors[0].size:,} unknowns", self.ksp.getConvergenceHistory())
         for vector in vectors:
             vector.destroy()
         self._require_convergence(self.ksp, load, solution)

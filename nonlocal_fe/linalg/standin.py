@@ -26,15 +26,20 @@ def preconditioner(matrix: Matrix | None, modes: Array | None) -> Map:
 
 def conjugate_gradients(
     apply: Map, precondition: Map, load: Array, tolerance: float, floor: float, most: int
-) -> tuple[Array, int]:
-    """Solve with the stopping rule that PETSc uses here and SciPy lacks: on √(r·M⁻¹r), an energy norm."""
+) -> tuple[Array, list[float]]:
+    """Solve with the stopping rule that PETSc uses here and SciPy lacks: on √(r·M⁻¹r), an energy norm.
+
+    Return the solution, and that norm at the start and after each iteration.
+    """
     solution, residual = np.zeros_like(load), load.copy()
     direction = precondition(residual).copy()
     energy = residual @ direction
     target = max(tolerance**2 * energy, floor**2)
-    for iteration in range(most + 1):
+    norms = []
+    for _ in range(most + 1):
+        norms.append(float(np.sqrt(abs(energy))))
         if abs(energy) <= target:
-            return solution, iteration
+            return solution, norms
         product = apply(direction)
         if not (curvature := direction @ product) > 0:
             raise ComputationError("the linear solve did not converge: the operator is not positive definite")

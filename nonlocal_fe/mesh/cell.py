@@ -46,6 +46,10 @@ class MeshCell:
         return self.mesh.dim
 
     @property
+    def period(self) -> tuple[float, ...]:
+        return tuple(self.mesh.size.tolist())
+
+    @property
     def pore(self) -> int:
         """The phase of the unmeshed part, if there is one."""
         return min(set(range(len(self.medium.phases))) - set(self.medium.solid), default=0)

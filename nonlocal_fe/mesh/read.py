@@ -86,7 +86,7 @@ def mesh_of(contents: Contents) -> Mesh:
 
 def _labelled(blocks: list[Block], numbered: bool) -> dict[str, Array]:
     """Return a group for each value of the whole-number arrays. If groups are `numbered` already, each has a prefix."""
-    arrays = {}
+    arrays: dict[str, tuple[Array, Array]] = {}
     for name in dict.fromkeys(name for block in blocks for name in block.data):
         parts = [np.asarray(block.data.get(name, np.full(len(block.nodes), np.nan))) for block in blocks]
         if all(part.size == len(part) and part.dtype.kind in "biuf" for part in parts):

@@ -63,6 +63,10 @@ class UnitCell:
     def dim(self) -> int:
         return len(self.size)
 
+    @property
+    def period(self) -> tuple[float, ...]:
+        return tuple(self.size)
+
     def fractions(self) -> Array:
         """Return the exact volume fraction of each phase."""
         fractions = np.eye(len(self.medium.phases))[0]

@@ -59,7 +59,9 @@ def _folder(folder: Path) -> list[_Slice]:
     elif len(files) > 2:
         steps = np.diff([int(re.findall(r"\d+", "0 " + file.stem)[-1]) for file in files])
         if steps.min() > 0 and np.ptp(steps):
-            log.warning(f"the numbers of the slices in {folder} jump after {files[steps.argmax()].name}; is one missing?")
+            log.warning(
+                f"the numbers of the slices in {folder} jump after {files[steps.argmax()].name}; is one missing?"
+            )
     slices: list[_Slice] = []
     for file in files:
         with blaming(file.name), unreadable_as("an image", file):

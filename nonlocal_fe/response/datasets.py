@@ -41,6 +41,7 @@ class DatasetRun(Run):
     source: Cell | RandomMedium = field(repr=False)
     path: Path
     route: str
+    stiffness: Array
     samples: int
     left_out: Mapping[str, str]
     """The reason for each load that the file lacks, by its number."""
@@ -101,6 +102,7 @@ def _piece(study: Study, density: Density) -> dict[str, Any]:
     }
 
 
+@progress.tracing()
 def dataset(
     medium: Cell | RandomMedium,
     path: str | PathLike[str],
@@ -176,7 +178,13 @@ def dataset(
     timings, joining = work["timings"], time.perf_counter() - clock
     timings |= {"solve": timings["solve"] - writing, "write": writing + joining, "total": timings["total"] + joining}
     return DatasetRun(
-        source=medium, path=path, route=study.name, samples=loads - len(left_out), left_out=left_out, **work
+        source=medium,
+        path=path,
+        route=study.name,
+        stiffness=about.local.stiffness,
+        samples=loads - len(left_out),
+        left_out=left_out,
+        **work,
     )
 
 

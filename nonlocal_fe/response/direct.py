@@ -180,20 +180,20 @@ class Direct:
                 "weights": weights,
                 "products": sums * weights,
                 "stress": stress,
-                "watched": moved[watched],
+                "displacement": moved[watched],
             }
 
         def needed(running: Running) -> float:
             if self.realisations or running.count < _LEAST:
                 return self.realisations or _LEAST
-            average, floor = running["watched"], 0.05 * np.abs(base[:, 0, :dim]).max()
+            average, floor = running["displacement"], 0.05 * np.abs(base[:, 0, :dim]).max()
             error = average.standard_error.max() / max(np.abs(average.mean).max(), floor)
             return max(_LEAST, running.count * (error * (1 + 1 / running.count) / self.standard_error) ** 2)
 
         given, settings = self.subject.given, [self.method, self.spacing, self.particles, self.seed, self.zones]
         study = ["respond", given, given.medium.fingerprint, density.load, density.peak, half, places.points, settings]
         with resumable(self.checkpoint, study, self.comm) as pieces:
-            running = sample(realise, needed, self.comm, pieces)
+            running = sample(realise, needed, self.comm, pieces, watched="displacement")
         if pieces:  # they are whole fields, and would fill a disk
             on_root(self.comm, pieces.clear)
         continued = base + np.tensordot(running["stress"].mean, dipoles, 1)

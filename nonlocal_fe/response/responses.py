@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Run
 from ..errors import InputError, blaming
@@ -110,6 +111,7 @@ def density_of(load: CompactLoad, dim: int) -> Density:
         return Density(load, dim)
 
 
+@progress.tracing()
 def respond(
     medium: Cell | RandomMedium,
     load: CompactLoad,

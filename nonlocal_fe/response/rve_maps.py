@@ -42,6 +42,7 @@ class RveMap(Run):
         return self.source
 
 
+@progress.tracing()
 def rve_map(
     medium: Cell | RandomMedium,
     load: CompactLoad,

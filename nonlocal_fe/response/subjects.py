@@ -67,16 +67,7 @@ class Subject:
 
     @property
     def period(self) -> Array | None:
-        given = self.given
-        if isinstance(given, RandomMedium):
-            return None
-        return np.array(
-            given.period
-            if isinstance(given, ImageCell)
-            else given.mesh.size
-            if isinstance(given, MeshCell)
-            else given.size
-        )
+        return None if isinstance(self.given, RandomMedium) else np.array(self.given.period)
 
     @property
     def radius(self) -> float:

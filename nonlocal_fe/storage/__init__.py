@@ -6,4 +6,15 @@ from .paths import locate
 from .text import decode, read_text
 from .versioned import read_json, write_json
 
-__all__ = ["Checkpoint", "decode", "describe", "locate", "read_json", "read_text", "recover", "settle_open", "staged", "write_json"]
+__all__ = [
+    "Checkpoint",
+    "decode",
+    "describe",
+    "locate",
+    "read_json",
+    "read_text",
+    "recover",
+    "settle_open",
+    "staged",
+    "write_json",
+]

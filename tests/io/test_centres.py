@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nonlocal_fe as nfe
-from nonlocal_fe.io.centres import write_packing
+from nonlocal_fe.io.cases.centres import write_packing
 
 
 def read(tmp_path, text, **more):

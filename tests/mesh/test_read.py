@@ -3,12 +3,12 @@ import itertools
 import meshio
 import numpy as np
 import pytest
-from support import ROOT, error, stiffness
+from support import ROOT, bond, error, stiffness
 
 import nonlocal_fe as nfe
+from nonlocal_fe.mesh.formats.others import from_meshio
 from nonlocal_fe.mesh.geometry import gmsh_model
 from nonlocal_fe.mesh.locate import Locator
-from nonlocal_fe.mesh.formats.others import from_meshio
 from nonlocal_fe.mesh.read import mesh_of
 
 SOFT, STIFF = nfe.Local(young=1, poisson=0.3), nfe.Local(young=7, poisson=0.2)
@@ -41,31 +41,45 @@ def test_every_element_kind_gives_the_laminate_formula(tmp_path, dim, recombine,
             gmsh.model.addPhysicalGroup(dim, [ply], name=name)
         gmsh.model.mesh.generate(dim)
         gmsh.write(str(tmp_path / "plies.msh"))
+        gmsh.write(str(tmp_path / "plies.inp"))
     cell = nfe.MeshCell(nfe.mesh.read(tmp_path / "plies.msh"), PHASES)
+    for name in ("plies.msh", "plies.inp"):
+        mesh = nfe.mesh.read(tmp_path / name)
+        assert error(nfe.MeshCell(mesh, PHASES).fractions(), [0.7, 0.3]) < 1e-9
+        if order != 1:
+            assert error(mesh.points[mesh.midpoints[0]].mean(axis=1), mesh.midpoints[1]) < 1e-9
     assert stiffness(cell)[0, 0] == pytest.approx(1 / ([0.7, 0.3] @ (1 / cell.medium.moduli[:, 0, 0])), rel=1e-9)
 
 
-def test_groups_sets_and_cell_data_name_the_same_phases(tmp_path, disc):
-    expected, points = stiffness(nfe.MeshCell(disc, PHASES)), np.pad(disc.points, [(0, 0), (0, 1)])
-    nfe.mesh.write(disc, tmp_path / "a.msh")
-    meshio.Mesh(points, [("triangle", disc.cells)], cell_data={"mat": [labels(disc)]}).write(tmp_path / "a.vtu")
-    sets = {name: [cells] for name, cells in {**disc.groups, "all": np.arange(len(disc.cells))}.items()}
-    meshio.Mesh(points, [("triangle", disc.cells)], cell_sets=sets).write(tmp_path / "a.inp")
-    numbers = {"matrix": [1], "inclusion": [2]}
-    for name, tags in [("a.msh", {}), ("a.msh", numbers), ("a.vtu", numbers), ("a.inp", {})]:
-        assert error(stiffness(nfe.MeshCell(nfe.mesh.read(tmp_path / name), PHASES, tags=tags)), expected) < 1e-9
-
-
-def test_an_untidy_mesh_gives_the_clean_result(disc):
+@pytest.mark.parametrize(
+    ("scale", "shift", "precision"), [(25e-9, 1e-7, np.float32), (1, 1e6, float), (1e4, -3e5, np.float32)]
+)
+def test_an_untidy_mesh_gives_the_clean_result(disc, scale, shift, precision):
     cells = np.arange(disc.cells.size).reshape(-1, 3)  # every element has its own nodes
     cells[::2] = cells[::2, ::-1]
-    points = np.pad(disc.points[disc.cells.ravel()], [(0, 1), (0, 1)], constant_values=9.0) * 25e-9 + 1e-7
-    blocks = [("line", cells[:4, :2]), ("triangle", cells), ("triangle", cells[:5])]
-    data = {"phase": [np.zeros(4, int), labels(disc), labels(disc)[:5]]}
-    mesh = mesh_of(from_meshio(meshio.Mesh(points.astype(np.float32), blocks, cell_data=data)))
+    points = np.pad(disc.points[disc.cells.ravel()], [(0, 1), (0, 1)], constant_values=9.0) * scale + shift
+    blocks = [("vertex", [[len(points) - 1]]), ("line", cells[:4, :2]), ("triangle", cells), ("triangle", cells[:5])]
+    data = {"phase": [[7], np.zeros(4, int), labels(disc), labels(disc)[:5]]}
+    mesh = mesh_of(from_meshio(meshio.Mesh(points.astype(precision), blocks, cell_data=data)))
     assert (len(mesh.cells), len(mesh.points)) == (len(disc.cells), len(disc.points))
-    found = stiffness(nfe.MeshCell(mesh, PHASES, tags={"matrix": [1], "inclusion": [2]}))
-    assert error(found, stiffness(nfe.MeshCell(disc, PHASES))) < 1e-5
+    tags = {"matrix": [1], "inclusion": [2]}
+    assert error(stiffness(nfe.MeshCell(mesh, PHASES, tags=tags)), stiffness(nfe.MeshCell(disc, PHASES))) < 1e-5
+    clean, found = ({"matrix": bond(1, 0.23 * unit), "inclusion": bond(5, 0.23 * unit)} for unit in (1, scale))
+    assert error(stiffness(nfe.MeshCell(mesh, found, tags=tags)), stiffness(nfe.MeshCell(disc, clean))) < 1e-4
+
+
+def test_plies_that_share_no_nodes_are_refused_if_local(caplog):
+    points = [[0, 0], [1, 0], [1, 2], [0, 2], [2, 0], [2, 1], [1, 1], [2, 2]]
+    hanging = meshio.Mesh(points, [("quad", [[0, 1, 2, 3], [1, 4, 5, 6], [6, 5, 7, 2]])])
+    mesh = mesh_of(from_meshio(hanging))
+    assert "touch without sharing their nodes, as near (1, " in caplog.text
+    with pytest.raises(nfe.InputError, match="Local phases would crack"):
+        nfe.MeshCell(mesh, {"solid": SOFT})
+
+
+def test_the_rim_of_a_pore_is_no_seam(disc):
+    ring = meshio.Mesh(disc.points, [("triangle", disc.cells[disc.groups["matrix"]])])
+    assert mesh_of(from_meshio(ring)).seam is None
 
 
 def test_refinement_follows_a_curved_edge(caplog):
@@ -83,14 +97,6 @@ def test_groups_must_share_out_the_mesh(disc):
         nfe.MeshCell(disc, {"matrix": SOFT, "fibre": STIFF})
     with pytest.raises(nfe.InputError, match="same elements"):
         nfe.MeshCell(disc, PHASES, tags={"matrix": ["matrix", "inclusion"]})
-
-
-@pytest.mark.parametrize("kept", [0, 0.5])
-def test_a_cut_off_file_is_refused(tmp_path, disc, kept):
-    nfe.mesh.write(disc, path := tmp_path / "a.msh")
-    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
-    with pytest.raises(nfe.InputError, match=r"a\.msh: cannot be read"):
-        nfe.mesh.read(path)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

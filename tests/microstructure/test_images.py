@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support import bond
+from support import bond, error, local, stiffness
 
 import nonlocal_fe as nfe
 
@@ -70,3 +70,63 @@ def test_mirroring_reflects_every_axis():
     cell = nfe.ImageCell(np.array([[0.0, 1.0]]), (1, 2), TWO, mirror=True)
     assert cell.labels.tolist() == [[0, 1, 1, 0]] * 2
     assert cell.period == (2, 4)
+
+
+def test_any_type_of_label_gives_the_same_phases(tmp_path):
+    plane, phases = SCAN[..., 0] > 0, {"a": bond(1), "b": bond(2)}
+    Image.fromarray(plane.T).save(tmp_path / "bits.png")
+    Image.fromarray(plane.T).save(tmp_path / "fax.tif", compression="group4")
+    Image.fromarray(plane.T * np.uint16(40_000)).save(tmp_path / "deep.png")
+    Image.fromarray(plane.T * np.uint16(40_000)).save(tmp_path / "deep.tif", compression="tiff_lzw")
+    Image.fromarray(plane.T * np.uint8(9)).save(tmp_path / "white.tif", compression="tiff_lzw", tiffinfo={262: 0})
+    tifffile.imwrite(tmp_path / "big.tif", plane.T * np.uint16(300), byteorder=">")
+    indexed(plane.T, [9, 9, 9, 200, 0, 0]).save(tmp_path / "palette.png")
+    np.save(tmp_path / "float.npy", (plane * 0.1).astype(">f4")[None, :, None])
+    np.save(tmp_path / "bool.npy", np.asfortranarray(plane)[..., None])
+    labels = {"deep.png": 40_000, "deep.tif": 40_000, "big.tif": 300, "float.npy": 0.1, "white.tif": 246}
+    for file in tmp_path.iterdir():
+        tags = {"a": [255 * (file.name == "white.tif")], "b": [labels.get(file.name, 1)]}
+        assert np.array_equal(nfe.ImageCell(nfe.read_image(file), (1, 1), phases, tags=tags).labels, plane), file.name
+
+
+def indexed(indices, palette):
+    picture = Image.fromarray(indices.astype(np.uint8))
+    picture.putpalette(palette)
+    return picture
+
+
+def test_slices_with_palettes_of_their_own_go_by_colour(tmp_path, caplog):
+    indexed(np.array([[0, 1]]), [0, 0, 0, 255, 0, 0]).save(tmp_path / "1.png")
+    indexed(np.array([[0, 0]]), [255, 0, 0]).save(tmp_path / "2.png")
+    indexed(np.array([[0, 0]]), [0, 0, 0]).save(tmp_path / "4.png")
+    assert nfe.read_image(tmp_path).T.tolist() == [[[0, 0xFF0000]], [[0xFF0000] * 2], [[0, 0]]]
+    assert "different palettes" in caplog.text and "jump after 2.png" in caplog.text
+
+
+@pytest.mark.parametrize("kept", [0, 0.3, 0.6, 0.9])
+def test_a_cut_off_image_is_refused(tmp_path, kept):
+    scan = np.random.default_rng(0).integers(0, 3, (10, 40, 40), dtype=np.uint8)
+    pages = [Image.fromarray(page) for page in scan]
+    for name in ("raw", "tiff_lzw", "tiff_adobe_deflate"):
+        pages[0].save(tmp_path / f"{name}.tif", save_all=True, append_images=pages[1:], compression=name)
+    tifffile.imwrite(tmp_path / "imagej.tif", scan, imagej=True)
+    pages[0].save(tmp_path / "a.png")
+    np.save(tmp_path / "a.npy", scan)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["labels"] = scan
+    for file in tmp_path.iterdir():
+        file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+        with pytest.raises(nfe.InputError, match=f"{file.name}: cannot be read"):
+            nfe.read_image(file)
+
+
+def test_a_picture_is_never_handed_to_an_interpreter(tmp_path):
+    Image.fromarray(SCAN[0]).save(tmp_path / "script.png", format="EPS")
+    with pytest.raises(nfe.InputError, match="cannot identify"):
+        nfe.read_image(tmp_path / "script.png")
+
+
+def test_an_image_one_voxel_thick_is_a_prism():
+    plane, phases = SCAN[..., 0] > 0, {"0": local(1), "1": local(4)}
+    flat, thick = (stiffness(nfe.ImageCell(plane[..., None], size, phases), spacing=1) for size in [(5, 7), (5, 7, 1)])
+    assert error(thick[np.ix_([0, 1, 5], [0, 1, 5])], flat) < 1e-6

@@ -168,7 +168,7 @@ def load(path: Path) -> Contents:
             raise InputError("it has several parts and no assembly that places them; add their instances")
         model.instances |= {key: replace(part, source=part.name) for key, part in model.parts.items()}
 
-    points, blocks, starts = [np.empty((0, 3))], [], {}
+    points, blocks, starts = [np.empty((0, 3))], list[Block](), dict[str, int]()
     for key, part in model.instances.items():
         table, first = np.concatenate([np.empty((0, 4)), *part.nodes]), sum(map(len, points))
         nodes, starts[key] = Numbering(table[:, 0], "node"), sum(len(block.nodes) for block in blocks)

@@ -51,7 +51,7 @@ def load(path: Path) -> Contents:
         shape = {("SHE", 2): "line", ("SHE", 3): "triangle", ("SHE", 6): "triangle"}.get((kind[:3], count), shape)
         data = {"block": np.full(len(nodes), arrays["eb_prop1"][k - 1] if "eb_prop1" in arrays else k)}
         for number, name in enumerate(fields, start=1):
-            if len(steps := arrays.get(f"vals_elem_var{number}eb{k}", ())):
+            if len(steps := arrays.get(f"vals_elem_var{number}eb{k}", np.empty(0))):
                 data[name] = steps[0]
         blocks.append(Block(shape if shape == "vertex" else f"{shape}{count}", nodes, data, _EDGES.get(shape, "")))
         members = np.arange(start, start := start + len(nodes))

@@ -147,8 +147,8 @@ def _format_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple
         rows = np.frombuffer(body, [("label", sizes["int"]), ("x", sizes["real"], 3)], int(count))
         labels, points = rows["label"], rows["x"].astype(float)
     else:
-        rows = numbers(body, float).reshape(int(count), 4)
-        labels, points = rows[:, 0], rows[:, 1:]
+        table = numbers(body, float).reshape(int(count), 4)
+        labels, points = table[:, 0], table[:, 1:]
     elements = _Elements(Numbering(labels, "node"))
 
     count, _, body = sections["Elements"].partition(b"\n")

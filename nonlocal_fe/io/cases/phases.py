@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import InputError, require_choice, suggestion
-from ..materials import BondBased, Correspondence, Local, Material, StateBased, Void, orthotropic
+from ..._arrays import Array
+from ...errors import InputError, require_choice, suggestion
+from ...materials import BondBased, Correspondence, Local, Material, StateBased, Void, orthotropic
 from . import schema
 
 MODELS: dict[str, type[Material]] = {

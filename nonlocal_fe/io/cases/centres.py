@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array
-from ..errors import InputError, blaming, listing
-from ..microstructure import Packing
-from ..storage import read_text
+from ..._arrays import Array
+from ...errors import InputError, blaming, listing
+from ...microstructure import Packing
+from ...storage import read_text
 from .spreadsheets import number_in, rows_of
 
 log = logging.getLogger(__name__)

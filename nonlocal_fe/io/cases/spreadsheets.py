@@ -5,8 +5,8 @@ import math
 import re
 from pathlib import Path
 
-from ..errors import InputError, blaming
-from ..storage import read_text
+from ...errors import InputError, blaming
+from ...storage import read_text
 
 
 def number_in(word: str) -> float | None:

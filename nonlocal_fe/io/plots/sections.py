@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
-from ..discretization import Fields
-from ..linalg import Comm
-from ..mesh import Mesh
-from ..mesh.locate import Locator
-from ..microstructure import Grid
+from ..._arrays import Array
+from ...discretization import Fields
+from ...linalg import Comm
+from ...mesh import Mesh
+from ...mesh.locate import Locator
+from ...microstructure import Grid
 
 _PIXELS = 500
 
@@ -25,10 +25,15 @@ class Section:
     stress: Array
 
 
+def planes_of(dim: int) -> list[tuple[int, ...]]:
+    """Return the axes of each coordinate plane, or that of a bar."""
+    return [(0, 1), (0, 2), (1, 2)] if dim == 3 else [tuple(range(dim))]
+
+
 def sections(fields: Fields, comm: Comm) -> list[Section]:
     """Cut the fields. This is collective, and only the first rank gets the sections."""
     domain = fields.domain
-    planes = [(0, 1), (0, 2), (1, 2)] if domain.dim == 3 else [tuple(range(domain.dim))]
+    planes = planes_of(domain.dim)
     if isinstance(domain, Grid):
         cuts = [_cut_grid(fields, domain, axes, comm) for axes in planes]
         return cuts if comm.rank == 0 else []

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..gie import Sweep
-from ..gie.graded import Profile
-from ..gie.pairs import PairPerturbator
-from ..materials import voigt
-from .pictures import new_figure
+from ...gie import Sweep
+from ...gie.graded import Profile
+from ...gie.pairs import PairPerturbator
+from ...materials import voigt
+from .figures import new_figure
 
 _BOUNDS = {
     "voigt": ("Voigt", "--"),

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..response import Response, RveMap
-from ..response.places import FIELDS
-from .pictures import draw_map, new_figure
+from ..._arrays import Array
+from ...response import Response, RveMap
+from ...response.places import FIELDS
+from .figures import draw_map, new_figure
 
 
 def _largest(values: Array, dim: int) -> tuple[int, ...]:

@@ -1,8 +1,8 @@
 """Read a case file."""
 
 import logging
-import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,21 +10,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array
-from ..discretization import Cell
-from ..errors import InputError, blaming, require_choice
-from ..fem import BodyForce, Fixed
-from ..gie.correlation import Given
-from ..homogenization import Load
-from ..mesh import MeshCell
-from ..microstructure import RandomMedium
-from ..response import CompactLoad
-from ..storage import locate, read_text
+from ... import progress
+from ..._arrays import Array
+from ...discretization import Cell
+from ...errors import InputError, blaming, require_choice
+from ...fem import BodyForce, Fixed
+from ...gie.correlation import Given
+from ...homogenization import Load
+from ...mesh import MeshCell
+from ...microstructure import RandomMedium
+from ...response import CompactLoad
+from ...storage import locate, read_text
 from . import schema
 from .correlations import correlation_of, is_file
 from .loads import COMPACT_KEYS, compact_load_of, legs_of
 from .phases import MODELS, arguments_of
 from .subjects import CELL_KEYS, conditions_of, source_of, subject_of
+from .toml import parse
 
 log = logging.getLogger(__name__)
 
@@ -159,10 +161,7 @@ class Case:
 
 
 def _tables(path: Path) -> schema.CaseFile:
-    try:
-        return schema.validate(tomllib.loads(read_text(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}; correct that line") from None
+    return schema.validate(parse(read_text(path)))
 
 
 def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
@@ -193,6 +192,13 @@ def read_case(path: str | PathLike[str]) -> Case:
         return Case(
             subject, legs, conditions_of(tables.body) if tables.body else [], _resolved(tables, path.parent), force
         )
+
+
+def subject_in(tables: Any) -> Cell | RandomMedium | None:
+    """Return the medium of a recorded case, if that is a case file's and its files are still there."""
+    with suppress(InputError), progress.unheard():
+        return subject_of(schema.validate(tables), Path())
+    return None
 
 
 def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:

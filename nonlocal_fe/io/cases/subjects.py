@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import mesh
-from ..discretization import Cell
-from ..errors import InputError, blaming, require_choice
-from ..fem import BodyForce, Fixed
-from ..materials import Material
-from ..microstructure import (
+from ... import mesh
+from ...discretization import Cell
+from ...errors import InputError, blaming, require_choice
+from ...fem import BodyForce, Fixed
+from ...materials import Material
+from ...microstructure import (
     Ball,
     Coated,
     Cylinder,
@@ -23,7 +23,7 @@ from ..microstructure import (
     UnitCell,
     read_image,
 )
-from ..storage import locate
+from ...storage import locate
 from . import schema
 from .centres import read_packing
 from .phases import arguments_of, build, material_of, named

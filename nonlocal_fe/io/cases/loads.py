@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, blaming
-from ..homogenization import Load
-from ..response import CompactLoad
-from ..storage import locate
+from ...errors import InputError, blaming
+from ...homogenization import Load
+from ...response import CompactLoad
+from ...storage import locate
 from . import schema
 
 COMPACT_KEYS = ("shape", "file", "radius", "center", "amplitude", "seed")

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from ..errors import InputError, suggestion
+from ...errors import InputError, suggestion
 
 
 def _listed(value: Any) -> Any:

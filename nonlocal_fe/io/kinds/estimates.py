@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..gie import ClosureEstimate, Isolated, Sweep
-from ..materials import voigt
-from .cells import curve_content
-from .contents import View, content, views, write_table
-from .estimate_charts import draw_pairs, draw_profile, draw_sweep
+from ...gie import ClosureEstimate, Isolated, Sweep
+from ...materials import voigt
+from ...microstructure import RandomMedium
+from ..plots.estimates import draw_pairs, draw_profile, draw_sweep
+from ..tables import Summary, Table, matrix, numbers, with_errors
+from .cells import curve_content, end_of_path, free_strains
+from .contents import View, content, summary, views, write_table
 
 
 @views.register
@@ -71,17 +73,17 @@ def _closure(result: ClosureEstimate, folder: Path) -> dict[str, Any]:
 def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
     labels, upper = voigt.labels(result.random.dim), np.triu_indices(len(result.random.medium.moduli[0]))
     rows = [
-        [name, value, *matrix[upper].tolist()]
+        [name, value, *values[upper].tolist()]
         for name, matrices in {**result.stiffness, **result.bounds}.items()
-        for value, matrix in zip(result.values.tolist(), matrices, strict=True)
-        if np.isfinite(matrix).all()
+        for value, values in zip(result.values.tolist(), matrices, strict=True)
+        if np.isfinite(values).all()
     ]
     header = ["estimate", result.variable, *(f"L{labels[i]}{labels[j]}" for i, j in zip(*upper, strict=True))]
     write_table(folder / "sweep.csv", header, rows)
     draw_sweep(result, folder / "sweep.png")
 
     def listed(matrices: Any) -> list[Any]:
-        return [matrix if np.isfinite(matrix).all() else None for matrix in matrices]
+        return [values if np.isfinite(values).all() else None for values in matrices]
 
     return {
         "voigt_order": labels,
@@ -91,3 +93,46 @@ def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
         "bounds": dict(result.bounds),
         "failures": result.failures,
     }
+
+
+@summary.register
+def _isolated_summary(result: Isolated) -> Summary:
+    found: Summary = [
+        "One inclusion in an endless matrix",
+        matrix("Polarisation", result.polarisation),
+        matrix("Concentration", result.concentration),
+    ]
+    if result.surface_polarisation is not None and (scale := np.abs(result.polarisation).max()):
+        gap = np.abs(result.surface_polarisation[-1] - result.polarisation).max() / scale
+        found.append(f"As a check, the polarisation by the outermost surface differs by {100 * gap:.2g}%.")
+    return found
+
+
+@summary.register
+def _closure_summary(result: ClosureEstimate) -> Summary:
+    dim = result.source.dim
+    found: Summary = [
+        f"Effective properties by the {result.closure} closure",
+        matrix("Stiffness", result.stiffness),
+        *free_strains(result.expansion, result.eigenstrain, dim),
+        *end_of_path(result.path, float(np.abs(result.stiffness).max())),
+    ]
+    for number, one in enumerate(result.inclusions, start=1):
+        means = {"mean strain": voigt.from_strain(one.gradient[0]), "mean stress": voigt.from_stress(one.stress[0])}
+        rows = {name: numbers(row, 1e4 * float(np.abs(row).max())) for name, row in means.items()}
+        found.append(Table(f"Inclusion {number}, case {result.cases[0]}", voigt.labels(dim), rows))
+    check = "--closure monte-carlo" if isinstance(result.source, RandomMedium) else "homogenize"
+    return [*found, f"A closure does not know its own error. The manual tabulates it, and {check} measures it."]
+
+
+@summary.register
+def _sweep_summary(result: Sweep) -> Summary:
+    rows = {}
+    for name, matrices in {**result.stiffness, **result.bounds}.items():
+        values, errors = matrices[:, 0, 0], result.standard_error if name == "monte-carlo" else None
+        texts = with_errors(values, 0 * values if errors is None else errors[:, 0, 0], 1e-300)
+        rows[name] = [text if np.isfinite(value) else "failed" for text, value in zip(texts, values, strict=True)]
+    return [
+        f"Estimates against the {result.variable}",
+        Table(f"L1111 at {result.variable}", [f"{value:.4g}" for value in result.values], rows),
+    ]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..gie.correlation import Given
-from ..storage import read_json
+from ...errors import InputError
+from ...gie.correlation import Given
+from ...storage import read_json
 from .spreadsheets import read_numbers
 
 

@@ -1,14 +1,12 @@
-"""The result files of learning."""
+"""The chart of what a surrogate has learned."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..response.places import FIELDS
-from ..surrogates import Learned
-from .contents import content
-from .pictures import new_figure
+from ...response.places import FIELDS
+from ...surrogates import Learned
+from .figures import new_figure
 
 
 def draw_learned(result: Learned, path: Path) -> None:
@@ -31,15 +29,3 @@ def draw_learned(result: Learned, path: Path) -> None:
     for axis in [*grid[0, len(profiles) :], *grid[1, len(names) :]]:
         axis.remove()
     figure.savefig(path)
-
-
-@content.register
-def _learned(result: Learned, folder: Path) -> dict[str, Any]:
-    result.surrogate.save(folder / "surrogate.h5")
-    draw_learned(result, folder / "kernels.png")
-    return {
-        "model": result.surrogate.model,
-        "stiffness": result.surrogate.about.local.stiffness,
-        "settings": result.settings,
-        "held_out": {"radii": result.radii, "errors": result.errors, "local_errors": result.local_errors},
-    }

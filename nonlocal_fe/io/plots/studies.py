@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..homogenization import RveStudy
-from ..microstructure import Particles
-from ..microstructure.random import Statistics, percus_yevick, well_stirred
-from .pictures import new_figure
+from ...homogenization import RveStudy
+from ...microstructure import Particles
+from ...microstructure.random import Statistics, percus_yevick, well_stirred
+from .figures import new_figure, plain
 
 _LABELS = {"kubc": "KUBC", "periodic": "periodic", "subc": "SUBC"}
 _BOUNDS = {"voigt": ("Voigt", "--"), "reuss": ("Reuss", ":"), "hashin_shtrikman": ("Hashin–Shtrikman", "-.")}
@@ -41,7 +41,7 @@ def draw_rve(study: RveStudy, path: Path) -> None:
             )
     errors.axhline(study.tolerance, color="black", linewidth=1, label="tolerance")
     errors.set_yscale("log")
-    name = medium.names[phase].replace("$", r"\$")
+    name = plain(medium.names[phase])
     for axis, label in zip(
         grid[0], ["apparent $L_{11}$", f"ε$_{{11}}$ in {name}, per unit ε$_{{11}}$", "relative error"], strict=True
     ):

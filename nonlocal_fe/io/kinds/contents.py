@@ -7,8 +7,9 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
-from ..discretization import Fields, Run
-from ..materials import Medium
+from ...discretization import Fields, Run
+from ...materials import Medium
+from ..tables import Summary
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class View:
 @singledispatch
 def content(result: Run, folder: Path) -> dict[str, Any]:
     """Write the files that only this kind of result has, and return its numbers. None is left out."""
+    raise TypeError(f"a {type(result).__name__} is no result that can be written")
+
+
+@singledispatch
+def summary(result: Run) -> Summary:
+    """Return a title, and then the main numbers."""
     raise TypeError(f"a {type(result).__name__} is no result that can be written")
 
 

@@ -1,0 +1,84 @@
+"""The result files of Monte Carlo and of RVE studies."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...homogenization import Estimate, RveStudy
+from ...homogenization.sampling import Average
+from ...materials import voigt
+from ..plots.studies import draw_rve
+from ..tables import Summary, Table, matrix, radius_text, with_errors
+from .contents import content, summary
+
+
+def _band(average: Average) -> dict[str, Any]:
+    low, high = average.mean - average.half_width, average.mean + average.half_width
+    return {"mean": average.mean, "standard_error": average.standard_error, "interval_95": [low, high]}
+
+
+@content.register
+def _monte_carlo(result: Estimate, folder: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {"voigt_order": voigt.labels(result.random.dim), "estimate": "monte-carlo"}
+    for key, average in result.averages.items():
+        prefix = "" if key == "stiffness" else f"{key}_"
+        found |= {key if name == "mean" else prefix + name: value for name, value in _band(average).items()}
+    return found | {"realisations": result.realisations, "particles": result.particles}
+
+
+@content.register
+def _rve(result: RveStudy, folder: Path) -> dict[str, Any]:
+    draw_rve(result, folder / "rve.png")
+    return {
+        "sizes": result.sizes,
+        "realisations": result.stiffness["periodic"][0].count,
+        "voigt_order": voigt.labels(result.source.dim),
+        "phases": result.source.medium.names,
+        "tolerance": result.tolerance,
+        "rve": {
+            label: {name: dataclasses.asdict(one) for name, one in row.items()}
+            for label, row in result.criteria.items()
+        },
+        "apparent_stiffness": {name: list(map(_band, row)) for name, row in result.stiffness.items()},
+        "strain_concentration": {name: list(map(_band, row)) for name, row in result.concentration.items()},
+        "bounds": dict(result.bounds),
+    }
+
+
+@summary.register
+def _monte_carlo_summary(result: Estimate) -> Summary:
+    rows = {
+        key: with_errors(average.mean, average.standard_error, float(np.abs(average.mean).max()))
+        for key, average in result.averages.items()
+        if key != "stiffness"
+    }
+    return [
+        "Effective properties by Monte Carlo",
+        matrix("Stiffness", result.stiffness, result.standard_error),
+        *[Table("Free strain", voigt.labels(result.random.dim), rows)] * bool(rows),
+        f"The ± are standard errors, from {result.realisations} realisations of {result.particles} particles. "
+        "They leave out the discretisation error and the bias of a finite cell.",
+    ]
+
+
+@summary.register
+def _rve_summary(result: RveStudy) -> Summary:
+    rows = {
+        f"{size:.4g}": [f"{row[k].mean[0, 0]:.5g} ± {row[k].half_width[0, 0]:.2g}" for row in result.stiffness.values()]
+        for k, size in enumerate(result.sizes)
+    }
+    verdicts = {
+        label.replace("_", " "): [
+            radius_text(one.size) + (f" (perhaps {one.extrapolated:.2g})" if one.extrapolated else "")
+            for one in row.values()
+        ]
+        for label, row in result.criteria.items()
+    }
+    return [
+        "The size of a representative volume",
+        Table("L11 at side", list(result.stiffness), rows),
+        Table(f"Side within {100 * result.tolerance:g}%", ["any condition", "one periodic sample"], verdicts),
+        "The ± are 95% confidence intervals of the means.",
+    ]

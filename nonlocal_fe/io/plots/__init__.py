@@ -1,0 +1,1 @@
+"""The pictures of a result. Matplotlib is imported when the first is drawn."""

@@ -1,0 +1,33 @@
+"""How the iterations behind a result converged."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...progress import Traces
+from .figures import new_figure
+
+_AXES = {
+    "sampling": ("Sampling", "realisations", "relative standard error"),
+    "newton": ("The first solves by Newton's method", "step", "relative residual"),
+    "linear": ("The first linear solves", "iteration", "relative residual"),
+}
+
+
+def draw_convergence(traces: Traces, path: Path) -> None:
+    kinds = [kind for kind in _AXES if kind in traces]
+    figure, grid = new_figure(1, len(kinds), height=3.3)
+    for axis, kind in zip(grid[0], kinds, strict=True):
+        labels = list(dict.fromkeys(label for label, _ in traces[kind]))
+        for label, values in traces[kind]:
+            shown = np.where(np.array(values) > 0, values, np.nan) if kind == "sampling" else np.maximum(values, 1e-16)
+            axis.semilogy(shown, color=f"C{labels.index(label)}", marker="." * (len(values) < 40), linewidth=1)
+        for number, label in enumerate(labels[:5]):
+            axis.plot([], color=f"C{number}", label=label)
+        title, xlabel, ylabel = _AXES[kind]
+        axis.set(xlabel=xlabel, ylabel=ylabel)
+        axis.set_title(title, fontsize=10)
+        axis.locator_params(axis="x", integer=True)
+        axis.grid(alpha=0.3)
+        axis.legend(fontsize=8, frameon=False)
+    figure.savefig(path)

@@ -1,0 +1,50 @@
+"""What the pictures share."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ...materials import Medium
+
+_PHASE_COLOURS = ["#d9d9d9", "#3b6ea5", "#e08a2e", "#4f9d69", "#b0415d", "#8064a2", "#c9b437", "#4bacc6"]
+
+
+def new_figure(rows: int, columns: int, height: float = 3.2, **axes: Any) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(3.9 * columns, height * rows), layout="constrained", dpi=110)
+    return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=axes)
+
+
+def plain(name: str) -> str:
+    """Return a user's name as text that Matplotlib does not take for a formula."""
+    return (name if len(name) < 30 else name[:28] + "…").replace("$", r"\$")
+
+
+def phase_palette(medium: Medium) -> Array:
+    """Return the colour of each phase, and last that of what is not meshed."""
+    from matplotlib.colors import to_rgb
+
+    colours = [_PHASE_COLOURS[p % len(_PHASE_COLOURS)] for p in range(len(medium.names))]
+    return np.array([to_rgb(colour if p in medium.solid else "white") for p, colour in enumerate([*colours, ""])])
+
+
+def add_phase_legend(figure: Any, medium: Medium) -> None:
+    from matplotlib.patches import Patch
+
+    names = list(map(plain, medium.names[:16]))
+    patches = [Patch(facecolor=colour, edgecolor="grey") for colour in phase_palette(medium)[: len(names)]]
+    columns = max(int(figure.get_figwidth() / (0.6 + 0.09 * max(map(len, names)))), 1)
+    figure.legend(patches, names, loc="outside lower left", ncols=columns, frameon=False)
+
+
+def draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [0.05, 99.95]) if finite.size else (0.0, 0.0)
+    if signed:
+        low, high = -max(-low, high), max(-low, high)
+    image = axis.imshow(
+        values.T, origin="lower", extent=extent, cmap="RdBu_r" if signed else "viridis", vmin=low, vmax=high
+    )
+    axis.figure.colorbar(image, ax=axis, shrink=0.85)

@@ -1,0 +1,34 @@
+"""The picture of a load path."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...homogenization.result import Curve
+from .figures import new_figure
+
+
+def draw_path(path: Curve, file: Path) -> None:
+    """Draw the stresses, and the other entries of H, against whatever changes most along the path."""
+    spans = np.ptp(path.gradients, axis=0)
+    main = divmod(int(spans.argmax()), len(spans))
+    heated = np.ptp(path.temperatures) > 0
+    x, label = (
+        (path.temperatures, "temperature")
+        if heated
+        else (path.gradients[:, *main], f"$H_{{{main[0] + 1}{main[1] + 1}}}$")
+    )
+    curves = [("P", "mean first Piola stress", path.stresses), ("H", "mean displacement gradient", path.gradients)]
+    figure, grid = new_figure(1, 2, height=3.4)
+    for axis, (symbol, title, values) in zip(grid[0], curves, strict=True):
+        for i, j in np.ndindex(spans.shape):
+            if np.abs(values[:, i, j]).max() > 1e-4 * np.abs(values).max() or (i, j) == main:
+                style = {"color": f"C{i * len(spans) + j}", "label": f"${symbol}_{{{i + 1}{j + 1}}}$"}
+                axis.plot(x, values[:, i, j], marker="o", markersize=3, **style)
+        if path.stopped:
+            axis.axvline(x[-1], color="black", linestyle=":", label="stopped")
+        axis.set(xlabel=label, ylabel=title)
+        axis.locator_params(axis="x", nbins=5)
+        axis.grid(alpha=0.3)
+        axis.legend(frameon=False)
+    figure.savefig(file)
