@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 
+LARGEST = 1e30
+"""Of any number that is given. Products of several then stay within double precision."""
+
 
 class InputError(ValueError):
     """The input is wrong. The message names the cause and the cure; the command line exits with 2."""
@@ -20,6 +23,8 @@ def require_positive(name: str, value: object) -> None:
     """Refuse anything but a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive, finite number, not {value!r}")
+    if not 1 / LARGEST <= float(value) <= LARGEST:
+        raise InputError(f"{name} is {value:.3g}, outside {1 / LARGEST:g} to {LARGEST:g}; choose other units")
 
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:

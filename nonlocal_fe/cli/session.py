@@ -43,20 +43,22 @@ class Session(logging.Handler):
     def _show(self, blocks: Summary) -> None:
         for block in blocks if self.first else ():
             if isinstance(block, str) or not block.detail:
-                typer.echo(str(block), file=sys.stdout)
+                typer.echo(f"{str(block).rstrip()}\n", file=sys.stdout)
+
+    def _where(self) -> str:
+        return f"Results are in {self.out}; open {self.out / 'report.html'}"
 
     def deliver(self, result: Run, case: Mapping[str, Any] | None = None, stopped: Exception | None = None) -> None:
         """Print a result, so that it is not lost if the disk is full, and write it. Then raise what `stopped` it."""
-        title, *blocks = summary(result)
-        self._show([f"{title}\n", *blocks, work_of(result), *[f"For PETSc and MPI: {INSTALL}"] * (petsc() is None)])
+        self._show([*summary(result), work_of(result), *[f"For PETSc and MPI: {INSTALL}"] * (petsc() is None)])
         write(result, self.out, case, self.warnings + [str(stopped)] * bool(stopped))
-        self._show([f"Results are in {self.out}; open {self.out / 'report.html'}"])
+        self._show([self._where()])
         if stopped:
             raise stopped
 
     def deliver_other(self, document: str, page: Page, store: Callable[[Path], Mapping[str, Any]]) -> None:
         write_other(self.out / document, replace(page, warnings=self.warnings), store)
-        self._show([*page.summary[1:], f"Results are in {self.out}; open {self.out / 'report.html'}"])
+        self._show([*page.summary, self._where()])
 
 
 @contextmanager
@@ -86,7 +88,7 @@ def session(out: Path) -> Iterator[Session]:
 
 def _explained(error: Exception, out: Path) -> str:
     if isinstance(error, MemoryError):
-        return "out of memory; choose a larger spacing"
+        return "out of memory; choose a larger spacing or a smaller case"
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         cause = os.strerror(error.errno).lower()
         return f"cannot write to {out} ({cause}). Earlier results are as they were; make room, and run the same command"

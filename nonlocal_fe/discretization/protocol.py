@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._arrays import Array
+from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
 from ..materials import Medium, voigt
@@ -139,6 +140,7 @@ class Options:
         if self.spacing is not None:
             require_positive("spacing", self.spacing)
         require_positive("quadrature", self.quadrature)
+        require_within("quadrature", self.quadrature, "lower it")
         if self.degree not in (None, 1, 2):
             raise InputError(f"degree must be 1 or 2, not {self.degree!r}")
 

@@ -9,6 +9,7 @@ from scipy.linalg import null_space, qr
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_within
 from ..discretization import Fields, Loading, Run
 from ..errors import InputError, blaming
 from ..linalg import Comm, Newton, Solver, total, world
@@ -85,6 +86,7 @@ def solve(
     own = slice(space.owned.start * space.dim, space.owned.stop * space.dim)
     data = loading.strains[:, medium.solid], fixed[own], values.ravel()[own], forces.ravel()[own]
     work = _Work(form, started)
+    require_within("steps", steps, "take fewer")
     solution, residual = work.linear(*data) if medium.linear else work.nonlinear(*data, max(steps, 1))
     nodal, residual = space.expand(solution[None]), space.expand(residual[None])[:, 0]
     if medium.linear:

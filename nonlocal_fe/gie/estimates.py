@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_order
 from ..discretization import Cell, Fields, Run
 from ..errors import ComputationError, InputError, require_choice
 from ..homogenization import Load, LoadPathError
@@ -116,8 +117,7 @@ def estimate_population(
     require_choice("closure", name, CLOSURES)
     subject, medium = population.subject, population.subject.medium
     legs = [leg.control(medium.dim) for leg in ([load] if isinstance(load, Load) else load)]
-    if order is not None and not 1 <= order <= 40:
-        raise InputError(f"order must lie between 1 and 40, not {order}")
+    require_order(order)
     if name in ("mixture", "effective-medium") and (legs or population.graded):
         raise InputError(f"{name} takes neither a load path nor a grading; use qca")
     if not medium.linear and not legs:

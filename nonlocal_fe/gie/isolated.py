@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_order
 from ..discretization import Cell, Fields, Run
 from ..discretization.waves import grid_points
 from ..errors import InputError
@@ -82,8 +83,7 @@ def perturbator(
     """
     if not isinstance(inclusion, RandomMedium | Cell):
         raise InputError(f"perturbator takes a cell or a RandomMedium, not a {type(inclusion).__name__}")
-    if order is not None and not 1 <= order <= 40:
-        raise InputError(f"order must lie between 1 and 40, not {order}")
+    require_order(order)
     library = Library(perturbators, method, spacing, comm)
     cell, *others = Population(inclusion, library).cells
     if others:

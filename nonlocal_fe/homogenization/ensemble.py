@@ -102,7 +102,7 @@ def monte_carlo(
         return values | {"work": np.array(work)}
 
     def needed(running: Running) -> float:
-        scatter = running["stiffness"].relative_error if running.count else 0.0
+        scatter = running["stiffness"].relative_error if running.count > 2 else 0.0
         return max(LEAST_REALISATIONS, running.count * (scatter / standard_error) ** 2)
 
     with resumable(

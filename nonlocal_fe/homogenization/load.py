@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._limits import require_within
 from ..errors import InputError
 
 
@@ -29,6 +30,7 @@ class Load:
     def __post_init__(self) -> None:
         if not isinstance(self.steps, Integral) or self.steps < 1:
             raise InputError(f"steps must be a whole number of 1 or more, not {self.steps!r}")
+        require_within("steps", self.steps, "take fewer")
         if not math.isfinite(self.temperature):
             raise InputError(f"temperature must be finite, not {self.temperature}")
 

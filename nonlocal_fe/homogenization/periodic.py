@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_within
 from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, Options, Plan
 from ..errors import ComputationError, InputError, require_choice
 from ..fem.plan import GalerkinPlan
@@ -120,6 +121,8 @@ def homogenize(
 
 def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
     """Return the plan of a method, or of the cheaper one."""
+    copies = np.prod(1 + 2 * max(cell.medium.horizons, default=0.0) / np.array(cell.period))
+    require_within("copies of the cell within a horizon", copies, "give the horizon in the units of the cell")
     plans: dict[str, Plan] = {"galerkin": GalerkinPlan(cell, options), "lattice": LatticePlan(cell, options)}
     if method is not None:
         require_choice("method", method, plans)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_within
 from ..discretization import Cell, Options, Run
 from ..errors import InputError, require_positive
 from ..linalg import Comm, alone, world
@@ -82,6 +83,7 @@ def rve(
         require_positive("each of sizes", size)
     if realisations < 2:
         raise InputError(f"realisations must be 2 or more for a confidence band, not {realisations}")
+    require_within("realisations", realisations, "ask for fewer")
     comm, started, medium = world(comm), time.perf_counter(), source.medium
     draws = _draws(source, sorted(sizes or ()), seed)
     conditions = CONDITIONS if len(medium.solid) == len(medium.phases) else CONDITIONS[:2]

@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_within
 from ..errors import ComputationError, InputError
 from ..linalg import Comm, on_root
 from ..storage import Checkpoint, describe
@@ -104,6 +105,7 @@ def sample(
 
     running, errors = Running(), [np.nan]
     while True:
+        require_within("realisations", needed(running), "ask for fewer, or for a larger standard_error")
         progress.report(name, running.count, int(needed(running)))
         # Far from the end, ranks meet less often, and so wait less for the slowest.
         each = int(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arrays import Array
-from .._memory import machine_memory, require_room
+from .._limits import machine_memory, require_room
 from ..errors import ComputationError, InputError
 from .engine import petsc
 

@@ -108,7 +108,7 @@ class Solver:
         if self.ksp is None:
             limits = self.tolerance, floor, MOST_ITERATIONS
             solution, norms = standin.conjugate_gradients(operator.scaled_product, self._precondition, load, *limits)
-            progress.trace("linear", f"{operator.size:,} unknowns", norms)
+            progress.trace("linear", f"vectors of {operator.size:,}", norms)
             return solution, len(norms) - 1
         if self._energy_norm and "ksp_atol" not in petsc().Options():
             self.ksp.setTolerances(atol=max(floor, 1e-150))
@@ -116,7 +116,7 @@ class Solver:
         vectors = [petsc().Vec().createWithArray(array, comm=operator.comm) for array in (load, solution)]
         with explained():
             self.ksp.solve(*vectors)
-        progress.trace("linear", f"{vectors[0].size:,} unknowns", self.ksp.getConvergenceHistory())
+        progress.trace("linear", f"vectors of {vectors[0].size:,}", self.ksp.getConvergenceHistory())
         for vector in vectors:
             vector.destroy()
         self._require_convergence(self.ksp, load, solution)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays import Array
-from .._memory import require_room
+from .._limits import require_room
 from ..errors import InputError, blaming, unreadable_as
 from .formats import Block, Contents, load
 from .formats.contents import members_of

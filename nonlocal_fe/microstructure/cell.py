@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from .._arrays import Array
+from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..materials import Material, Medium, Setting, Void
 from .overlap import nest
@@ -38,6 +39,9 @@ class UnitCell:
     def __post_init__(self) -> None:
         size = coordinates("size", self.size)
         require_positive("each entry of size", min(size))
+        require_within(
+            "inclusions in a cell", len(self.inclusions), "take a part of them, or describe them by [random]"
+        )
         shapes, labels = [], []
         for number, inclusion in enumerate(self.inclusions):
             if not isinstance(inclusion, Shape | Coated):
@@ -47,6 +51,10 @@ class UnitCell:
                     raise InputError(f"inclusions[{number}].center has {shape.dim} entries; give {len(size)}, as size")
                 shapes.append(shape)
                 labels.append(f"inclusions[{number}]")
+        across = max(size) / min((shape.inradius for shape in shapes), default=max(size))
+        require_within(
+            "radii of the least inclusion across the cell", across, "check the units, or take a smaller cell"
+        )
         phases, numbers = name_phases([self.matrix, *(shape.material for shape in shapes)])
         derived = {
             "size": size,
@@ -78,6 +86,7 @@ class UnitCell:
 
     def tiled(self, copies: int) -> "UnitCell":
         """Return a supercell with so many copies along each axis."""
+        require_within("inclusions in a cell", len(self.shapes) * copies**self.dim, "ask for smaller sizes")
         shapes = [
             shape.moved(np.multiply(turn, self.size))
             for shape in self.shapes

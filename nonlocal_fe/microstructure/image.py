@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from .._arrays import Array
-from .._memory import require_room
+from .._limits import require_room
 from ..errors import InputError, listing, require_positive
 from ..materials import Material, Medium, Setting
 from .shapes import coordinates

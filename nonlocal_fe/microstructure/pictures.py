@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._memory import require_room
+from .._limits import require_room
 from ..errors import InputError, blaming, listing, unreadable_as
 
 log = logging.getLogger(__name__)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._limits import require_within
 from ..discretization import Cell, Run
 from ..errors import ComputationError, InputError, require_positive
 from ..linalg import Comm, on_root
@@ -135,6 +136,7 @@ def dataset(
     least, greatest = _range(radii, subject.length)
     for name, value in {"loads": loads, "levels": levels, "strain": 1 if strain is None else strain}.items():
         require_positive(name, value)
+    require_within("loads", loads, "ask for fewer")
     study = Study(medium, least, greatest, MARGIN * BANDWIDTH[medium.dim] / least, tolerance, settings, comm)
     study.settling, comm, linear = replace(study.settling, most=levels), study.comm, medium.medium.linear
     about = About(

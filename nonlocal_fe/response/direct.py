@@ -152,6 +152,8 @@ class Direct:
         if density.reach > 0.6 * half:
             cure = "raise particles" if self.particles or not self.cloud else "enlarge the cloud"
             raise InputError(f"the load reaches {density.reach:.3g}, and the cloud's half-width is {half:.3g}; {cure}")
+        if isinstance(self.subject.given, RandomMedium):
+            self.subject.given.require_room(self.subject.given.particles.count(2 * half))
         near = np.linalg.norm(places.points, axis=1) <= _TRUSTED * half
         points, base = places.points[near], classical(self.local, density, places)
         dipoles = np.array(

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array
+from .._limits import require_room, require_within
 from ..discretization.waves import Axes, grid_norms, phases, transform
 from .loads import Density
 from .places import Places
@@ -30,6 +31,7 @@ _ZONES = {1: 10_000, 2: 1, 3: 0}
 _NEAR = {1: 0.0, 2: 120.0, 3: 16.0}  # the last period in the load's reach, which keeps its images' strain negligible
 _WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
 _PIECE = 20_000  # waves
+_BYTES_PER_WAVE = 60
 
 
 def _on_grid(spectrum: Array, axes: Axes, grid: Axes) -> Array:
@@ -88,6 +90,9 @@ class Inversion:
         self.decay, self._shells = max(transfer.decay, reach), list[_Shell]()
         if transfer.period is not None and _ZONES[self.dim]:  # a shell must fit between two singular waves
             self.decay = max(self.decay, _SHARPNESS[self.dim] * _WIDTHS[self.dim] * transfer.period.max() / np.pi)
+        waves = (2 * self.limit * self._range(0) / np.pi) ** self.dim / 2
+        cure = "bring the loads' radii closer together, and their center closer to the origin"
+        require_room(_BYTES_PER_WAVE * self.dim**2 * waves, f"a transform over {waves:.2g} waves", cure)
         first = transfer.at([np.array([min(1 / reach, self.limit / 2)])] * self.dim)
         self.shape = first.shape[-3:-1]
         sizes = np.abs(first).max(axis=-1).reshape(self.shape)
@@ -169,10 +174,9 @@ class Inversion:
 
         The shortest waves move each point in proportion to its own load, so that part is taken in real space.
         """
-        limit, compliances = (
-            min(MARGIN * density.bandwidth, self.limit),
-            np.zeros((len(self.units), self.dim), np.float32),
-        )
+        require_within("load radii from the origin to a probe", places.farthest / density.reach, "move it closer")
+        limit = min(MARGIN * density.bandwidth, self.limit)
+        compliances = np.zeros((len(self.units), self.dim), np.float32)
         for place, row in zip(self._moving, self._compliances, strict=True):
             compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
         farthest = max(places.farthest, self.reach) + self._range(0) * (self.dim == 1)

@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from .._limits import require_order, require_within
 from ..discretization import Cell, Options
 from ..errors import InputError, require_choice, require_positive
 from ..gie.correlation import Given
@@ -67,13 +68,11 @@ class Settings(TypedDict, total=False):
 def _checked(settings: Settings) -> None:
     for key, value in settings.items():
         require_choice("the argument", key, Settings.__annotations__)
-        if (
-            key in ("spacing", "zones", "order", "particles", "standard_error", "realisations", "cloud")
-            and value is not None
-        ):
+        if key in ("spacing", "zones", "particles", "standard_error", "realisations", "cloud") and value is not None:
             require_positive(key, value)
     if settings.get("realisations") == 1:
         raise InputError("realisations must be 2 or more, for a standard error")
+    require_order(settings.get("order"))
     if method := settings.get("method"):
         require_choice("method", method, ("galerkin", "lattice"))
 
@@ -111,6 +110,7 @@ class Study:
         use = {"bloch": "bloch", "direct": "cloud"}.get(self.name, "integral")
         self.spacing = settings.get("spacing") or self.subject.spacing(self.method, use, radius)
         self.zones = Zones(self.dim, (settings.get("zones") or _ZONES[self.dim]) if random else 1)
+        require_within("zones of an inclusion", self.zones.count**self.dim, "lower zones")
         self.shares, self.unknowns, self.iterations = np.ones(1 if self.subject.fraction else 0), 0, list[int]()
         self.library: Library | None = None
         self.route: Route = {"bloch": self._bloch, "cloud": self._direct, "integral": self._integral}[use](reach, limit)

@@ -1,10 +1,11 @@
 """The tables and keys of a case file. The objects that they describe check the values."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from ...errors import InputError, suggestion
+from ...errors import LARGEST, InputError, suggestion
 
 
 def _listed(value: Any) -> Any:
@@ -13,6 +14,13 @@ def _listed(value: Any) -> Any:
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _largest(value: Any) -> float:
+    """Return the greatest magnitude in a key's value."""
+    if isinstance(value, list):
+        return max(map(_largest, value), default=0)
+    return abs(value) if isinstance(value, float | int) else 0
 
 
 Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]
@@ -39,6 +47,8 @@ class Table(BaseModel):
         for key in table:
             if key.lower() not in cls.model_fields:
                 raise ValueError(f"has the unknown key {key!r}; {suggestion(key, cls.model_fields)}")
+            if LARGEST < _largest(table[key]) < math.inf:
+                raise ValueError(f"has a number beyond {LARGEST:g} in {key}; choose other units")
         return lowered
 
     def given(self) -> dict[str, Any]:

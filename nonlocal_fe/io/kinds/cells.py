@@ -123,18 +123,21 @@ def _cell_summary(result: Homogenized) -> Summary:
     dim, error, scale = result.cell.dim, result.error, float(np.abs(result.voigt_mean).max())
     means = {"Voigt bound": result.voigt_mean, "stiffness": result.stiffness}
     means["Reuss bound" if result.reuss_is_bound else "Reuss mean (no bound here)"] = result.reuss_mean
-    constants = "   ".join(f"{name} = {value:.5g}" for name, value in result.engineering_constants.items())
+    constants = {name: [f"{value:.5g}"] for name, value in result.engineering_constants.items()}
+    fractions = {name: [f"{part:.2%}"] for name, part in zip(result.cell.medium.names, result.fractions, strict=True)}
     found: Summary = [
         "Effective properties of a periodic cell",
         matrix("Stiffness", result.stiffness, error.entries if error else None, scale),
-        Table("Diagonal", voigt.labels(dim), {name: numbers(np.diag(mean)) for name, mean in means.items()}),
-        *free_strains(result.expansion, result.eigenstrain, dim),
         f"The ± are discretisation errors at spacing {result.spacing:.3g}, from a second solve at {error.spacing:.3g}. "
         f"The largest is {100 * error.relative:.2g}% of the largest entry."
         if error
         else f"The discretisation error at spacing {result.spacing:.3g} is not known; --estimate-error finds it.",
-        constants or "The cell has no stiffness against some strain: its material does not hold together.",
-        "   ".join(f"{name} {part:.2%}" for name, part in zip(result.cell.medium.names, result.fractions, strict=True)),
+        Table("Constant", ["value"], constants)
+        if constants
+        else "The cell has no stiffness against some strain: its material does not hold together.",
+        Table("Diagonal", voigt.labels(dim), {name: numbers(np.diag(mean)) for name, mean in means.items()}),
+        Table("As solved", ["fraction"], fractions),
+        *free_strains(result.expansion, result.eigenstrain, dim),
         *end_of_path(result.path, scale),
     ]
     if result.onset is not None:

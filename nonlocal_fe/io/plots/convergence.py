@@ -21,9 +21,10 @@ def draw_convergence(traces: Traces, path: Path) -> None:
         labels = list(dict.fromkeys(label for label, _ in traces[kind]))
         for label, values in traces[kind]:
             shown = np.where(np.array(values) > 0, values, np.nan) if kind == "sampling" else np.maximum(values, 1e-16)
-            axis.semilogy(shown, color=f"C{labels.index(label)}", marker="." * (len(values) < 40), linewidth=1)
+            number = labels.index(label)
+            axis.semilogy(shown, "--" if number else "-", color=f"C{number}", linewidth=1.2)
         for number, label in enumerate(labels[:5]):
-            axis.plot([], color=f"C{number}", label=label)
+            axis.plot([], "--" if number else "-", color=f"C{number}", label=label)
         title, xlabel, ylabel = _AXES[kind]
         axis.set(xlabel=xlabel, ylabel=ylabel)
         axis.set_title(title, fontsize=10)

@@ -29,6 +29,8 @@ def directional_moduli(stiffness: Array, along: Array, across: Array) -> dict[st
 
 def draw_stiffness(stiffness: Array, path: Path) -> None:
     """Draw the moduli around each coordinate plane. In 2D, a second panel shows how little or much they vary."""
+    from matplotlib.ticker import MaxNLocator
+
     dim, angles = voigt.dimension(stiffness), np.linspace(0, 2 * np.pi, 361)
     figure, grid = new_figure(1, 3 if dim == 3 else 2, height=4.0, projection="polar")
     for axis, (i, j) in zip(grid[0], planes_of(dim), strict=False):
@@ -41,11 +43,11 @@ def draw_stiffness(stiffness: Array, path: Path) -> None:
             axis.plot(angles, values, label=name)
         axis.set_xticks(np.arange(8) * np.pi / 4, ["xyz"[i], "", "xyz"[j], *[""] * 5])
         axis.set_ylim(0, 1.1 * max(values.max() for values in moduli.values()) or 1.0)
-        axis.locator_params(axis="y", nbins=4)
+        axis.set_yticks([tick for tick in MaxNLocator(3).tick_values(*axis.get_ylim()) if 0 < tick < axis.get_rmax()])
         axis.yaxis.set_major_formatter("{x:.3g}")
         axis.tick_params(axis="y", labelsize=8)
-        axis.set_rlabel_position(68)
-        ranges = (f"{name.split()[0]}: {values.min():.4g} to {values.max():.4g}" for name, values in moduli.items())
+        axis.set_rlabel_position(22)
+        ranges = (f"{name}: {values.min():.4g} to {values.max():.4g}" for name, values in moduli.items())
         axis.set_title("\n".join(ranges), fontsize=9)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower left", ncols=2, frameon=False)
     if dim == 2:

@@ -6,13 +6,15 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from ..._arrays import Array
-from ...errors import InputError
+from ..._limits import require_room, require_within
+from ...errors import InputError, require_positive
 from ...materials import Material, Medium, Setting
 from ..cell import UnitCell, name_phases
 from .packing import Packing
 from .particles import Particles, Seed
 
 _USUAL_COUNT = {1: 200, 2: 48, 3: 24}
+_LEAST_BYTES = {1: 2e3, 2: 3e4, 3: 5e5}  # of a solve, for each particle
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class RandomMedium:
             raise InputError(f"there are {len(self.materials)} particle phases; give a list of as many radii")
         phases = name_phases([self.matrix, *self.materials])[0]
         object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
+        reach = max(self.medium.horizons, default=0.0) / np.min(self.particles.radius)
+        require_within("particle radii in a horizon", reach, "give both in the same units, or shorten the horizon")
 
     @property
     def dim(self) -> int:
@@ -56,20 +60,31 @@ class RandomMedium:
         """Return a number of particles whose periodic cell is wide against a particle, a cluster and a horizon."""
         particles, widest = self.particles, 4 * max(self.medium.horizons, default=0.0)
         count = max(_USUAL_COUNT[self.dim], 4 * particles.cluster_size, particles.count(widest))
+        self.require_room(count)
         while not particles.fits(count):
             count += 1 + count // 4
         misses = [
             np.abs(np.bincount(particles.kinds(n), minlength=len(self.materials)) / n / particles.frequencies - 1).max()
-            for n in range(count, 2 * count)
+            for n in range(count, count + min(count, 400))
         ]
         return count + int(np.argmax(np.array(misses) <= max(min(misses), 0.01)))  # whole numbers of each kind
 
+    def require_room(self, count: int) -> None:
+        """Refuse, before they are packed, more particles than the coarsest solve could hold."""
+        cure = "ask for fewer particles, a smaller sample or a shorter horizon, or use a closure such as qca"
+        require_within("inclusions in a cell", count, cure)
+        require_room(_LEAST_BYTES[self.dim] * count, f"a cell of {count:,} particles", cure)
+
     def cell(self, count: int | None = None, seed: Seed = 0) -> UnitCell:
         """Draw a periodic cell with so many particles."""
-        return self._filled(self.particles.pack(self.usual_count() if count is None else count, seed))
+        count = self.usual_count() if count is None else count
+        self.require_room(count)
+        return self._filled(self.particles.pack(count, seed))
 
     def cloud(self, radius: float, seed: Seed = 0) -> UnitCell:
         """Draw the particles within a ball, in the middle of a box of matrix."""
+        require_positive("radius", radius)
+        self.require_room(self.particles.count(radius))
         return self._filled(self.particles.cloud(radius, seed))
 
     def _filled(self, packing: Packing) -> UnitCell:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._arrays import Array
+from ..._limits import require_room, require_within
 from ...errors import ComputationError, InputError, require_choice, require_positive
 from ...materials.orientation import Orientation, rotation
 from ..shapes import UNIT_BALL, coordinates
@@ -24,6 +25,8 @@ LIMITS = {
 }
 _MARGIN = 1.004
 _MOST_PUSHES = 20_000
+_BYTES_EACH = 600
+_FEWER = "ask for fewer particles, a smaller box or a shorter horizon"
 _LEVELS = {1: 1024, 2: 128, 3: 48}
 
 
@@ -148,13 +151,14 @@ class Particles:
 
     def kinds(self, count: int) -> Array:
         """Return the kind of each of so many particles, largest first."""
+        require_within("particles in a packing", count, _FEWER)
         order, ranks = np.argsort(self.radius, axis=None, kind="stable"), 1 - (np.arange(count) + 0.5) / count
         return order[np.searchsorted(np.cumsum(self.frequencies[order])[:-1], ranks, side="right")]
 
     def sizes(self, count: int) -> Array:
         """Return evenly spaced quantiles of the sizes, largest first. Every packing then has the same box."""
-        ranks = 1 - (np.arange(count) + 0.5) / count
         radii = np.atleast_1d(self.radius).astype(float)[self.kinds(count)]
+        ranks = 1 - (np.arange(count) + 0.5) / count
         if self.distribution == "uniform":
             radii *= 1 + self.spread * math.sqrt(3) * (2 * ranks - 1)
         else:
@@ -199,12 +203,10 @@ class Particles:
             raise InputError(
                 f"particles must be a whole number of 1 or more and seed one of 0 or more, not {count} and {seed}"
             )
-        dim, random, side, semi_axes = (
-            self.dimension,
-            np.random.default_rng(seed),
-            self.side(count),
-            self.sizes(count),
-        )
+        require_within("particles in a packing", count, _FEWER)
+        require_room(_BYTES_EACH * count, f"a packing of {count:,} particles", _FEWER)
+        dim, random = self.dimension, np.random.default_rng(seed)
+        side, semi_axes = self.side(count), self.sizes(count)
         hard = self._with_gap(semi_axes)
         if not self.fits(count):
             raise InputError(f"{count} particles make a box too small for the largest of them; ask for more particles")

@@ -1,4 +1,4 @@
-"""How much memory a process may use, and the refusal of work that needs more."""
+"""The limits on the size of a case, and the refusal of work that is past them or past the machine's memory."""
 
 import os
 from contextlib import suppress
@@ -7,6 +7,33 @@ from pathlib import Path
 import psutil
 
 from .errors import InputError
+
+MOST = {
+    "particles in a packing": 10_000_000,
+    "inclusions in a cell": 200_000,
+    "radii of the least inclusion across the cell": 100_000,
+    "copies of the cell within a horizon": 100_000,
+    "particle radii in a horizon": 100,
+    "load radii from the origin to a probe": 10_000_000,
+    "realisations": 1_000_000,
+    "loads": 1_000_000,
+    "steps": 100_000,
+    "zones of an inclusion": 1000,
+    "order": 40,
+    "quadrature": 16,
+}
+"""These may grow from release to release, and never shrink."""
+
+
+def require_within(what: str, count: float, cure: str) -> None:
+    if count > MOST[what]:
+        raise InputError(f"{what}: the case needs {count:.3g}, and the limit is {MOST[what]:,}; {cure}")
+
+
+def require_order(order: int | None) -> None:
+    """Check the order of an effective field's polynomials."""
+    if order is not None and not 1 <= order <= MOST["order"]:
+        raise InputError(f"order must lie between 1 and {MOST['order']}, not {order}")
 
 
 def _group_limits() -> list[float]:
