@@ -14,7 +14,7 @@ MOST = {
     "radii of the least inclusion across the cell": 100_000,
     "copies of the cell within a horizon": 100_000,
     "particle radii in a horizon": 100,
-    "load radii from the origin to a probe": 10_000_000,
+    "load radii from the origin to a probe": 10_000,
     "realisations": 1_000_000,
     "loads": 1_000_000,
     "steps": 100_000,

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import cKDTree
 from scipy.special import erfc, j1, spherical_jn
 
-from .._arrays import Array
+from .._arrays import Array, compiled
 from ..discretization.waves import Axes, grid_points, transform
 from ..errors import InputError, require_choice
 from ..microstructure import Particles
@@ -48,7 +48,7 @@ def ball_transform(phase: Array, dim: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Shells:
-    """g in shells between `edges`, which count in contact distances from 1. It is 0 before them and 1 after.
+    """g in shells between even `edges`, which count in contact distances from 1. It is 0 before them and 1 after.
 
     `contact` takes the unit ball to the separations at which two particles touch.
     """
@@ -94,9 +94,25 @@ class Shells:
         near, far = points @ self._inverse.T, sources @ self._inverse.T
         felt = np.linalg.norm(far, axis=1) + np.linalg.norm(near, axis=1).max() >= 1
         far, values = far[felt], values[felt] * volumes[felt, None]
-        parts = np.array_split(near, 1 + len(near) * len(far) // 4_000_000)
-        squares = ((part**2).sum(axis=1)[:, None] + (far**2).sum(axis=1) - 2 * part @ far.T for part in parts)
-        return np.concatenate([self(np.sqrt(np.abs(square))) @ values for square in squares])
+        parts = np.array_split(near, 1 + len(near) * len(far) // 1_000_000)
+        table, step = np.concatenate([[0], self.values, [1]]), np.ptp(self.edges) / max(len(self.values), 1) or 1.0
+        far = np.ascontiguousarray(far.T)
+        return np.concatenate([_between(part, far, table, step) @ values for part in parts])
+
+
+@compiled
+def _between(near: Array, far: Array, table: Array, step: float) -> Array:
+    """Return g between each of the points (n, d) and (d, m), from its `table` in even shells."""
+    out = np.zeros((len(near), far.shape[1]))
+    for i, row in enumerate(out):
+        for a, others in enumerate(far):
+            for j in range(len(row)):
+                row[j] += (others[j] - near[i, a]) ** 2
+        for j in range(len(row)):
+            row[j] = min(max((np.sqrt(row[j]) - 1) / step + 1, 0.0), len(table) - 1)
+        for j in range(len(row)):
+            row[j] = table[int(row[j])]
+    return out
 
 
 def radial(given: Given, particles: Particles, radius: float, fraction: float, seed: int = 0) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ All are taken over waves, as ∫ M̂(k) F(k) dk with M̂ = τ̂* Ĝ τ̂, so the
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,23 +57,27 @@ def _integrals(
     columns = max(len(left.orders), len(right.orders))
     pieces = [piece for shell in rule for piece in shell.pieces(_ENTRIES / dim / columns if dim > 1 else 2000)]
     sums = np.zeros((2, len(weights(pieces[0], np.arange(1))[0]), len(left.orders), len(right.orders)))
+    unit = np.abs(host.green([np.ones(1) / span] * dim)).max() / span**dim
     for piece in progress.track(pieces[comm.rank :: comm.size], "interactions"):
         chosen = np.flatnonzero(piece.weights)
         green = (host.green(piece.axes) * piece.weights).reshape(dim, dim, -1)[..., chosen]
+        green = (green / unit).astype(left.forces.dtype)
         tests = spectra(left, piece.axes).reshape(len(left.orders), dim, -1)[..., chosen]
         trials = tests if right is left else spectra(right, piece.axes).reshape(len(right.orders), dim, -1)[..., chosen]
         trials = moved(green, trials)
         _accumulate(tests, trials, weights(piece, chosen), sums)
-    return tuple(total(comm, sums))
+    return tuple(unit * total(comm, sums))
 
 
 def _accumulate(tests: Array, trials: Array, weights: tuple[Array, Array | None], sums: Array) -> None:
     """Add Σ_k F(k) · tests* · trials, by its real and imaginary part. With many F, M̂ is formed once for all."""
     if len(weights[0]) <= 4:
-        rows = np.ascontiguousarray(tests).view(float).reshape(len(tests), -1)
+        real = tests.real.dtype
+        rows = np.ascontiguousarray(tests).view(real).reshape(len(tests), -1)
         for part, factor, functions in zip(sums, (1, -1j), weights, strict=True):
             for out, function in zip(part, () if functions is None else functions, strict=False):
-                out += rows @ np.ascontiguousarray(trials * (factor * function)).view(float).reshape(len(trials), -1).T
+                weighted = np.ascontiguousarray(trials * (factor * function).astype(tests.dtype))
+                out += rows @ weighted.view(real).reshape(len(trials), -1).T
         return
     rows = np.ascontiguousarray(tests.transpose(2, 0, 1)).view(float)
     for part, factor, functions in zip(sums, (1, -1j), weights, strict=True):
@@ -85,10 +90,19 @@ def _accumulate(tests: Array, trials: Array, weights: tuple[Array, Array | None]
 def correlated(left: Perturbator, right: Perturbator, host: Symbol, neighbours: Neighbours, comm: Comm) -> Array:
     """Return ∫ M(r) (g − 1) dr."""
     spectrum, reach = neighbours.spectrum(near_range(left, right, host))
+    size, unit = (np.abs(left.forces).max() or 1.0) * (np.abs(right.forces).max() or 1.0), left.volume
+    one = _normalised(left)
+    parts = one, one if right is left else _normalised(right)
     sums = _integrals(
-        left, right, host, lambda shell, k: (2 * spectrum(shell.axes).ravel()[None, k], None), (reach, 0), comm
+        *parts, host, lambda shell, k: (2 / unit * spectrum(shell.axes).ravel()[None, k], None), (reach, 0), comm
     )
-    return sums[0][0]
+    return size * unit * sums[0][0]
+
+
+def _normalised(one: Perturbator) -> Perturbator:
+    """Scale the forces to one. In 3D, single precision then halves the work, and is far finer than the lattice."""
+    forces = one.forces / (np.abs(one.forces).max() or 1.0)
+    return replace(one, forces=forces.astype(np.float32 if one.dim == 3 else float))
 
 
 def modulated(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array
-from .._limits import require_room, require_within
+from .._limits import require_room
 from ..discretization.waves import Axes, grid_norms, phases, transform
 from .loads import Density
 from .places import Places
@@ -174,7 +174,6 @@ class Inversion:
 
         The shortest waves move each point in proportion to its own load, so that part is taken in real space.
         """
-        require_within("load radii from the origin to a probe", places.farthest / density.reach, "move it closer")
         limit = min(MARGIN * density.bandwidth, self.limit)
         compliances = np.zeros((len(self.units), self.dim), np.float32)
         for place, row in zip(self._moving, self._compliances, strict=True):

@@ -136,7 +136,8 @@ def respond(
         settings: The route and its resolution; see `Settings`.
     """
     dim = Subject(medium).given.dim
-    density, points = density_of(load, dim), probes_of(probes, dim)
+    density = density_of(load, dim)
+    points = probes_of(probes, dim, density.reach)
     study = Study(medium, load.radius, density.reach, MARGIN * density.bandwidth, tolerance, settings, comm)
     if isinstance(study.route, Direct):
         study.route.checkpoint = checkpoint

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._limits import require_within
 from ..discretization import Cell
 from ..errors import InputError
 from ..mesh import MeshCell
@@ -22,8 +23,8 @@ _VOXELS = {
 _ELEMENT = {1: 2.0, 2: 2.2, 3: 1.9}  # in voxels
 
 
-def probes_of(probes: Any, dim: int) -> Array:
-    """Check a user's points."""
+def probes_of(probes: Any, dim: int, reach: float = math.inf) -> Array:
+    """Check a user's points. Far beyond the `reach` of a load, the rounding of its net force would show."""
     try:
         points = np.array(probes, dtype=float)
     except (TypeError, ValueError):
@@ -31,6 +32,7 @@ def probes_of(probes: Any, dim: int) -> Array:
     points = points.reshape(-1, dim) if not points.size or (dim == 1 and points.ndim == 1) else points
     if points.shape[1:] != (dim,) or not np.isfinite(points).all():
         raise InputError(f"probes must be a list of points with {dim} finite coordinate{'s' * (dim > 1)} each")
+    require_within("load radii from the origin to a probe", np.abs(points).max(initial=0) / reach, "move it closer")
     return points
 
 

@@ -91,7 +91,8 @@ class Surrogate(ABC):
 
     def predict(self, load: CompactLoad, points: Array | Sequence[Sequence[float]]) -> MeanFields:
         """Return the mean fields at some points. This is the fast way through many loads."""
-        density, probes = self._checked(load), probes_of(points, self.dim)
+        density = self._checked(load)
+        probes = probes_of(points, self.dim, density.reach)
         if not len(probes):
             raise InputError("predict needs at least one point; respond gives whole fields")
         return MeanFields(self.route_for(density).solve(density, Places(None, probes)).states, self.about.shares)
@@ -106,8 +107,8 @@ class Surrogate(ABC):
         comm: Comm | None = None,
     ) -> Response:
         """Return all that `respond` does for the medium itself."""
-        about, started, points = self.about, time.perf_counter(), probes_of(probes, self.dim)
-        density = self._checked(load)
+        about, started, density = self.about, time.perf_counter(), self._checked(load)
+        points = probes_of(probes, self.dim, density.reach)
         route = self.route_for(density)
         sampled = Settling(route, about.shares, about.length + about.horizon, None, tolerance)(density, points, levels)
         found, spent = answers(route, density, sampled, about.shares), time.perf_counter() - started
