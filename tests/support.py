@@ -5,12 +5,19 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import chdir
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import psutil
 import pytest
+from typer.testing import CliRunner
 
 import nonlocal_fe as nfe
+from nonlocal_fe._options import split_options
+from nonlocal_fe.cli.app import app
 from nonlocal_fe.linalg import petsc
 
 ROOT = Path(__file__).parent.parent
@@ -57,8 +64,31 @@ def python(*words, ranks=1, cwd=None, **environment):
     return subprocess.run(command, capture_output=True, text=True, timeout=400, cwd=cwd, env=env)
 
 
-def command(*words, **options):
-    return python("-m", "nonlocal_fe.cli", *words, **options)
+def command(*words, cwd=".", **options):
+    """Run the command line: in this process, unless it needs ranks, an environment or PETSc's options."""
+    words = list(map(str, words))
+    if options not in ({}, {"ranks": 1}) or split_options(words)[1]:
+        return python("-m", "nonlocal_fe.cli", *words, cwd=cwd, **options)
+    with chdir(cwd), mock.patch.object(sys, "argv", ["nonlocal-fe", *words]):
+        done = CliRunner().invoke(app, words, catch_exceptions=False)
+    return subprocess.CompletedProcess(words, done.exit_code, done.stdout, done.stderr)
+
+
+def stopped(words, ready, number, ranks=1):
+    """Start a command, and send it a signal once `ready()` holds. It must fail, and leave no process behind."""
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    line = [*launcher, sys.executable, "-m", "nonlocal_fe.cli", *map(str, words)]
+    with psutil.Popen(line, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        while not ready():
+            assert run.poll() is None, run.stderr.read()
+            time.sleep(0.002)
+        children = run.children(recursive=True)
+        run.send_signal(number)
+        out, err = run.communicate(timeout=60)
+    assert run.returncode != 0 and "Traceback" not in err, err
+    psutil.wait_procs(children, timeout=0.5)
+    assert not [child for child in children if child.is_running() and child.status() != psutil.STATUS_ZOMBIE]
+    return subprocess.CompletedProcess(line, run.returncode, out, err)
 
 
 def references(command):

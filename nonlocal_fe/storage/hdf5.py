@@ -1,6 +1,7 @@
 """HDF5 files that say what they hold and which format they have. They hold arrays and text, never code."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -25,12 +26,39 @@ def library() -> Any:
         sys.setdlopenflags(flags)
 
 
+class _Patient(io.FileIO):
+    """Keeps the error of a failed write for later. HDF5 would crash the process on a full disk."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
 @contextmanager
 def creating(path: Path, kind: str, version: int) -> Iterator[Any]:
     """Yield a new file, which appears at `path` only if the block succeeds."""
-    with staged(path.parent) as scratch, library().File(scratch / path.name, "w") as file:
-        file.attrs.update({"kind": kind, "format_version": version, "version": __version__})
-        yield file
+    with staged(path.parent) as scratch, _Patient(scratch / path.name, "w+") as stream:
+        try:
+            with library().File(stream, "w") as file:
+                file.attrs.update({"kind": kind, "format_version": version, "version": __version__})
+                yield file
+        finally:
+            if stream.error:
+                raise stream.error
 
 
 @contextmanager
@@ -50,5 +78,5 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
             raise InputError(f"{path} has format {version} and this release reads up to {newest}; upgrade nonlocal-fe")
         try:
             yield file
-        except KeyError:
+        except (KeyError, OSError):
             raise damaged from None

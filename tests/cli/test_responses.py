@@ -1,12 +1,9 @@
 import json
 import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pytest
-from support import ROOT, ball_cell, bond, command, error, needs_mpi, random_medium
+from support import ROOT, ball_cell, bond, command, error, needs_mpi, random_medium, stopped
 
 import nonlocal_fe as nfe
 
@@ -35,11 +32,7 @@ def test_a_load_out_of_balance_exits_with_two(tmp_path):
 @needs_mpi
 def test_a_killed_dataset_resumes_on_two_ranks(tmp_path):
     (case := tmp_path / "case.toml").write_text(BAR + "[dataset]\nloads = 60\nradii = [1, 3]\nseed = 5\n")
-    run = subprocess.Popen([sys.executable, "-m", "nonlocal_fe.cli", "dataset", case, "--out", tmp_path])
-    while len(list(tmp_path.glob("dataset-samples/piece-*"))) < 3 and run.poll() is None:
-        time.sleep(0.005)
-    run.send_signal(signal.SIGKILL)
-    run.wait()
+    stopped(["dataset", case, "--out", tmp_path], lambda: len(list(tmp_path.glob("*/piece-*"))) > 2, signal.SIGKILL)
     finished = len(list(tmp_path.glob("dataset-samples/piece-*")))
     (other := tmp_path / "other.toml").write_text(case.read_text().replace("young = 5.0", "young = 6.0"))
     assert "different case" in command("dataset", other, "--out", tmp_path).stderr

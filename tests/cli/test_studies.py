@@ -1,11 +1,9 @@
 import json
-import subprocess
-import sys
-import time
+import signal
 from pathlib import Path
 
 import pytest
-from support import ROOT, command, error, needs_mpi
+from support import ROOT, command, error, needs_mpi, stopped
 
 import nonlocal_fe as nfe
 
@@ -19,24 +17,27 @@ def case(tmp_path, more=""):
 
 
 @needs_mpi
-def test_an_estimate_is_the_same_on_any_ranks_and_after_a_kill(tmp_path):
-    path, pieces = case(tmp_path, "particles = 20\nstandard_error = 0.0012"), tmp_path / "c" / "realisations"
-    for folder, ranks in [("a", 1), ("b", 3)]:
-        assert command("estimate", path, "--out", tmp_path / folder, *COARSE, ranks=ranks).returncode == 0
-    with subprocess.Popen(
-        [sys.executable, "-m", "nonlocal_fe.cli", "estimate", path, "--out", tmp_path / "c", *COARSE]
-    ) as run:
-        while len(list(pieces.glob("piece-*"))) < 3 and run.poll() is None:
-            time.sleep(0.005)
-        run.kill()
-    finished = {piece: piece.stat().st_mtime_ns for piece in pieces.glob("piece-*")}
-    assert len(finished) >= 3 and not (tmp_path / "c" / "result.json").exists()
-    assert command("estimate", path, "--out", tmp_path / "c", *COARSE, ranks=2).returncode == 0
-    assert finished == {piece: piece.stat().st_mtime_ns for piece in finished}
+def test_an_estimate_is_the_same_on_any_ranks_and_after_being_stopped(tmp_path):
+    path, out = case(tmp_path, "particles = 12\nstandard_error = 0.0025"), tmp_path / "stopped"
+    words, finished = ("estimate", path, "--out", out, *COARSE), {}
+    assert command("estimate", path, "--out", tmp_path / "whole", *COARSE).returncode == 0
 
-    one, *others = (nfe.io.read_result(tmp_path / folder) for folder in "abc")
-    assert all(other[key] == one[key] for other in others for key in ("stiffness", "standard_error", "realisations"))
-    assert one["standard_error"][0][0] <= 0.0012 * one["stiffness"][0][0]
+    def progressed():
+        return len(list(out.glob("*/piece-*"))) > len(finished) + 2
+
+    for ranks, number in [(1, signal.SIGKILL), (2, signal.SIGINT)]:
+        done = stopped(words, progressed, number, ranks)
+        assert ("the same command resumes" in done.stderr) == (number == signal.SIGINT)
+        assert not (out / "result.json").exists()
+        finished.update({piece: piece.stat().st_mtime_ns for piece in out.glob("*/piece-*") if piece not in finished})
+    (other := tmp_path / "other.toml").write_text(path.read_text().replace('"constant"', "[1, 0.5]"))
+    assert "different case" in command("estimate", other, *words[2:]).stderr
+    assert command(*words, ranks=3).returncode == 0
+    assert finished == {piece: piece.stat().st_mtime_ns for piece in finished} and not list(out.rglob(".*"))
+
+    one, other = (nfe.io.read_result(tmp_path / folder) for folder in ("whole", "stopped"))
+    assert all(other[key] == one[key] for key in ("stiffness", "standard_error", "realisations"))
+    assert one["standard_error"][0][0] <= 0.0025 * one["stiffness"][0][0]
     assert error(one["stiffness"], [[2.298652, 0.7745255, 0], [0.7745255, 2.298652, 0], [0, 0, 0.762063]]) < 0.015
 
 

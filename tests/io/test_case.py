@@ -25,6 +25,11 @@ def read(tmp_path, text, encoding="utf-8"):
         ("young = 10.0", "young = 10.0\nstabilization = 2", 'stabilization does not apply to model = "bond"'),
         ("young = 10.0\nhorizon = 0.1", "young = 10.0", "phases.inclusion: horizon is missing"),
         ("young = 10.0", "young = ", "not valid TOML.*line"),
+        ("young = 10.0", "young = 10,5", "write a decimal point, not a comma"),
+        ("young = 10.0", "young = .5", "a digit on each side"),
+        ('plane = "strain"', "plane = “strain”", "straight quotes"),
+        ('plane = "strain"', "plane = strain", "put words in quotes"),
+        ("size = [1.0, 1.0]", r'mesh = "C:\data\a.msh"', "put the path in single quotes"),
         ("radius = 0.3", "radius = 0.6", r"inclusions\[0\] overlaps"),
         ("radius = 0.3", "", r"cell.inclusions\[0\]: radius is missing"),
         ("center = [0.5, 0.5]", "", r"cell.inclusions\[0\]: center is missing"),
@@ -88,3 +93,12 @@ def test_a_case_builds_the_objects_of_the_python_interface(tmp_path):
         nfe.materials.Kernel(0.1, "triangular").second_moment(2)
     )
     assert case.load == [nfe.Load([[0.1, 0], [0, "free"]]), nfe.Load(temperature=5)]
+
+
+def test_paths_typed_on_another_system(tmp_path):
+    (tmp_path / "Mes données").mkdir()
+    np.save(tmp_path / "Mes données" / "Scan 1.npy", [[1, 1]])
+    text = "[cell]\nimage = {}\nsize = [1, 2]\nmirror = TRUE\n[phases.a]\nmodel = 'bond'\nyoung = 1\nhorizon = 1"
+    assert read(tmp_path, text.format("'mes donne\u0301es\\scan 1.NPY'")).cell.labels.shape == (2, 4)
+    with pytest.raises(nfe.InputError, match="single quotes"):
+        read(tmp_path, text.format(r'"scans\new.npy"'))

@@ -15,6 +15,8 @@ def read(tmp_path, text, **more):
     [
         "x,y,radius\n1.5,2,0.25\n3,0.5,0.5\n",
         "1.5 2 0.25\n3 0.5 0.5",
+        "My fibres\n1,5;2;0,25\n3;0,5;0,5",
+        "Centre Y,x_c,Radius\n2,1.5,0.25\n0.5,3,0.5",
         '\ufeffFibres, batch 7\r\n\r\nId;"Y [mm]";X [mm];Diameter\r\n1;2;1,5;0,5\r\n;;;\r\n2;0,5;3;1\r\n',
         "# x\ty\tz\tr\n1.5\t2\t0\t2.5e-1\n3\t.5\t0\t.5\n",
     ],
@@ -32,6 +34,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
         ("1,1,1,0.5\n", "line 1 has 4 values"),
         ("x,y\n1,2\n", "need one size"),
         ("x,y,z,r\n1,1,1,0.5\n2,2,2,0.5\n", "more coordinates"),
+        ("x [mm],y [mm],r [µm]\n1,2,3\n", "different units"),
+        ('x,y,r\n"1,234",2.5,1\n', "one decimal mark"),
+        ("n/a,1,0.5\n2,2,0.5\n", "line 1: x is 'n/a'"),
         ("\n", "empty"),
     ],
 )

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, blaming
 from ...gie.correlation import Given
 from ...storage import read_json
-from .spreadsheets import read_numbers
+from .spreadsheets import read_columns
+
+_COLUMNS = ("r", "g")
+_ALIASES = {"distance|separation": "r", "value|rdf|(pair[ _])?correlation": "g"}
 
 
 def is_file(given: Any) -> bool:
@@ -24,7 +27,10 @@ def correlation_of(given: str | list[list[float]]) -> Given:
         if "pair_correlation" not in found:
             raise InputError(f"{given} holds no pair correlation; give the statistics.json of nonlocal-fe statistics")
         return np.array(found["edges"]), np.array(found["pair_correlation"])
-    rows = read_numbers(Path(given)) if isinstance(given, str) else given
-    if len(rows) < 2 or any(len(row) != 2 for row in rows):
+    if isinstance(given, str):
+        with blaming(given):
+            columns = read_columns(Path(given), _COLUMNS, _COLUMNS, _COLUMNS, _ALIASES)
+        given = np.column_stack([columns["r"], columns["g"]]).tolist()
+    if len(given) < 2 or any(len(row) != 2 for row in given):
         raise InputError("a table needs at least two rows, each with a distance and a value")
-    return np.array(rows)[:, 0], np.array(rows)[:, 1]
+    return np.array(given)[:, 0], np.array(given)[:, 1]
