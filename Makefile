@@ -3,7 +3,7 @@ READY := .venv/ready
 # Two ranks where PETSc is there, and the serial stand-in where it is not.
 LAUNCH = $(shell .venv/bin/python -c "from mpi4py import MPI; import petsc4py" 2>/dev/null && echo mpiexec -n 2)
 
-.PHONY: demo test lint test-wheel test-firedrake benchmarks meshes
+.PHONY: demo test lint manual test-wheel test-firedrake benchmarks meshes
 
 demo: $(READY)
 	$(LAUNCH) .venv/bin/python demos/fibre.py out/fibre
@@ -16,6 +16,9 @@ lint: $(READY)
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
+
+manual: $(READY)
+	.venv/bin/mkdocs build
 
 test-wheel: $(READY)
 	bash scripts/test_wheel.sh
@@ -32,6 +35,7 @@ benchmarks: $(READY)
 	.venv/bin/python benchmarks/response.py
 	.venv/bin/python benchmarks/surrogates.py kernels speed
 	.venv/bin/python benchmarks/coupling.py
+	.venv/bin/python benchmarks/reading.py
 
 meshes: $(READY)
 	for case in meshes/*.toml; do \

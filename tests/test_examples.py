@@ -1,15 +1,19 @@
 """The demos and the manual's examples run."""
 
 import re
+from pathlib import Path
 
 import pytest
-from support import ROOT, needs_mpi, python
+from support import ROOT, command, needs_mpi, python
+from typer.main import get_command
 
 import nonlocal_fe as nfe
+from nonlocal_fe._limits import MOST
+from nonlocal_fe.cli.app import app
+from nonlocal_fe.io.cases import schema
 
-PAGES = [
-    page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if "```python" in page.read_text()
-]
+BLOCK = re.compile(r"^```(python|sh|toml title=\S+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if BLOCK.search(page.read_text())]
 
 
 @needs_mpi
@@ -29,10 +33,33 @@ def test_the_assembly_demo_gives_the_same_work_on_any_ranks():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_python_of_a_page(page, tmp_path, monkeypatch):
+def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     (tmp_path / "meshes").symlink_to(ROOT / "meshes")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {"__name__": __name__})
+    names = {"__name__": __name__}
+    for kind, text in BLOCK.findall(page.read_text()):
+        if kind == "python":
+            exec(text, names)
+        elif kind.startswith("toml"):
+            with Path(kind.split('"')[1]).open("a") as stream:
+                stream.write(text)
+        for line in text.splitlines() if kind == "sh" else ():
+            words, _, target = line.removeprefix("nonlocal-fe").partition(" > ")
+            done = command(*words.split())
+            assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+            if target:
+                Path(target).write_text(done.stdout)
+            else:
+                assert Path(words.split()[-1], "report.html").read_text().count("<img") >= 1
+
+
+def test_the_manual_has_every_limit_key_and_flag():
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    assert [what for what, most in MOST.items() if f"| {what} | {most:,} |" not in manual] == []
+    keys = {key for table in vars(schema).values() for key in getattr(table, "__pydantic_fields__", ())}
+    assert [key for key in keys if not re.search(rf"`{key}`|\b{key} =|[\[.]{key}[\].]", manual)] == []
+    flags = {one.opts[0] for sub in get_command(app).commands.values() for one in sub.params if "--" in one.opts[0]}
+    assert [flag for flag in flags if flag not in manual and flag.replace("--", "--no-") not in manual] == []
 
 
 @pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size"])

@@ -1,0 +1,63 @@
+site_name: nonlocal-fe
+site_description: Finite elements for the peridynamic micromechanics of composites
+use_directory_urls: false  # so that the built manual also opens from a disk
+strict: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: { permalink: true }]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            separate_signature: true
+            show_signature_annotations: true
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            filters: ["!^_"]
+nav:
+  - Start: index.md
+  - Tutorials:
+      - A unit cell: tutorials/cell.md
+      - A mesh: tutorials/mesh.md
+      - A CT scan: tutorials/scan.md
+      - A random composite: tutorials/random.md
+      - The size of an RVE: tutorials/rve.md
+      - From a load to a surrogate: tutorials/surrogate.md
+      - A part: tutorials/part.md
+  - Methods:
+      - theory.md
+      - random-media.md
+      - closures.md
+      - compact-loads.md
+      - surrogates.md
+      - finite-bodies.md
+      - coupling.md
+  - Reference:
+      - case-files.md
+      - input-files.md
+      - results.md
+      - python.md
+      - Python names:
+          - api/top.md
+          - api/meshes.md
+          - api/endless.md
+          - api/files.md
+      - running.md
+      - limits.md
+      - verification.md
+      - performance.md
+  - Developing:
+      - contributing.md
+      - architecture.md
+      - new-law.md
