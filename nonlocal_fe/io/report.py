@@ -26,14 +26,14 @@ from .tables import Summary, Table
 PICTURES = {
     "Results": {
         "path": "The mean stress and the mean displacement gradient along the load path.",
-        "sweep": "The estimates beside Monte Carlo and the bounds.",
+        "sweep": "The estimates between the bounds.",
         "rve": "The size of the representative volume.",
         "pairs": "How two inclusions disturb each other, against their distance.",
         "profile": "The fraction and the mean strain across the graded box.",
         "kernels": "What was learned, and its errors under loads that were held out of the training.",
         "statistics": "The concentration along x, the pair correlation and the two-point probability.",
     },
-    "Microstructure": {"microstructure": "The phases. Of a random medium, this is one periodic sample."},
+    "Microstructure": {"microstructure": "The phases."},
     "Directional stiffness": {"stiffness": "Young's modulus along each direction, and the shear modulus across it."},
     "Fields": {
         "fields": "The phases, the displacement and the stresses.",
@@ -73,10 +73,11 @@ def write_report(page: Page, folder: Path) -> None:
     if page.traces:
         draw_convergence(page.traces, folder / "convergence.png")
 
+    sample = [_block("The picture is one periodic sample of the random medium.")] * isinstance(subject, RandomMedium)
     notices = [f'<p class="warning">Warning: {escape(text)}</p>' for text in dict.fromkeys(page.warnings)]
     texts = {
         "Results": [*notices, *map(_block, results)],
-        "Microstructure": [] if subject is None else [_block(_phases(subject))],
+        "Microstructure": [] if subject is None else [_block(_phases(subject)), *sample],
         "Convergence": list(map(_block, page.work)),
     }
     parts = {name: [*texts.get(name, []), *_figures(folder, captions)] for name, captions in PICTURES.items()}
@@ -127,7 +128,7 @@ def _phases(subject: Cell | RandomMedium) -> Table:
         horizon, shear = getattr(material, "horizon", None), [f"{moduli[-1, -1]:.5g}"] * (medium.dim > 1)
         rows[name] = [type(material).__name__, f"{fraction:.2%}", f"{horizon:.4g}" if horizon else "-"]
         rows[name] += [f"{moduli[0, 0]:.5g}", *shear]
-    return Table("Phase", ["model", "fraction", "horizon", "L1111", *["L1212"] * (medium.dim > 1)], rows)
+    return Table("Phase", ["model", "part of the box", "horizon", "L1111", *["L1212"] * (medium.dim > 1)], rows)
 
 
 def _case(case: Mapping[str, Any]) -> str:

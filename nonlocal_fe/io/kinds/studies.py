@@ -33,6 +33,7 @@ def _rve(result: RveStudy, folder: Path) -> dict[str, Any]:
     draw_rve(result, folder / "rve.png")
     return {
         "sizes": result.sizes,
+        "stiffness": result.stiffness["periodic"][-1].mean,
         "realisations": result.stiffness["periodic"][0].count,
         "voigt_order": voigt.labels(result.source.dim),
         "phases": result.source.medium.names,

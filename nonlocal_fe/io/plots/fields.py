@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...materials import Medium, voigt
-from .figures import add_phase_legend, draw_map, new_figure, phase_palette
+from .figures import add_phase_legend, draw_map, map_height, new_figure, phase_palette
 from .sections import Section
 
 
@@ -33,7 +33,15 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
     """Draw a row for each section: its phases, how it `moved`, and some stresses."""
     palette = phase_palette(medium)
     rows, line = [_panels(section, cases, moved) for section in sections], medium.dim == 1
-    figure, grid = new_figure(len(rows), len(rows[0]) + (not line))
+    count = len(rows[0]) + (not line)
+    height = 3.2 if medium.dim != 2 else map_height(np.ptp(sections[0].box, axis=0))
+    if len(rows) == 1 and count > 4:
+        figure, grid = new_figure(2, (count + 1) // 2, height)
+        for spare in grid.ravel()[count:]:
+            spare.remove()
+        grid = [grid.ravel()[:count]]
+    else:
+        figure, grid = new_figure(len(rows), count, height)
     for section, panels, axes in zip(sections, rows, grid, strict=True):
         extent, solid = section.box.T.ravel(), np.isin(section.phases, medium.solid)
         if not line:

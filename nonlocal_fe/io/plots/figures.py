@@ -17,6 +17,11 @@ def new_figure(rows: int, columns: int, height: float = 3.2, **axes: Any) -> tup
     return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=axes)
 
 
+def map_height(size: Array) -> float:
+    """Return the height of a panel that shows a box of this size."""
+    return float(0.9 + 2.4 * np.clip(size[1:].max() / size[:-1].min(), 0.3, 1))
+
+
 def plain(name: str) -> str:
     """Return a user's name as text that Matplotlib does not take for a formula."""
     return (name if len(name) < 30 else name[:28] + "…").replace("$", r"\$")

@@ -9,10 +9,10 @@ from .figures import new_figure
 
 
 def draw_path(path: Curve, file: Path) -> None:
-    """Draw the stresses, and the other entries of H, against whatever changes most along the path."""
+    """Draw the stresses, and the other entries of H, against the temperature if every step changes it, or else H."""
     spans = np.ptp(path.gradients, axis=0)
     main = divmod(int(spans.argmax()), len(spans))
-    heated = np.ptp(path.temperatures) > 0
+    heated = len(path.temperatures) > 1 and np.diff(path.temperatures).all()
     x, label = (
         (path.temperatures, "temperature")
         if heated

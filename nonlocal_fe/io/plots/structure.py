@@ -9,7 +9,7 @@ from ...discretization import Cell
 from ...mesh import MeshCell
 from ...mesh.locate import Locator
 from ...microstructure import ImageCell, UnitCell
-from .figures import add_phase_legend, new_figure, phase_palette
+from .figures import add_phase_legend, map_height, new_figure, phase_palette
 from .sections import planes_of
 
 _PIXELS = {1: 3000, 2: 600, 3: 400}
@@ -52,7 +52,7 @@ def draw_structure(cell: Cell, path: Path) -> None:
     """Draw the phases: in 3D on three planes through the middle, and for a plane mesh with its elements."""
     size, palette = np.array(cell.period), phase_palette(cell.medium)
     corner = cell.mesh.box[0] if isinstance(cell, MeshCell) else 0 * size
-    figure, grid = new_figure(1, len(planes_of(cell.dim)), height=1.5 if cell.dim == 1 else 4.0)
+    figure, grid = new_figure(1, len(planes_of(cell.dim)), height=1.5 if cell.dim == 1 else 1.2 * map_height(size))
     for axis, axes, phases in zip(grid[0], planes_of(cell.dim), _cuts(cell, size), strict=True):
         extent = [end for a in axes for end in (corner[a], corner[a] + size[a])]
         if cell.dim == 1:
