@@ -61,9 +61,9 @@ def timed(what):
 
 
 def speed():
-    (alone, memory), sampled = run(timed, "qca"), run(timed, "monte-carlo")[0]
+    (whole, memory), alone, sampled = run(timed, "fields"), run(timed, "qca")[0], run(timed, "monte-carlo")[0]
     report("3D: Monte Carlo to 0.1% over qca, time", sampled / alone, least=20)
-    report("3D: the same, with qca's fields inside the inclusion", sampled / run(timed, "fields")[0])
+    report("3D: the same, with qca's fields inside the inclusion", sampled / whole, least=20)
     report("3D: memory of qca, GB", memory / 1e9, most=4)
     report("3D: a sweep of five fractions over one estimate, time", run(timed, "sweep")[0] / alone)
 

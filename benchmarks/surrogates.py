@@ -8,11 +8,11 @@ import numpy as np
 from harness import Memory, best_of, main, report, run
 
 import nonlocal_fe as nfe
+from nonlocal_fe.response.datasets import peak_strain
 from nonlocal_fe.response.loads import Density
 from nonlocal_fe.response.places import Places, Pyramid
 from nonlocal_fe.response.routes import classical
 from nonlocal_fe.response.study import Study
-from nonlocal_fe.surrogates import errors_of
 
 
 def cell(dim, young, horizon, **law):
@@ -25,6 +25,7 @@ def scattered(dim):
     return nfe.RandomMedium(matrix, inclusion, nfe.Particles(dimension=dim, radius=0.5, fraction=0.25))
 
 
+LOADS = list(zip(["bump", "sine", "off-centre", "uniaxial"] * 2, [0.7, 1, 1.3, 1.7, 2.2, 3, 3.5, 4], strict=True))
 MEDIA = {
     "1D periodic": (cell(1, 5, 0.25), {}),
     "1D random": (scattered(1), {}),
@@ -42,9 +43,7 @@ def kernel_errors(name):
         made = nfe.dataset(medium, Path(folder) / "dataset.h5", loads=40 if dim < 3 else 15, **settings)
         surrogate = nfe.learn(made.path).surrogate
     exact = Study(medium, 0.7, 4, {1: 100, 2: 27, 3: 17}[dim], 0.01, settings, None).route
-    for shape, radius in zip(
-        ["bump", "sine", "off-centre", "uniaxial"] * 2, [0.7, 1, 1.3, 1.7, 2.2, 3, 3.5, 4], strict=True
-    ):
+    for shape, radius in LOADS:
         density, places = (
             Density(nfe.CompactLoad(shape, radius), dim),
             Places(Pyramid(dim, 1.2 * radius, 2, 21), np.empty((0, dim))),
@@ -95,20 +94,30 @@ def speed():
 
 
 def neural():
-    """Needs PyTorch. The test loads are held-out ones, and their labels carry the noise of the clouds."""
+    """Needs PyTorch. Each test load has a peak strain of 0.2, and its label a standard error of 0.25% at most."""
+    medium, exact = cell(2, 5, 0.375, law="cubic"), []
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"loads": 40, "strain": 0.2, "spacing": 1 / 8, "realisations": 2, "tolerance": 0.02}
-        data = nfe.read_dataset(
-            nfe.dataset(cell(2, 5, 0.375, law="cubic"), Path(folder) / "dataset.h5", **settings).path
-        )
-        for model in nfe.surrogates.MODELS:
-            errors = errors_of(nfe.learn(data, model, epochs=120).surrogate, list(data)[4::5])[0]["displacement"]
-            report(f"{model}: median error of the displacement, %", 100 * np.median(errors))
-            report(
-                f"{model}: largest, %",
-                100 * errors.max(),
-                most={"kernel": None, "peridynamic-operator": 3}.get(model, 5),
-            )
+        settings = {"loads": 70, "strain": 0.2, "spacing": 1 / 8, "realisations": 4, "tolerance": 0.02}
+        data = nfe.read_dataset(nfe.dataset(medium, Path(folder) / "dataset.h5", **settings).path)
+        learned = {model: nfe.learn(data, model) for model in nfe.surrogates.MODELS}
+    for shape, radius in LOADS:
+        load = nfe.CompactLoad(shape, radius)
+        load = load.scaled(0.2 / peak_strain(data.about.local, Density(load, 2)))
+        exact.append(nfe.respond(medium, load, spacing=1 / 8, realisations=int(2 + 24 / radius**2), levels=2))
+    for model, one in learned.items():
+        found = [one.surrogate.respond(truth.load, levels=2).mean.grids.named() for truth in exact]
+        errors = {
+            name: [
+                100 * np.abs(own[name] - (field := getattr(truth.mean.grids, name))).max() / np.abs(field).max()
+                for own, truth in zip(found, exact, strict=True)
+            ]
+            for name in found[0]
+        }
+        most = {"peridynamic-operator": 3, "nonlocal-operator": 5}.get(model)
+        for name, values in errors.items():
+            report(f"{model}, {name}: median error, %", np.median(values))
+            report(f"{model}, {name}: largest, %", max(values), most=most if name == "displacement" else None)
+        report(f"{model}: largest on the dataset's held-out loads, %", 100 * one.errors["displacement"].max())
 
 
 if __name__ == "__main__":

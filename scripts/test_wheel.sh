@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Install the built wheel in a plain environment without PETSc, and run the main job outside the checkout.
-# The neural tests run here too, on the CPU build of PyTorch.
+# Install the built wheel, and then a git URL, in plain environments without PETSc, and run the main job outside the
+# checkout. The neural tests run in the oldest of them, on the CPU build of PyTorch.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -8,22 +8,48 @@ trap 'rm -rf "$scratch"' EXIT
 
 "$root/.venv/bin/python" -m build --outdir "$scratch" "$root" >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
 cd "$scratch"
-# Prefer the system's Python to that of .venv, which may be a newer one.
-python=$(PATH=${PATH#"$root/.venv/bin:"} command -v python3)
-"$python" -c "import sys; sys.exit(sys.version_info < (3, 11))" || python="$root/.venv/bin/python"
-"$python" -m venv plain
-plain/bin/pip install --quiet ./*.whl
-plain/bin/nonlocal-fe example >case.toml
-for method in galerkin lattice; do
-    plain/bin/nonlocal-fe homogenize case.toml --method "$method" --out "$method"
+mkdir repository
+cp -r "$root"/{.gitignore,README.md,pyproject.toml,nonlocal_fe} repository
+git -C repository init --quiet
+git -C repository add --all
+git -C repository -c user.name=test -c user.email=test@localhost commit --quiet --message test
+
+main_job() {  # the environment, and the folder for its results
+    "$1/bin/nonlocal-fe" example >case.toml
+    "$1/bin/nonlocal-fe" homogenize case.toml --out "$2" "${@:3}" >/dev/null
+    test -s "$2/report.html"
+}
+
+find_python() {
+    for python in "python$1" python3 "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python3; do
+        if "$python" -c "import sys, venv; sys.exit(not sys.version.startswith('$1.'))" 2>/dev/null; then
+            echo "$python"
+            return
+        fi
+    done
+}
+
+for version in 3.13 3.12 3.11; do
+    python=$(find_python "$version")
+    if [ -z "$python" ]; then
+        echo "Python $version was not found, and is not tested."
+        continue
+    fi
+    rm -rf plain
+    "$python" -m venv plain
+    plain/bin/pip install --quiet --no-compile "git+file://$scratch/repository"
+    main_job plain lattice
+    plain/bin/pip install --quiet --force-reinstall --no-deps ./*.whl
+    main_job plain wheel
+    echo "Python $version: the git URL and the wheel work without PETSc."
 done
+main_job plain galerkin --method galerkin
 plain/bin/python - <<'PYTHON'
 import nonlocal_fe as nfe
 
 one, other = (nfe.io.read_result(method) for method in ("galerkin", "lattice"))
-assert one["engine"] == other["engine"] == "scipy"
+assert one["engine"] == other["engine"] == "scipy" and other["method"] == "lattice"
 assert abs(one["stiffness"][0][0] / other["stiffness"][0][0] - 1) < 3e-3
-print("The wheel works without PETSc.")
 PYTHON
 
 # Where this would bring the CUDA build, name PyTorch's CPU index in PIP_EXTRA_INDEX_URL.

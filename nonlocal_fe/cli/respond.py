@@ -19,7 +19,7 @@ def respond(
     """Compute the mean fields of an endless medium under a compact load, and their RVE."""
     from .. import io, response, surrogates
     from ..errors import InputError, blaming
-    from ..io.cases.case import read_request
+    from ..io.cases.read import read_request
     from .session import session
 
     with session(out) as run:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._arrays import Array
+from .rigid import rigid_modes
 from .waves import Axes
 
 
@@ -61,13 +62,10 @@ class Cloud(Protocol):
 
 def balanced(forces: Array, points: Array, weights: Array) -> Array:
     """Take the resultant and the moment that quadrature leaves off point forces (n, d), in proportion to weights."""
-    unit, arms = np.eye(points.shape[1]), points / np.abs(points).max()
-    modes = [np.broadcast_to(direction, points.shape) for direction in unit]
-    modes += [arms[:, [i]] * unit[j] - arms[:, [j]] * unit[i] for i in range(len(unit)) for j in range(i)]
-    rigid, spread = np.reshape(modes, (len(modes), -1)), (np.array(modes) * weights[:, None]).reshape(len(modes), -1)
-    return forces - (np.linalg.lstsq(rigid @ spread.T, rigid @ forces.ravel(), rcond=None)[0] @ spread).reshape(
-        forces.shape
-    )
+    modes = rigid_modes(points / np.abs(points).max())
+    rigid, spread = (array.reshape(len(modes), -1) for array in (modes, modes * weights[:, None]))
+    amounts = np.linalg.lstsq(rigid @ spread.T, rigid @ forces.ravel(), rcond=None)[0]
+    return forces - (amounts @ spread).reshape(forces.shape)
 
 
 UNSTABLE = "the nonlinear medium finds no equilibrium under this load; lower its amplitude"

@@ -72,6 +72,7 @@ def solve(
         quadrature: A factor on the density of the bonds.
         comm: The communicator, by default that of all ranks.
     """
+    require_within("steps", steps, "take fewer")
     comm, started, medium = world(comm), time.perf_counter(), body.medium
     form = make_form(body, None, comm, degree, quadrature, surface_correction=surface_correction)
     space = form.space
@@ -86,7 +87,6 @@ def solve(
     own = slice(space.owned.start * space.dim, space.owned.stop * space.dim)
     data = loading.strains[:, medium.solid], fixed[own], values.ravel()[own], forces.ravel()[own]
     work = _Work(form, started)
-    require_within("steps", steps, "take fewer")
     solution, residual = work.linear(*data) if medium.linear else work.nonlinear(*data, max(steps, 1))
     nodal, residual = space.expand(solution[None]), space.expand(residual[None])[:, 0]
     if medium.linear:
@@ -94,13 +94,10 @@ def solve(
         nodal = nodal - (modes @ nodal.ravel() @ modes).reshape(nodal.shape)
     else:
         stress = Deformed(work.peridynamic, data[0][0], nodal).stress()
-    constraints = [number for number, condition in enumerate(conditions) if isinstance(condition, Fixed)]
     return Solution(
         body=body,
         fields=sampled(form, medium, loading, nodal, *stress),
-        reactions=np.array([(residual * (owners == number)).sum(axis=0) for number in constraints]).reshape(
-            -1, space.dim
-        ),
+        reactions=reactions_of(conditions, owners, residual),
         method="galerkin",
         unknowns=space.unknowns,
         iterations=work.iterations,
@@ -126,6 +123,12 @@ def applied(
             else:
                 forces += condition.forces(space, mesh)
     return owners, values, forces
+
+
+def reactions_of(conditions: Sequence[Fixed | BodyForce], owners: Array, residual: Array) -> Array:
+    """Return the force that each constraint carries."""
+    held = [number for number, condition in enumerate(conditions) if isinstance(condition, Fixed)]
+    return np.array([(residual * (owners == number)).sum(axis=0) for number in held]).reshape(-1, owners.shape[1])
 
 
 def loose_modes(space: FunctionSpace, held: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array
+from ..discretization.rigid import rigid_modes
 from ..errors import InputError
 from ..linalg import BlockRows, Comm, Matrix, distribute, total, world
 from ..mesh import Mesh
@@ -163,10 +164,8 @@ class FunctionSpace:
     def rigid_modes(self, nodes: slice | None = None) -> Array:
         """Return the translations and rotations as rows, at some free nodes or else this rank's."""
         x = (self.coordinates[self.free[nodes or self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
-        unit = np.eye(self.dim)
-        modes = [np.broadcast_to(direction, x.shape) for direction in unit]
-        modes += [x[:, [i]] * unit[j] - x[:, [j]] * unit[i] for i in range(self.dim) for j in range(i)]
-        return np.reshape(modes, (len(modes), x.size))
+        modes = rigid_modes(x)
+        return modes.reshape(len(modes), x.size)
 
     def evaluation(self, points: Array) -> Any:
         """Return the SciPy matrix that takes nodal values to some points. Its rows are empty outside the mesh."""

@@ -6,6 +6,7 @@ add to the effective field: a = applied + F b. Linear inclusions have b = a.
 
 import itertools
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from ..errors import ComputationError, InputError
 from ..materials import voigt
 from ..materials.kernel import sphere_rule
 from ..microstructure import RandomMedium
-from .interaction import correlated
+from .interaction import correlated, modulated
 from .pair_equation import PairEquation
 from .population import Population
 from .transition import FREE, Perturbator
@@ -137,6 +138,22 @@ class Closure:
             low = run.start + np.flatnonzero(part.orders <= 1)[used]
             feedback[run, low] = -part.inverse @ work[run] @ np.linalg.inv(amplitudes[low])
         return feedback
+
+    def neighbours_work(self, waves: Array, probes: Sequence[Array] = ()) -> Array:
+        """Return ∫ M(r) (g − 1) e^(iκr) dr at some waves. Each kind's `probes` are d more test forces, in last rows."""
+        count, dim = len(self.inverse), self.host.dim
+        work = np.zeros((len(waves), count + dim * len(probes), count), complex)
+        for i, j, left, right in self.blocks():
+            rows = np.arange(count)[self.slices[i]]
+            if probes:
+                rows, forces = (
+                    np.append(rows, count + i * dim + np.arange(dim)),
+                    np.concatenate([left.forces, probes[i]]),
+                )
+                left = replace(left, forces=forces, orders=np.ones(len(forces)))
+            block = modulated(left, right, self.host, self.population.neighbours(i, j), waves, self.comm)
+            work[:, rows, self.slices[j]] = block
+        return work
 
     def amplitudes(self) -> Array:
         """Return b (columns, cases) of linear inclusions."""

@@ -12,7 +12,7 @@ from ..discretization.waves import Axes, grid_points
 from ..errors import ComputationError
 from ..materials import voigt
 from .closures import CORRELATED, Closure
-from .interaction import modulated, spectra
+from .interaction import forces_of
 
 _CENTRES = {1: 48, 2: 16, 3: 8}  # along each axis, by the number of axes that the density varies along
 
@@ -34,8 +34,7 @@ class CentreGrid:
     @cached_property
     def forces(self) -> Array:
         """τ̂ (..., d, columns)."""
-        whole = np.concatenate([spectra(part, self.waves) for part in self.closure.parts])
-        return np.moveaxis(whole, (0, 1), (-1, -2))
+        return forces_of(self.closure.parts, self.waves)
 
     @cached_property
     def moved(self) -> Array:
@@ -51,11 +50,7 @@ class CentreGrid:
         mean = closure.inverse @ self.forces.conj().swapaxes(-1, -2) @ self.moved
         if closure.name not in CORRELATED or closure.population.tumbling:
             return mean * (closure.name != "dilute") + closure.single_feedback
-        work = np.zeros(mean.shape, complex)
-        for i, j, left, right in closure.blocks():
-            neighbours = closure.population.neighbours(i, j)
-            block = modulated(left, right, closure.host, neighbours, waves.reshape(-1, self.dim), closure.comm)
-            work[..., closure.slices[i], closure.slices[j]] = block.reshape(*waves.shape[:-1], *block.shape[1:])
+        work = closure.neighbours_work(waves.reshape(-1, self.dim)).reshape(mean.shape)
         return mean - closure.inverse @ work * closure.densities
 
     def field(self, amplitudes: Array, density: Array) -> Array:

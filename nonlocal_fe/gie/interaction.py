@@ -28,6 +28,11 @@ def spectra(one: Perturbator, axes: Axes) -> Array:
     return transform(one.forces, one.axes, axes)
 
 
+def forces_of(parts: list[Perturbator], axes: Axes) -> Array:
+    """Return τ̂ (waves…, d, columns) of all kinds."""
+    return np.moveaxis(np.concatenate([spectra(part, axes) for part in parts]), (0, 1), (-1, -2))
+
+
 def moved(green: Array, forces: Array) -> Array:
     """Return Ĝ τ̂ (columns, d, ...)."""
     out = green[:, 0] * forces[:, None, 0]

@@ -13,6 +13,7 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..discretization.isolated import Embedded, IsolatedProblem
+from ..discretization.rigid import rigid_modes
 from ..discretization.waves import Axes, grid_points
 from ..errors import InputError
 from ..linalg import Comm, total
@@ -113,9 +114,7 @@ class Perturbator:
         """
         points = grid_points(self.axes)[self.support]
         values = evaluated(field, points).T.ravel()
-        unit = np.eye(self.dim)
-        rigid = [np.outer(row, np.ones(len(points))) for row in unit]
-        rigid += [np.outer(unit[i], points[:, j]) - np.outer(unit[j], points[:, i]) for i, j in voigt.PAIRS[self.dim]]
+        rigid = rigid_modes(points).swapaxes(1, 2)
         basis = np.concatenate([self.effective[:, :, self.support], rigid]).reshape(-1, len(values))
         basis /= (norms := np.maximum(np.linalg.norm(basis, axis=1), 1e-300))[:, None]
         amplitudes = np.linalg.lstsq(basis.T, values, rcond=1e-10)[0]

@@ -14,7 +14,7 @@ from ..linalg import Comm, on_root, world
 from ..mesh import Mesh
 from ..microstructure import RandomMedium
 from ..storage import describe, read_json, recover, staged, write_json
-from .cases.case import subject_in
+from .cases.read import subject_in
 from .exports import material_card
 from .field_files import write_vti, write_vtu
 from .kinds import View, content, summary, views

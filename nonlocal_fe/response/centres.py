@@ -70,6 +70,7 @@ class RealSpace(Symbolic):
     """The `Route` of a population that is nonlinear, or graded in a box of some `side` around the load."""
 
     transfer: IntegralTransfer
+    cheap = False
 
     def __init__(self, transfer: IntegralTransfer, reach: float, limit: float, densities: Array, side: float) -> None:
         super().__init__(transfer, reach, limit)

@@ -21,11 +21,10 @@ from ..materials import voigt
 from ..microstructure import RandomMedium
 from ..storage import Checkpoint, describe
 from .dataset_file import About, write_dataset
-from .direct import Direct
 from .inversion import MARGIN
 from .loads import CompactLoad, Density
 from .places import FIELDS, POINTS, MeanFields, Places, Pyramid
-from .routes import Symbolic, classical
+from .routes import classical
 from .study import Settings, Study
 from .subjects import Subject
 from .transfer import LocalModel
@@ -72,9 +71,8 @@ def _load(about: About, seed: int, number: int) -> Density:
 
 def _piece(study: Study, density: Density) -> dict[str, Any]:
     """Solve one load, or say why it is left out."""
-    load, sampled = density.load, isinstance(study.route, Direct)
-    if isinstance(study.route, Direct):
-        study.route.seed = np.atleast_1d(load.seed).tolist()
+    load, sampled = density.load, study.name == "direct"
+    study.reseed(np.atleast_1d(load.seed).tolist())
     try:
         found = study.settling(density, np.empty((0, density.dim)))
     except ComputationError as error:
@@ -156,7 +154,7 @@ def dataset(
     waiting = on_root(comm, lambda: [number for number in range(loads) if not pieces.has(f"{number:06}")])
     if len(waiting) < loads:
         log.info(f"resuming after {loads - len(waiting)} finished samples")
-    apart = type(study.route) is Symbolic  # the other routes share out the work of each load
+    apart = study.route.cheap  # the other routes share out the work of each load
     for number in progress.track(waiting[comm.rank :: comm.size] if apart else waiting, "loads"):
         piece, clock = _piece(study, _load(about, seed, number)), time.perf_counter()
         if apart or comm.rank == 0:

@@ -58,7 +58,7 @@ class Direct:
     particles: int | None = None
     seed: list[int] = field(default_factory=list)
     checkpoint: str | PathLike[str] | None = None
-    operator = None
+    operator, cheap = None, False
 
     def __post_init__(self) -> None:
         self.dim, self.unknowns, self.iterations = self.zones.dim, 0, list[int]()

@@ -6,7 +6,6 @@ wave, as if the inclusion were alone. Past the highest, each phase answers as a 
 
 import logging
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,9 +17,8 @@ from ..discretization.interpolation import graded_nodes, interpolated
 from ..discretization.waves import Axes, grid_norms, grid_points
 from ..errors import InputError
 from ..gie.closures import Closure
-from ..gie.interaction import extent, modulated, spectra
+from ..gie.interaction import extent, forces_of
 from ..gie.population import Population
-from ..gie.transition import Perturbator
 from ..lattice.symbol import Symbol
 from .columns import Columns
 from .places import Zones
@@ -39,11 +37,6 @@ _DECAY = {1: 12.0, 2: 5.0, 3: 3.5}
 
 def _fade(norms: Array, limit: float) -> Array:
     return np.exp(-3 * (norms / limit) ** 6)
-
-
-def forces_of(parts: list[Perturbator], axes: Axes) -> Array:
-    """Return τ̂ (waves…, d, columns) of all kinds."""
-    return np.moveaxis(np.concatenate([spectra(part, axes) for part in parts]), (0, 1), (-1, -2))
 
 
 def adjoint(matrices: Array) -> Array:
@@ -95,25 +88,13 @@ class IntegralTransfer:
         count, norms = len(closure.inverse), np.linalg.norm(waves, axis=1)
         work = np.zeros((len(waves), count + self.dim * len(self.parts), count), complex)
         half = np.flatnonzero(_fade(norms[: len(waves) // 2 + 1], self._closed) > 1e-3)
-        for i, j, left, right in closure.blocks():
-            forces = np.concatenate([left.forces, self.columns.probes(i)])
-            tests, neighbours = (
-                replace(left, forces=forces, orders=np.ones(len(forces))),
-                self.population.neighbours(i, j),
-            )
-            block = modulated(tests, right, self.host, neighbours, waves[half], closure.comm)
-            work[half, closure.slices[i], closure.slices[j]] = block[:, : len(left.orders)]
-            work[half, count + i * self.dim : count + (i + 1) * self.dim, closure.slices[j]] = block[
-                :, len(left.orders) :
-            ]
+        probes = [self.columns.probes(i) for i in range(len(self.parts))]
+        work[half] = closure.neighbours_work(waves[half], probes)
         work[len(waves) - 1 - half] = work[half].conj()
         hole = -work * closure.densities
         hole[:, :count] = closure.inverse @ hole[:, :count]
-        axes = [list(range(1, self.dim + 2))] * 2
-        means = [
-            np.tensordot(self.columns.probes(i), part.effective, (axes[0], axes[1]))
-            for i, part in enumerate(closure.parts)
-        ]
+        axes = range(1, self.dim + 2), range(1, self.dim + 2)
+        means = [np.tensordot(one, part.effective, axes) for one, part in zip(probes, closure.parts, strict=True)]
         hole[:, count:] -= block_diag(*means) @ hole[:, :count]
         hole[:, :count] += closure.pair_feedback
         return hole.reshape(*map(len, self.nodes), *hole.shape[1:])

@@ -13,7 +13,6 @@ from ..discretization import Cell, Run
 from ..errors import InputError, blaming
 from ..linalg import Comm
 from ..microstructure import RandomMedium
-from .direct import Direct
 from .inversion import MARGIN
 from .loads import CompactLoad, Density
 from .places import MeanFields, Pyramid
@@ -138,9 +137,7 @@ def respond(
     dim = Subject(medium).given.dim
     density = density_of(load, dim)
     points = probes_of(probes, dim, density.reach)
-    study = Study(medium, load.radius, density.reach, MARGIN * density.bandwidth, tolerance, settings, comm)
-    if isinstance(study.route, Direct):
-        study.route.checkpoint = checkpoint
+    study = Study(medium, load.radius, density.reach, MARGIN * density.bandwidth, tolerance, settings, comm, checkpoint)
     found = answers(study.route, density, study.settling(density, points, levels), study.shares)
     return Response(
         source=medium, route=study.name, sites=study.zones.sites, tolerance=tolerance, **found, **study.work()

@@ -30,6 +30,9 @@ class Solved:
 class Route(Protocol):
     """A way to the mean fields of one medium. Its methods are collective."""
 
+    cheap: bool
+    """Whether a solve is one transform, which a rank can do alone."""
+
     @property
     def local(self) -> LocalModel:
         """The classical medium with the effective stiffness."""
@@ -43,6 +46,8 @@ class Route(Protocol):
 
 class Symbolic:
     """The `Route` of a linear medium whose symbols are known, for loads within a `reach`."""
+
+    cheap = True
 
     def __init__(self, transfer: Transfer, reach: float, limit: float) -> None:
         self.transfer, self.reach, self.limit = transfer, reach, limit

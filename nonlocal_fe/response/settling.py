@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..errors import InputError
 from .loads import Density
 from .places import GROWTH, POINTS, MeanFields, Places, Pyramid, rve_radii
-from .routes import Route, Solved, Symbolic
+from .routes import Route, Solved
 
 
 def require_tolerance(tolerance: float) -> None:
@@ -52,7 +52,7 @@ class Settling:
             if dim == 1
             else max(density.reach, self.length / 2) * self.tolerance ** (1 / (1 - dim))
         )
-        margin = 0.9 if type(self.route) is Symbolic else 1.25  # the other routes pay dearly for a second solve
+        margin = 0.9 if self.route.cheap else 1.25  # the other routes pay dearly for a second solve
         return Pyramid(
             dim, half, min(1 + math.ceil(math.log(max(margin * far / half, GROWTH), GROWTH)), self.most), POINTS[dim]
         )

@@ -89,20 +89,13 @@ class Study:
         tolerance: float,
         settings: Settings,
         comm: Comm | None,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> None:
         _checked(settings)
         require_tolerance(tolerance)
-        self.subject, self.settings, self.comm, self.started = (
-            Subject(medium),
-            settings,
-            world(comm),
-            time.perf_counter(),
-        )
-        self.dim, self.method, random = (
-            medium.dim,
-            self.subject.method(settings.get("method")),
-            isinstance(medium, RandomMedium),
-        )
+        self.subject, self.settings, self.checkpoint = Subject(medium), settings, checkpoint
+        self.comm, self.started, self.dim = world(comm), time.perf_counter(), medium.dim
+        self.method, random = self.subject.method(settings.get("method")), isinstance(medium, RandomMedium)
         self.name = settings.get("route") or ("qca" if random else "bloch" if medium.medium.linear else "direct")
         require_choice("route", self.name, ROUTES[1:] if random else ROUTES[::3])
         if medium.medium.eigenstrains.any():
@@ -171,7 +164,13 @@ class Study:
             settings.get("cloud"),
             settings.get("particles"),
             [settings.get("seed", 0)],
+            self.checkpoint,
         )
+
+    def reseed(self, seed: list[int]) -> None:
+        """Draw other realisations from now on, if the route draws any."""
+        if isinstance(self.route, Direct):
+            self.route.seed = seed
 
     def work(self) -> dict[str, Any]:
         """Return the arguments of a `Run`, and free the solvers. This is collective."""

@@ -25,7 +25,7 @@ from ..response.routes import classical
 from ..storage import hdf5
 from .fitting import fit_kernels
 from .kernels import KernelSurrogate
-from .spectra import FOLDS, density_of
+from .spectra import FOLDS, load_of
 from .surrogate import FORMAT_VERSION, Surrogate
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str
     """
     found: tuple[dict[str, list[float]], ...] = {}, {}
     for sample in (whole.cut(2) for whole in samples):
-        density, places = density_of(sample), Places(sample.pyramid, np.empty((0, surrogate.dim)))
+        density, places = load_of(sample), Places(sample.pyramid, np.empty((0, surrogate.dim)))
         try:
             predicted = surrogate.route_for(density).solve(density, places).states
         except ComputationError:

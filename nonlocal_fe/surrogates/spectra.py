@@ -31,7 +31,7 @@ class Sums:
     norms: Array
 
 
-def density_of(sample: Sample) -> Density:
+def load_of(sample: Sample) -> Density:
     """Return a sample's load, which its attributes describe more finely than its grids."""
     density = Density(sample.load, sample.pyramid.dim)
     stored = sample.force[0].reshape(-1, density.dim)[::7]
@@ -84,7 +84,7 @@ class Spectra:
         return spectrum
 
     def _add(self, sample: Sample, fold: int) -> None:
-        density, dim = density_of(sample), self.about.dim
+        density, dim = load_of(sample), self.about.dim
         load = density.spectrum(self.axes)[:, self._kept].T * complex(density.volume * density.peak)
         states, phase = (
             (self._local @ load[:, None, :, None])[..., 0] + self._difference(sample, density),

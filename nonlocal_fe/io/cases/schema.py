@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ...errors import LARGEST, InputError, suggestion
+from ...microstructure import Particles
 
 
 def _listed(value: Any) -> Any:
@@ -165,14 +166,14 @@ class RandomTable(Table):
     radius: float | list[float]
     fraction: float
     shares: list[float] | None = None
-    process: Word = "equilibrium"
-    spread: float = 0.0
-    distribution: Word = "lognormal"
+    process: Word = Particles.process
+    spread: float = Particles.spread
+    distribution: Word = Particles.distribution
     aspect: list[float] | None = None
     orientation: Word | float | Matrix = "random"
-    gap: float = 0.0
+    gap: float = Particles.gap
     grading: list[float] | None = None
-    cluster_size: Count = 1
+    cluster_size: Count = Particles.cluster_size
     cluster_fraction: float | None = None
     particles: Count | None = None
     cloud: float | None = None

@@ -1,4 +1,4 @@
-"""The statistical description of hard particles, and the processes that draw packings from it."""
+"""The statistical description of hard particles."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,21 +10,14 @@ from scipy.special import ndtri
 
 from ..._arrays import Array
 from ..._limits import require_room, require_within
-from ...errors import ComputationError, InputError, require_choice, require_positive
+from ...errors import InputError, require_choice, require_positive
 from ...materials.orientation import Orientation, rotation
 from ..shapes import UNIT_BALL, coordinates
-from . import hard_particles
 from .packing import Packing
+from .processes import LIMITS, MARGIN, arrange
 
 Seed = int | Sequence[int]
 
-LIMITS = {
-    "equilibrium": {1: 0.99, 2: 0.68, 3: 0.49},  # a denser fluid freezes
-    "sequential": {1: 0.72, 2: 0.52, 3: 0.35},  # it saturates, ever more slowly, at 0.748, 0.547 and 0.384
-    "compressed": {1: 0.99, 2: 0.78, 3: 0.58},  # it jams near 0.84 and 0.64
-}
-_MARGIN = 1.004
-_MOST_PUSHES = 20_000
 _BYTES_EACH = 600
 _FEWER = "ask for fewer particles, a smaller box or a shorter horizon"
 _LEVELS = {1: 1024, 2: 128, 3: 48}
@@ -194,7 +187,7 @@ class Particles:
 
     def fits(self, count: int) -> bool:
         """Say whether the box of so many particles is wide enough that each meets only the nearest image of another."""
-        widest = self._with_gap(self.sizes(count)).max() * _MARGIN
+        widest = self._with_gap(self.sizes(count)).max() * MARGIN
         return bool((4 if np.ptp(self.proportions) else 2) * widest <= self.side(count))
 
     def pack(self, count: int, seed: Seed = 0) -> Packing:
@@ -216,7 +209,7 @@ class Particles:
             axes[:, :dim, :dim] = turns * np.sign(np.einsum("nii->ni", signs))[:, None]
         elif not isinstance(self.orientation, str):
             axes[:, :dim, :dim] = rotation(self.orientation, dim)
-        centers, order = self._arrange(hard, axes, side, random)
+        centers, order = arrange(self, hard, axes, side, random)
         kinds = self.kinds(count)[order]
         return Packing(np.full(dim, side), centers[:, :dim] % side, semi_axes[order], axes[:, :dim, :dim], kinds)
 
@@ -225,95 +218,3 @@ class Particles:
         require_positive("radius", radius)
         packing = self.pack(self.count(2 * radius + 6 * self._with_gap(self.sizes(1000)).max()), seed)
         return packing.select(np.linalg.norm(packing.centers - packing.size / 2, axis=1) < radius)
-
-    def _arrange(self, hard: Array, axes: Array, side: float, random: np.random.Generator) -> tuple[Array, Array]:
-        """Return centres padded to 3D, and the order that the particles were put in. `axes` is updated in place."""
-        dim, count = self.dimension, len(hard)
-        if dim == 1 and self.process != "sequential" and self.grading is None and self.cluster_size == 1:
-            order = random.permutation(count)  # the gaps between rods in equilibrium are those of random cuts
-            spare, lengths = np.sort(random.uniform(0, side - 2 * hard.sum(), count)), 2 * hard[order, 0]
-            return (spare + np.cumsum(lengths) - lengths / 2 + random.uniform(0, side))[:, None], order
-
-        box, densities = np.array([side] * dim + [1.0] * (3 - dim)), self.densities()
-        bins = np.ones(3, np.int64)
-        bins[:dim] = max(min(int(side / (2 * _MARGIN * hard.max())), math.ceil((2 * count) ** (1 / dim))), 1)
-        centers, anchors, leash = self._scatter(count, box, densities, random)
-        order = np.arange(count)
-        if self.process != "sequential":  # neighbours in space become neighbours in memory
-            order = np.lexsort(np.floor(centers / box * bins).T[::-1])
-            centers, hard, axes[:], anchors = centers[order], hard[order], axes[order], anchors[order[: len(anchors)]]
-        reach, padded = hard.max(axis=1), np.pad(hard, [(0, 0), (0, 3 - dim)], mode="edge")
-        shape = np.einsum("nk,nki,nkj->nij", padded**2, axes, axes) if np.ptp(self.proportions) else np.empty((0, 3, 3))
-
-        if self.process == "sequential":
-            done = hard_particles.add_sequentially(centers, reach, shape, box, bins, dim, 2000 * count + 10**6, random)
-        else:
-            done = hard_particles.push_apart(
-                centers, _MARGIN * reach, _MARGIN**2 * shape, box, bins, _MARGIN, _MOST_PUSHES
-            )
-        if not done:
-            raise ComputationError(
-                f"{count} particles jammed below the fraction {self.fraction}; ask for more particles, or lower it"
-            )
-        if self.process == "equilibrium":
-            crowding = (self.cluster_fraction or self.fraction) * densities.max() / self.limit()
-            potential = _chemical_potential(self.fraction * densities, dim)
-            turning, sweeps = axes if self.tumbling else np.empty((0, 3, 3)), round(120 + 600 * crowding**3)
-            hard_particles.shake(
-                centers, reach, shape, box, bins, dim, turning, potential, anchors, leash, sweeps, random
-            )
-        return centers, order
-
-    def _scatter(
-        self, count: int, box: Array, densities: Array, random: np.random.Generator
-    ) -> tuple[Array, Array, float]:
-        """Return centres that may overlap, the centre of each one's cluster, and the clusters' radius."""
-        dim = self.dimension
-        if self.cluster_fraction is None:
-            places = random.random((count, 3)) * (np.arange(3) < dim)
-            if self.process != "sequential":
-                from scipy.stats import qmc  # slow to import
-
-                # Long waves of density take too many moves to settle, so they start with the fluid's own strength:
-                # that share of the centres is independent, and the others are spread evenly.
-                rise = np.diff(_chemical_potential(self.fraction * np.array([1, 1.001]), dim))[0]
-                even = random.permutation(count)[: round(count * (1 - 0.001 / rise))]
-                places[even, :dim] = qmc.Halton(dim, rng=random).random(len(even))
-            return _following(densities, places) * box, np.empty((0, 3)), 0.0
-        share = self.fraction / self.cluster_fraction
-        process = "equilibrium" if share < LIMITS["equilibrium"][dim] else "compressed"
-        clusters = Particles(dimension=dim, radius=1.0, fraction=share, process=process)
-        parents = clusters.pack(max(round(count / self.cluster_size), 1), random.integers(2**32, size=4).tolist())
-        leash = float(box[0] / parents.size[0])
-        anchors = leash * parents.centers[np.arange(count) % len(parents)]
-        arms = random.standard_normal((count, dim))
-        arms *= leash * random.random((count, 1)) ** (1 / dim) / np.linalg.norm(arms, axis=1, keepdims=True)
-        centers, anchors = (np.pad(points % box[0], [(0, 0), (0, 3 - dim)]) for points in (anchors + arms, anchors))
-        return centers, anchors, leash
-
-
-def _following(densities: Array, places: Array) -> Array:
-    """Map points that are uniform in the unit box to ones with a density, by inverting its integral axis by axis."""
-    rows, moved = np.zeros(len(places), int), np.empty(places.shape)
-    for axis, count in enumerate(densities.shape):
-        weights = densities.reshape(-1, count, math.prod(densities.shape[axis + 1 :])).sum(axis=2) + 1e-12
-        totals = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
-        flat = np.interp(rows + places[:, axis], np.append(0, totals), np.arange(len(totals) + 1))
-        moved[:, axis] = np.clip(flat / count - rows, 0, 1 - 1e-12) * (places[:, axis] > 0)
-        rows = rows * count + (moved[:, axis] * count).astype(int)
-    return moved
-
-
-def _chemical_potential(fraction: Array, dim: int) -> Array:
-    """Return the potential that holds a hard-particle fluid at a slowly varying fraction.
-
-    It is exact for rods, from scaled particle theory for discs, and from Carnahan and Starling for spheres.
-    """
-    c = np.maximum(fraction, 1e-12)
-    ratio = c / (1 - c)
-    excess = {
-        1: ratio - np.log1p(-c),
-        2: 3 * ratio + ratio**2 - np.log1p(-c),
-        3: c * (8 - 9 * c + 3 * c**2) / (1 - c) ** 3,
-    }
-    return np.log(c) + excess[dim]

@@ -12,7 +12,7 @@ from ..._arrays import Array
 from ...discretization.waves import grid_norms, grid_points
 from ...response import Dataset, Sample, read_dataset
 from ...response.dataset_file import About, named
-from ..spectra import density_of
+from ..spectra import load_of
 
 
 class TorchDataset(torch.utils.data.Dataset):
@@ -52,7 +52,7 @@ class Example:
 
     @classmethod
     def of(cls, sample: Sample, about: About, spacing: float, rim: int) -> "Example":
-        density, dim, pyramid = density_of(sample), about.dim, sample.pyramid
+        density, dim, pyramid = load_of(sample), about.dim, sample.pyramid
         count = math.ceil((1.25 * density.reach + 0.4 * about.length) / spacing)
         axis = np.arange(-count - rim, count + rim + 1) * spacing
         states = np.zeros((*[len(axis)] * dim, *sample.fields.states.shape[-2:]))

@@ -14,7 +14,7 @@ from ...discretization import Loading
 from ...errors import InputError, require_choice
 from ...fem import BodyForce, Fixed, Solution
 from ...fem.assembly import assemble
-from ...fem.body import applied, loose_modes
+from ...fem.body import applied, loose_modes, reactions_of
 from ...fem.setup import make_form, sampled
 from ...linalg import alone
 from ...mesh import MeshCell
@@ -125,11 +125,11 @@ def solve_informed(
     u = given.ravel().copy()
     u[free] = scale * descent.values(descent.weights)
     nodal, residual = u.reshape(space.nodes, 1, -1), (whole @ u + parts.loads[0]).reshape(forces.shape) - forces
-    held, ended = [k for k, one in enumerate(conditions) if isinstance(one, Fixed)], time.perf_counter()
+    ended = time.perf_counter()
     return InformedSolution(
         body=body,
         fields=sampled(form, medium, loading, nodal, *form.stress(loading.strains[:, medium.solid], nodal)),
-        reactions=np.array([(residual * (owners == k)).sum(axis=0) for k in held]),
+        reactions=reactions_of(conditions, owners, residual),
         network=network,
         losses=np.array(losses[1:]),
         method=f"{informed}-informed",

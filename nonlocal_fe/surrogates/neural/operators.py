@@ -23,6 +23,9 @@ from ..surrogate import Surrogate
 from .convolutional import NonlocalLayers
 from .peridynamic import REACH, BondNetworks, Bonds
 
+# The least horizon, in cells or diameters. The microstructure acts over about one, which 3D cannot afford.
+_LENGTHS = {1: 0.9, 2: 0.9, 3: 0.5}
+
 
 class Network(nn.Module):
     """Either model, on a grid whose `spacing` is its unit of length, with the largest modulus as its unit of stress.
@@ -33,7 +36,7 @@ class Network(nn.Module):
     def __init__(self, model: str, about: About) -> None:
         super().__init__()
         dim, self.model, self.modulus = about.dim, model, float(about.local.stiffness.max())
-        self.spacing = max(about.horizon * 1.35, 0.5 * about.length) / REACH[dim]
+        self.spacing = max(about.horizon * 1.35, _LENGTHS[dim] * about.length) / REACH[dim]
         strain = 1.5 * about.strain or 1.0
         self.linear = about.linear
         self.bonds = Bonds(dim, strain)
@@ -55,11 +58,16 @@ class Network(nn.Module):
 
     def forward(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return the body force (d, grid…) and the states (parts, rows, grid…) of u, a `rim` inside its grid."""
-        if self.layers is None and not self.linear:
-            return self.bonds.fields(self.cropped(u, self.bonds.rim), self.tables())
         force, states = self.linearised(u)
-        more = self.layers(self.cropped(u, self.layers.rim).float()) if self.layers and not self.linear else (0.0, 0.0)
+        more = (0.0, 0.0) if self.linear else self.excess(u)
         return force + more[0], states + more[1]
+
+    def excess(self, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what a nonlinear medium's fields have beyond the linearised ones."""
+        if self.layers:
+            return self.layers(self.cropped(u, self.layers.rim).float())
+        whole, linear = self.bonds.fields(self.cropped(u, self.bonds.rim), self.tables()), self.linearised(u)
+        return whole[0] - linear[0], whole[1] - linear[1]
 
     def symbols(self, waves: Array) -> tuple[Array, Array]:
         """Return K̂, and the states of unit waves of displacement, in the medium's own units."""
@@ -99,15 +107,14 @@ class _Nonlinear(Symbolic):
     """Solves for the change that the network's nonlinear part makes to its linear solution."""
 
     transfer: _Transfer
+    cheap = False
 
     def _excess(self, u: Array) -> tuple[Array, Array]:
         """Return the nonlinear part's body force and states, in the medium's units, with the grid's axes first."""
         network, dim = self.transfer.network, self.transfer.dim
         with torch.no_grad():
             given = torch.tensor(np.moveaxis(u, -1, 0) / network.spacing)
-            force, states = (
-                (whole - part).numpy() for whole, part in zip(network(given), network.linearised(given), strict=True)
-            )
+            force, states = (part.double().numpy() for part in network.excess(given))
         states[:, :dim], states[:, dim:] = states[:, :dim] * network.spacing, states[:, dim:] * network.modulus
         return np.moveaxis(force, 0, -1) * network.modulus / network.spacing, np.moveaxis(states, (0, 1), (-2, -1))
 

@@ -19,7 +19,7 @@ from torch import Tensor, nn
 from ..._arrays import Array
 from ...discretization.waves import grid_points
 
-REACH = {1: 8, 2: 4, 3: 2}
+REACH = {1: 8, 2: 5, 3: 2}
 """The horizon, in spacings."""
 _NODES = 4
 _RIDGE = 1e-4

@@ -1,0 +1,115 @@
+"""The processes that place hard particles in a periodic box."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._arrays import Array
+from ...errors import ComputationError
+from . import hard_particles
+
+if TYPE_CHECKING:
+    from .particles import Particles
+
+LIMITS = {
+    "equilibrium": {1: 0.99, 2: 0.68, 3: 0.49},  # a denser fluid freezes
+    "sequential": {1: 0.72, 2: 0.52, 3: 0.35},  # it saturates, ever more slowly, at 0.748, 0.547 and 0.384
+    "compressed": {1: 0.99, 2: 0.78, 3: 0.58},  # it jams near 0.84 and 0.64
+}
+MARGIN = 1.004
+_MOST_PUSHES = 20_000
+
+
+def arrange(
+    particles: "Particles", hard: Array, axes: Array, side: float, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return centres padded to 3D, and the order that the particles were put in. `axes` is updated in place."""
+    dim, count = particles.dimension, len(hard)
+    if dim == 1 and particles.process != "sequential" and particles.grading is None and particles.cluster_size == 1:
+        order = random.permutation(count)  # the gaps between rods in equilibrium are those of random cuts
+        spare, lengths = np.sort(random.uniform(0, side - 2 * hard.sum(), count)), 2 * hard[order, 0]
+        return (spare + np.cumsum(lengths) - lengths / 2 + random.uniform(0, side))[:, None], order
+
+    box, densities = np.array([side] * dim + [1.0] * (3 - dim)), particles.densities()
+    bins = np.ones(3, np.int64)
+    bins[:dim] = max(min(int(side / (2 * MARGIN * hard.max())), math.ceil((2 * count) ** (1 / dim))), 1)
+    centers, anchors, leash = _scatter(particles, count, box, densities, random)
+    order = np.arange(count)
+    if particles.process != "sequential":  # neighbours in space become neighbours in memory
+        order = np.lexsort(np.floor(centers / box * bins).T[::-1])
+        centers, hard, axes[:], anchors = centers[order], hard[order], axes[order], anchors[order[: len(anchors)]]
+    reach, padded = hard.max(axis=1), np.pad(hard, [(0, 0), (0, 3 - dim)], mode="edge")
+    shape = (
+        np.einsum("nk,nki,nkj->nij", padded**2, axes, axes) if np.ptp(particles.proportions) else np.empty((0, 3, 3))
+    )
+
+    if particles.process == "sequential":
+        done = hard_particles.add_sequentially(centers, reach, shape, box, bins, dim, 2000 * count + 10**6, random)
+    else:
+        done = hard_particles.push_apart(centers, MARGIN * reach, MARGIN**2 * shape, box, bins, MARGIN, _MOST_PUSHES)
+    if not done:
+        raise ComputationError(
+            f"{count} particles jammed below the fraction {particles.fraction}; ask for more particles, or lower it"
+        )
+    if particles.process == "equilibrium":
+        crowding = (particles.cluster_fraction or particles.fraction) * densities.max() / particles.limit()
+        potential = _chemical_potential(particles.fraction * densities, dim)
+        turning, sweeps = axes if particles.tumbling else np.empty((0, 3, 3)), round(120 + 600 * crowding**3)
+        hard_particles.shake(centers, reach, shape, box, bins, dim, turning, potential, anchors, leash, sweeps, random)
+    return centers, order
+
+
+def _scatter(
+    particles: "Particles", count: int, box: Array, densities: Array, random: np.random.Generator
+) -> tuple[Array, Array, float]:
+    """Return centres that may overlap, the centre of each one's cluster, and the clusters' radius."""
+    dim = particles.dimension
+    if particles.cluster_fraction is None:
+        places = random.random((count, 3)) * (np.arange(3) < dim)
+        if particles.process != "sequential":
+            from scipy.stats import qmc  # slow to import
+
+            # Long waves of density take too many moves to settle, so they start with the fluid's own strength:
+            # that share of the centres is independent, and the others are spread evenly.
+            rise = np.diff(_chemical_potential(particles.fraction * np.array([1, 1.001]), dim))[0]
+            even = random.permutation(count)[: round(count * (1 - 0.001 / rise))]
+            places[even, :dim] = qmc.Halton(dim, rng=random).random(len(even))
+        return _following(densities, places) * box, np.empty((0, 3)), 0.0
+    share = particles.fraction / particles.cluster_fraction
+    process = "equilibrium" if share < LIMITS["equilibrium"][dim] else "compressed"
+    clusters = type(particles)(dimension=dim, radius=1.0, fraction=share, process=process)
+    parents = clusters.pack(max(round(count / particles.cluster_size), 1), random.integers(2**32, size=4).tolist())
+    leash = float(box[0] / parents.size[0])
+    anchors = leash * parents.centers[np.arange(count) % len(parents)]
+    arms = random.standard_normal((count, dim))
+    arms *= leash * random.random((count, 1)) ** (1 / dim) / np.linalg.norm(arms, axis=1, keepdims=True)
+    centers, anchors = (np.pad(points % box[0], [(0, 0), (0, 3 - dim)]) for points in (anchors + arms, anchors))
+    return centers, anchors, leash
+
+
+def _following(densities: Array, places: Array) -> Array:
+    """Map points that are uniform in the unit box to ones with a density, by inverting its integral axis by axis."""
+    rows, moved = np.zeros(len(places), int), np.empty(places.shape)
+    for axis, count in enumerate(densities.shape):
+        weights = densities.reshape(-1, count, math.prod(densities.shape[axis + 1 :])).sum(axis=2) + 1e-12
+        totals = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
+        flat = np.interp(rows + places[:, axis], np.append(0, totals), np.arange(len(totals) + 1))
+        moved[:, axis] = np.clip(flat / count - rows, 0, 1 - 1e-12) * (places[:, axis] > 0)
+        rows = rows * count + (moved[:, axis] * count).astype(int)
+    return moved
+
+
+def _chemical_potential(fraction: Array, dim: int) -> Array:
+    """Return the potential that holds a hard-particle fluid at a slowly varying fraction.
+
+    It is exact for rods, from scaled particle theory for discs, and from Carnahan and Starling for spheres.
+    """
+    c = np.maximum(fraction, 1e-12)
+    ratio = c / (1 - c)
+    excess = {
+        1: ratio - np.log1p(-c),
+        2: 3 * ratio + ratio**2 - np.log1p(-c),
+        3: c * (8 - 9 * c + 3 * c**2) / (1 - c) ** 3,
+    }
+    return np.log(c) + excess[dim]
