@@ -7,10 +7,14 @@ validation:
   unrecognized_links: warn
   anchors: warn
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections, navigation.footer]
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: { permalink: true }]
+  name: readthedocs
+  highlightjs: false
+extra_css: [style.css]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc: { permalink: true }
 plugins:
   - search
   - mkdocstrings:
@@ -19,7 +23,8 @@ plugins:
           options:
             show_source: false
             show_bases: false
-            show_if_no_docstring: true
+            merge_init_into_class: true
+            show_labels: false
             show_root_toc_entry: false
             separate_signature: true
             show_signature_annotations: true

@@ -16,9 +16,9 @@ from ..errors import InputError
 class Load:
     """The end of one leg of a load path, which starts where the one before ended, or at rest.
 
-    `gradient` is the mean displacement gradient H, with H[i][j] = ∂u_i/∂x_j. An entry that is None or "free" is
+    `gradient` is the mean displacement gradient H, with `H[i][j]` = ∂u_i/∂x_j. An entry that is None or "free" is
     driven by that of the mean first Piola `stress` instead, which is zero by default. Without a gradient, all are
-    free. Where H[i][j] and H[j][i] are both free they stay equal, so that the cell does not rotate. `temperature`
+    free. Where `H[i][j]` and `H[j][i]` are both free they stay equal, so that the cell does not rotate. `temperature`
     counts from the stress-free one.
     """
 
