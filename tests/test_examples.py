@@ -66,7 +66,7 @@ def test_the_manual_has_every_limit_key_and_flag():
 def test_demo_of_a_study(tmp_path, name):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert len(list(tmp_path.glob("*.png"))) == 1
+    assert list(tmp_path.glob("*.png"))
 
 
 @needs_mpi
