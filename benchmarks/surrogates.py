@@ -97,7 +97,7 @@ def neural():
     """Needs PyTorch. Each test load has a peak strain of 0.2, and its label a standard error of 0.25% at most."""
     medium, exact = cell(2, 5, 0.375, law="cubic"), []
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"loads": 70, "strain": 0.2, "spacing": 1 / 8, "realisations": 4, "tolerance": 0.02}
+        settings = {"loads": 70, "strain": 0.2, "spacing": 1 / 8, "tolerance": 0.02}
         data = nfe.read_dataset(nfe.dataset(medium, Path(folder) / "dataset.h5", **settings).path)
         learned = {model: nfe.learn(data, model) for model in nfe.surrogates.MODELS}
     for shape, radius in LOADS:
@@ -117,7 +117,8 @@ def neural():
         for name, values in errors.items():
             report(f"{model}, {name}: median error, %", np.median(values))
             report(f"{model}, {name}: largest, %", max(values), most=most if name == "displacement" else None)
-        report(f"{model}: largest on the dataset's held-out loads, %", 100 * one.errors["displacement"].max())
+        held = 100 * one.errors["displacement"]
+        report(f"{model}, the dataset's held-out loads: median {np.median(held):.2g}, largest, %", held.max())
 
 
 if __name__ == "__main__":

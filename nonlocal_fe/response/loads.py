@@ -26,12 +26,18 @@ def _bump(x: Array) -> Array:
 
 
 def _random(seed: int | Sequence[int], x: Array) -> Array:
-    """Return the divergence of −(1 − r²)^m P(x), with a symmetric tensor P of quadratics. It is in equilibrium."""
+    """Return the divergence of −(1 − r²)^m P(x), with a symmetric tensor P of quadratics. It is in equilibrium.
+
+    Solids give way to shear first. So P's deviator is often scaled down, or no load would reach a large dilatation.
+    Datasets name their loads by the seed, so these draws are part of their format.
+    """
     dim, random = x.shape[1], np.random.default_rng(seed)
     power, weights = random.integers(3, 5), random.uniform(0, 2, 2)
     constant, linear, square = (random.standard_normal([dim] * order) for order in (2, 3, 4))
+    shear = min(1.0, 2 * random.random() ** 2)
     constant, linear, square = (
-        part + part.swapaxes(0, 1) for part in (constant, weights[0] * linear, weights[1] * square)
+        shear * (part + part.swapaxes(0, 1)) + (1 - shear) * np.multiply.outer(np.eye(dim), 2 * part.trace() / dim)
+        for part in (constant, weights[0] * linear, weights[1] * square)
     )
     square, rest = (square + square.swapaxes(2, 3)) / 2, np.maximum(1 - (x**2).sum(axis=1, keepdims=True), 0)
     pairs = (x[:, :, None] * x[:, None]).reshape(len(x), -1)

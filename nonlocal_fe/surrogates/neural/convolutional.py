@@ -5,6 +5,8 @@ from torch import Tensor, nn
 
 _WIDTH = 16
 _DILATIONS = (1, 2)
+_BLURS = (0, 1, 4)  # short and long bonds see the gradient over different lengths
+_SWING = 0.25  # of a gate around one, which bounds what a state unlike the training's can do
 
 
 def differences(field: Tensor, dim: int) -> Tensor:
@@ -14,21 +16,21 @@ def differences(field: Tensor, dim: int) -> Tensor:
     return torch.stack(parts, dim=1) / 2
 
 
-def _blurred(field: Tensor, dim: int) -> Tensor:
-    """Average over two points on each side. Without that, short waves would meet a stiffness that bonds do not have."""
-    for axis in [*range(-dim, 0)] * 2:
+def _blurred(field: Tensor, dim: int, points: int) -> Tensor:
+    """Average over some points on each side, with binomial weights."""
+    for axis in [*range(-dim, 0)] * points:
         count = field.shape[axis] - 2
         field = (field.narrow(axis, 0, count) + 2 * field.narrow(axis, 1, count) + field.narrow(axis, 2, count)) / 4
     return field
 
 
 class NonlocalLayers(nn.Module):
-    """What the fields have beyond a linear operator: the layers give the coefficients of a quadratic form in ∇u.
+    """What the fields have beyond a linear operator: the layers give the coefficients of quadratic forms in ∇u.
 
     So it fades with the strain, and the far field keeps the effective stiffness. The force is a stress's divergence.
     """
 
-    rim = sum(_DILATIONS) + 6
+    rim = 2 * max(_BLURS) + 2
 
     def __init__(self, dim: int, parts: int, strain: float) -> None:
         super().__init__()
@@ -36,24 +38,29 @@ class NonlocalLayers(nn.Module):
         self.dim, self.parts, self.strain, self.pairs = dim, parts, strain, torch.triu_indices(count, count)
         self.lift = convolution(count, _WIDTH, 1)
         self.kernels = nn.ModuleList(convolution(_WIDTH, _WIDTH, 3, dilation=step) for step in _DILATIONS)
-        self.gates = convolution(_WIDTH, 2 * self.pairs.shape[1], 1)
-        self.project = convolution(2 * self.pairs.shape[1], count + parts * (dim + count), 1, bias=False)
-        nn.init.ones_(self.gates.bias)
-        nn.init.zeros_(self.project.weight)
+        self.gates = convolution(_WIDTH, len(_BLURS) * self.pairs.shape[1], 1)
+        self.forms = nn.ModuleList(
+            convolution(self.pairs.shape[1], count + parts * (dim + count), 1, bias=False) for _ in _BLURS
+        )
+        for weights in (*self.gates.parameters(), *self.forms.parameters()):
+            nn.init.zeros_(weights)
 
     def _inner(self, field: Tensor, rim: int) -> Tensor:
-        return field[..., *[slice(rim, -rim)] * self.dim]
+        return field[..., *[slice(rim, -rim or None)] * self.dim]
+
+    def _averaged(self, field: Tensor, points: int) -> Tensor:
+        return _blurred(self._inner(field, max(_BLURS) - points), self.dim, points)
 
     def forward(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return the body force and the states, a `rim` inside u's grid."""
-        dim, gradient = self.dim, differences(_blurred(u, self.dim), self.dim).flatten(0, 1) / self.strain
-        z = self.lift(gradient)
+        dim, gradient = self.dim, differences(u, self.dim).flatten(0, 1) / self.strain
+        z, out = self.lift(_blurred(gradient, dim, max(_BLURS) - sum(_DILATIONS))), u.new_zeros(())
         for kernel, step in zip(self.kernels, _DILATIONS, strict=True):
             z = nn.functional.gelu(self._inner(z, step) + kernel(z))
-        gradient = self._inner(gradient, sum(_DILATIONS))
-        squares = gradient[self.pairs[0]] * gradient[self.pairs[1]]
-        out = self.strain * self.project(self.gates(z) * torch.cat([squares, squares]))
-        out = _blurred(out, dim)
+        gates = (1 + _SWING * torch.tanh(self.gates(z))).chunk(len(_BLURS))
+        for points, form, gate in zip(_BLURS, self.forms, gates, strict=True):
+            seen = self._averaged(gradient, points)
+            out = out + self.strain * self._averaged(form(gate * seen[self.pairs[0]] * seen[self.pairs[1]]), points)
         slopes = differences(out[: dim * dim], dim).unflatten(0, (dim, dim))
         states = self._inner(out[dim * dim :], 1).unflatten(0, (self.parts, -1))
         kept = torch.ones(states.shape[:2])

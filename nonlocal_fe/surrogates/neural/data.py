@@ -39,6 +39,11 @@ def in_units(states: Array, about: About, spacing: float) -> Array:
     return scaled
 
 
+def _peak_strain(u: Array) -> float:
+    gradient = np.stack([np.gradient(u, axis=axis) for axis in range(1, u.ndim)]).T
+    return float(np.abs(np.linalg.eigvalsh(gradient + gradient.swapaxes(-1, -2))).max()) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class Example:
     """A sample in a network's units, with the grid's axes last. Only `u` has a rim for it to look into."""
@@ -49,6 +54,8 @@ class Example:
     window: torch.Tensor
     filter: torch.Tensor
     """Takes the spectrum of a force to about the displacement that it causes."""
+    weight: float
+    """Small if softening took the sample past the dataset's strain, where it is near collapse and would mislead."""
 
     @classmethod
     def of(cls, sample: Sample, about: About, spacing: float, rim: int) -> "Example":
@@ -74,7 +81,8 @@ class Example:
         turns = 2 * np.pi * np.fft.fftfreq(2 * count + 1)
         phases = grid_norms([*[turns] * (dim - 1), turns[: count + 1]]) * density.reach / spacing
         arrays = states[0, :dim], force, states[:, :, *core], window, 1 / (4 + phases**2)
-        return cls(*(torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays))
+        tensors = [torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays]
+        return cls(*tensors, 1.0 if about.linear else 1 / (1 + (_peak_strain(states[0, :dim]) / about.strain) ** 6))
 
     def smoothed(self, forces: torch.Tensor) -> torch.Tensor:
         """Return fields (…, d, grid…) as real vectors whose length measures the displacement that they cause."""
@@ -87,6 +95,6 @@ class Example:
         dim, errors = self.window.ndim, (states - self.states) ** 2
         moved = errors[1:, :dim].sum() / (self.states[0, :dim] ** 2).sum() / max(len(states) - 1, 1)
         others = moved + errors[:, dim:].sum() / (self.states[:, dim:] ** 2).sum()
-        return torch.stack(
+        return self.weight * torch.stack(
             [(self.smoothed(force - self.force) ** 2).sum() / (self.smoothed(self.force) ** 2).sum(), others]
         )

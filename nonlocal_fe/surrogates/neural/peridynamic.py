@@ -19,10 +19,10 @@ from torch import Tensor, nn
 from ..._arrays import Array
 from ...discretization.waves import grid_points
 
-REACH = {1: 8, 2: 5, 3: 2}
+REACH = {1: 8, 2: 7, 3: 2}
 """The horizon, in spacings."""
 _NODES = 4
-_RIDGE = 1e-4
+_RIDGE = 1e-5
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -37,7 +37,7 @@ class Bonds:
     """The bonds of a grid's point, in units of its spacing, and the fields of each entry of a table.
 
     Entry (b, n) is the force T_n(s) s on bond b and its reverse, with Chebyshev's polynomials over ± the `strain`. The
-    last row is the like of the dilatation θ, which all bonds carry.
+    last row is T_n(θ / d) θ, of the dilatation θ, which all bonds carry.
     """
 
     def __init__(self, dim: int, strain: float, nodes: int = _NODES) -> None:
@@ -78,9 +78,9 @@ class Bonds:
             [self._deformed(u, sign * offset, length) for sign in (1, -1)]
             for offset, length in zip(self.offsets, self.lengths, strict=True)
         ]
-        dilatation = self._powers(
+        dilatation = self.dim * self._powers(
             sum(
-                weight * (ahead[0] + behind[0])
+                weight / self.dim * (ahead[0] + behind[0])
                 for weight, (ahead, behind) in zip(self.weights.tolist(), ends, strict=True)
             )
         )

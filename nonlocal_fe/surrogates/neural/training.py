@@ -101,7 +101,8 @@ def _quadratic(network: Network, examples: list[Example]) -> Callable[[Tensor], 
             (stresses, one.states[:, dim:], sizes[1], slice(2, None, 2)),
         ]
         for gram, (features, wanted, size, rows) in zip(grams, heads, strict=True):
-            features, wanted = features.flatten(1) / size, wanted.flatten(1).double() / size
+            scale = one.weight**0.5 / size
+            features, wanted = scale * features.flatten(1), scale * wanted.flatten(1).double()
             gram += features @ features.T
             targets[rows] += wanted @ features.T
             norms[rows] += wanted.square().sum(dim=1)
