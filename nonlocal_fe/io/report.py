@@ -39,6 +39,7 @@ PICTURES = {
         "fields": "The phases, the displacement and the stresses.",
         "fields-[0-9]*": "The same for the next kind of inclusion.",
         "response": "The mean fields under the load, beside those of classical elasticity with the same stiffness.",
+        "dataset": "The first loads and their displacements, and the RVE of each field.",
     },
     "Convergence": {"convergence": "The histories of the iterations, on the first rank."},
 }

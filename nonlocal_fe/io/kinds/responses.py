@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._arrays import Array
 from ...materials import voigt
-from ...response import CloudSolution, DatasetRun, Response, RveMap
+from ...response import CloudSolution, DatasetRun, Response, RveMap, read_dataset
 from ...response.responses import Answer
 from ...storage import hdf5
-from ..plots.responses import draw_response, draw_rve_map
+from ..plots.responses import draw_dataset, draw_response, draw_rve_map
 from ..tables import Summary, Table, matrix, numbers, radius_text, with_errors
 from .contents import content, summary, write_table
 
@@ -57,6 +57,7 @@ def _cloud(result: CloudSolution, folder: Path) -> dict[str, Any]:
 
 @content.register
 def _dataset(result: DatasetRun, folder: Path) -> dict[str, Any]:
+    draw_dataset(read_dataset(result.path), folder / "dataset.png")
     return {
         "dataset": result.path.name,
         "route": result.route,

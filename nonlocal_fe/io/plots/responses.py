@@ -1,12 +1,13 @@
 """Charts of the mean fields under a compact load, and of their RVE."""
 
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
-from ...response import Response, RveMap
+from ...response import Dataset, Response, RveMap
 from ...response.places import FIELDS
 from .figures import draw_map, new_figure
 
@@ -66,6 +67,26 @@ def draw_response(result: Response, path: Path) -> None:
             plane = getattr(result.mean.grids, name)[0, :, :, *[result.pyramid.count // 2] * (dim - 2), *entry]
             draw_map(axes[1], plane, result.pyramid.half_width * np.array([-1, 1, -1, 1]), True)
             axes[1].set(xlabel="x", ylabel="y")
+    figure.savefig(path)
+
+
+def draw_dataset(dataset: Dataset, path: Path) -> None:
+    """Draw the first samples along x, and the RVE of the first few hundred."""
+    dim, (figure, grid) = dataset.about.dim, new_figure(1, 3, height=3.6)
+    for sample in islice(dataset, 4):
+        x = sample.pyramid.grids[0][0] / sample.load.radius
+        for axis, values in zip(grid[0], (sample.force, sample.fields.displacement), strict=False):
+            line = _on_axis(values, dim)[0, :, 0] / np.abs(values).max()
+            axis.plot(x, line, label=f"radius {sample.load.radius:.3g}")
+    for axis, name in zip(grid[0], ("force", "displacement"), strict=False):
+        axis.set(xlabel="x, in load radii", title=f"{name} 1, over its peak")
+    sizes = [(sample.load.radius, sample.rve_radius) for sample in islice(dataset, 300)]
+    for name, marker in zip(sizes[0][1], "os+x", strict=False):
+        points = [(radius, rve[name] or np.nan) for radius, rve in sizes]
+        grid[0, 2].semilogy(*np.transpose(points), marker, fillstyle="none", label=name.replace("_", " "))
+    grid[0, 2].set(xlabel="load radius", title="RVE radius")
+    for axis in grid[0, 1:]:
+        axis.legend(fontsize=8)
     figure.savefig(path)
 
 
