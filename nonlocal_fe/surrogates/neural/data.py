@@ -80,7 +80,8 @@ class Example:
         window = np.sin(np.pi / 2 * np.clip((1 - np.abs(points) / (count * spacing)) / 0.2, 0, 1)).prod(axis=-1)
         turns = 2 * np.pi * np.fft.fftfreq(2 * count + 1)
         phases = grid_norms([*[turns] * (dim - 1), turns[: count + 1]]) * density.reach / spacing
-        arrays = states[0, :dim], force, states[:, :, *core], window, 1 / (4 + phases**2)
+        shortest = (about.horizon / density.reach) ** 2 / 8  # bonds give way even to the shortest waves
+        arrays = states[0, :dim], force, states[:, :, *core], window, 1 / (4 + phases**2) + shortest
         tensors = [torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays]
         return cls(*tensors, 1.0 if about.linear else 1 / (1 + (_peak_strain(states[0, :dim]) / about.strain) ** 6))
 
