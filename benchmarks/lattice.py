@@ -90,10 +90,12 @@ def memory() -> None:
 
 
 def ranks() -> None:
-    one = run(solve, 96, "bond")["total"]
-    report("96³, two ranks sharing the load cases: speed-up", one / run(solve, 96, "bond", ranks=2)["total"], least=1.6)
-    report("96³, two ranks with a slab each: speed-up", one / run(solve, 96, "bond", 1, False, True, ranks=2)["total"])
-    report("96³, two threads: speed-up", one / run(solve, 96, "bond", threads=2)["total"])
+    ways = [(False, {}), (False, {"ranks": 2}), (True, {"ranks": 2}), (False, {"threads": 2})]
+    rounds = [[run(solve, 96, "bond", 1, False, slabs, **how)["total"] for slabs, how in ways] for _ in range(3)]
+    one, shared, slabs, threads = np.min(rounds, axis=0)
+    report("96³, two ranks sharing the load cases: speed-up", one / shared, least=1.6)
+    report("96³, two ranks with a slab each: speed-up", one / slabs)
+    report("96³, two threads: speed-up", one / threads)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,22 @@
 """Speed and memory of packings and of Monte Carlo. Run it alone on the machine: python benchmarks/sampling.py."""
 
+from functools import partial
+
 import harness
 from harness import report, run
 
 import nonlocal_fe as nfe
 
 
-def pack(count: int, process: str, fraction: float) -> float:
+def growth(process: str, fraction: float) -> float:
+    """The work varies with the seed, and the machine's speed with time, so both sizes take turns over several seeds."""
     particles = nfe.Particles(dimension=3, radius=1.0, fraction=fraction, process=process)
     particles.pack(200)
-    return harness.best_of(3 if count < 50_000 else 2, lambda: particles.pack(count))
+    seconds = [
+        [harness.best_of(1, partial(particles.pack, count, seed)) for count in (10_000, 100_000)] for seed in range(4)
+    ]
+    small, large = map(sum, zip(*seconds, strict=True))
+    return large / small
 
 
 def estimate(particles: int, standard_error: float) -> dict[str, float]:
@@ -23,8 +30,11 @@ def estimate(particles: int, standard_error: float) -> dict[str, float]:
 
 def packings() -> None:
     for process, fraction in {"equilibrium": 0.3, "sequential": 0.3, "compressed": 0.55}.items():
-        small, large = (run(pack, count, process, fraction) for count in (10_000, 100_000))
-        report(f"{process}, fraction {fraction}: 100,000 spheres over 10,000, time", large / small, most=13)
+        report(
+            f"{process}, fraction {fraction}: 100,000 spheres over 10,000, time",
+            run(growth, process, fraction),
+            most=13,
+        )
 
 
 def monte_carlo() -> None:
