@@ -9,6 +9,7 @@ demo: $(READY)
 	$(LAUNCH) .venv/bin/python demos/fibre.py out/fibre
 
 test: $(READY)
+	.venv/bin/python -m compileall -q nonlocal_fe
 	.venv/bin/pytest --numprocesses 2
 
 lint: $(READY)

@@ -1,4 +1,4 @@
-"""Values from an independent solver, at the default settings."""
+"""Values from an independent solver, at the default settings but for the slowest case."""
 
 import json
 
@@ -12,5 +12,6 @@ import nonlocal_fe as nfe
 @pytest.mark.parametrize("path", references("homogenize"), ids=lambda path: path.stem)
 def test_reference_case(path, method):
     case, expected = nfe.io.read_case(path), json.loads(path.with_suffix(".json").read_text())
-    result = nfe.homogenize(case.cell, case.load, method=method, fields=False)
+    spacing = 0.04 if (path.stem, method) == ("fibre-stretch", "galerkin") else None  # a quarter of the time
+    result = nfe.homogenize(case.cell, case.load, method=method, spacing=spacing, fields=False)
     assert error(getattr(result, expected["key"]), expected["value"]) <= expected["tolerance"]
