@@ -255,3 +255,23 @@ def test_a_script_with_the_name_of_a_mesh_is_not_run(tmp_path):
     with pytest.raises(nfe.InputError, match="cannot be read"):
         nfe.mesh.read(tmp_path / "a.msh")
     assert not (tmp_path / "mark").exists()
+
+
+def test_quadratic_wedges_and_mixed_xdmf(tmp_path):
+    with gmsh_model({"Mesh.MeshSizeMax": 0.5, "Mesh.ElementOrder": 2, "Mesh.SecondOrderIncomplete": 1}) as gmsh:
+        gmsh.model.occ.extrude([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 2))], 0, 0, 3, [2], recombine=True)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(3)
+        for name in ("a.vtk", "a.med"):
+            gmsh.write(str(tmp_path / name))
+            assert nfe.mesh.read(tmp_path / name).volumes.sum() == pytest.approx(6)
+    points, at = np.indices((5, 3)).reshape(2, -1).T / 2, np.arange(15).reshape(5, 3)
+    cells = {
+        "vertex": [[at[0, 0]], [at[4, 2]]],
+        "line": [[at[0, 0], at[2, 0]]],
+        "quad8": [at[[0, 2, 2, 0, 1, 2, 1, 0], [0, 0, 2, 2, 0, 1, 2, 1]]],
+        "triangle6": [at[[2, 4, 4, 3, 4, 3], [0, 0, 2, 0, 1, 1]], at[[2, 4, 2, 3, 3, 2], [0, 2, 2, 1, 2, 1]]],
+    }
+    meshio.Mesh(points, cells, cell_data={"phase": [[0, 0], [0], [1], [2, 2]]}).write(tmp_path / "a.xdmf")
+    mesh = nfe.mesh.read(tmp_path / "a.xdmf")
+    assert {name: mesh.volumes[cells].sum() for name, cells in mesh.groups.items()} == pytest.approx({"1": 1, "2": 1})

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 from xml.etree import ElementTree
 
 import numpy as np
@@ -36,18 +37,53 @@ def load(path: Path) -> Contents:
 
 
 def _read(path: Path) -> Any:
-    """meshio prints what it skips, and exits when no reader succeeds."""
+    """meshio prints what it skips, and exits when no reader succeeds. Its gaps are filled while it reads."""
     import meshio
 
     said = io.StringIO()
     try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        with (
+            contextlib.redirect_stdout(said),
+            contextlib.redirect_stderr(said),
+            patch.dict(meshio._mesh.topological_dimension, wedge15=3, pyramid13=3),
+            patch.object(meshio.xdmf.main, "translate_mixed_cells", _mixed),
+            patch.object(meshio.med._med, "_read_families", _families),
+        ):
             mesh = meshio.read(path)
     except SystemExit:
         raise ValueError(said.getvalue().replace("Error:", "")) from None
     if skipped := re.search(r"cannot handle \(type (\d+)", " ".join(said.getvalue().split())):
         raise InputError(f"VTK's cell type {skipped[1]} is not supported; apply ParaView's Tetrahedralize filter")
     return mesh
+
+
+def _families(stored: Any) -> dict[int, list[str]]:
+    """Return the groups of each of MED's families. One may be in no group."""
+    rows: dict[int, Any] = {
+        family.attrs["NUM"]: family["GRO/NOM"][()] if "GRO" in family else [] for family in stored.values()
+    }
+    return {tag: [row.tobytes().decode(errors="replace").strip("\0 ") for row in names] for tag, names in rows.items()}
+
+
+def _mixed(data: Array) -> list[Any]:
+    """Split XDMF's mixed topology: each element's type, a count if it is a point or a line, and its nodes."""
+    import meshio
+
+    blocks, start, words = [], 0, data.tolist()
+    while start < len(words):
+        code = words[start]
+        if (kind := meshio.xdmf.common.xdmf_idx_to_meshio_type.get(code)) is None:
+            raise InputError(f"XDMF's element type {code} is not supported; apply ParaView's Tetrahedralize filter")
+        nodes, counted = meshio._common.num_nodes_per_cell[kind], code in (1, 2)
+        end, stride = start, 1 + counted + nodes
+        while end < len(words) and words[end] == code:
+            end += stride
+        rows = data[start:end].reshape(-1, stride)
+        if counted and (rows[:, 1] != nodes).any():
+            raise InputError("XDMF's chains of points or lines are not supported; export the mesh without them")
+        blocks.append(meshio.CellBlock(kind, rows[:, -nodes:]))
+        start = end
+    return blocks
 
 
 def _pieces(path: Path) -> Iterator[bytes]:

@@ -48,14 +48,14 @@ def _peak_strain(u: Array) -> float:
 class Example:
     """A sample in a network's units, with the grid's axes last. Only `u` has a rim for it to look into."""
 
+    weight: float
+    """Small if softening took the sample past the dataset's strain, where it is near collapse and would mislead."""
     u: torch.Tensor
     force: torch.Tensor
     states: torch.Tensor
     window: torch.Tensor
     filter: torch.Tensor
     """Takes the spectrum of a force to about the displacement that it causes."""
-    weight: float
-    """Small if softening took the sample past the dataset's strain, where it is near collapse and would mislead."""
 
     @classmethod
     def of(cls, sample: Sample, about: About, spacing: float, rim: int) -> "Example":
@@ -82,8 +82,8 @@ class Example:
         phases = grid_norms([*[turns] * (dim - 1), turns[: count + 1]]) * density.reach / spacing
         shortest = (about.horizon / density.reach) ** 2 / 8  # bonds give way even to the shortest waves
         arrays = states[0, :dim], force, states[:, :, *core], window, 1 / (4 + phases**2) + shortest
-        tensors = [torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays]
-        return cls(*tensors, 1.0 if about.linear else 1 / (1 + (_peak_strain(states[0, :dim]) / about.strain) ** 6))
+        weight = 1.0 if about.linear else 1 / (1 + (_peak_strain(states[0, :dim]) / about.strain) ** 6)
+        return cls(weight, *(torch.tensor(np.ascontiguousarray(array), dtype=torch.float32) for array in arrays))
 
     def smoothed(self, forces: torch.Tensor) -> torch.Tensor:
         """Return fields (…, d, grid…) as real vectors whose length measures the displacement that they cause."""
