@@ -257,14 +257,27 @@ def test_a_script_with_the_name_of_a_mesh_is_not_run(tmp_path):
     assert not (tmp_path / "mark").exists()
 
 
-def test_quadratic_wedges_and_mixed_xdmf(tmp_path):
-    with gmsh_model({"Mesh.MeshSizeMax": 0.5, "Mesh.ElementOrder": 2, "Mesh.SecondOrderIncomplete": 1}) as gmsh:
+@pytest.mark.parametrize("options", [{"SecondOrderIncomplete": 1}, {"RecombineAll": 1, "Binary": 1}])
+def test_quadratic_wedges_and_bricks(tmp_path, options):
+    options = {f"Mesh.{key}": value for key, value in (options | {"MeshSizeMax": 0.5, "ElementOrder": 2}).items()}
+    with gmsh_model(options) as gmsh:
         gmsh.model.occ.extrude([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 2))], 0, 0, 3, [2], recombine=True)
         gmsh.model.occ.synchronize()
+        if "Mesh.Binary" in options:
+            gmsh.model.addPhysicalGroup(3, [1], 1)
         gmsh.model.mesh.generate(3)
         for name in ("a.vtk", "a.med"):
             gmsh.write(str(tmp_path / name))
             assert nfe.mesh.read(tmp_path / name).volumes.sum() == pytest.approx(6)
+
+
+def test_an_abaqus_file_that_meshio_made_from_gmsh(tmp_path):
+    nodes = "*NODE\n1, 0, 0\n2, 1, 0\n3, 0, 1\n*ELEMENT, TYPE=R3D3\n1, 1, 2, 3\n"
+    (tmp_path / "a.inp").write_text(nodes + "*ELSET, ELSET=matrix\n1\n*ELSET, ELSET=gmsh:bounding_entities\n2,-3\n")
+    assert list(nfe.mesh.read(tmp_path / "a.inp").groups) == ["matrix"]
+
+
+def test_mixed_quadratic_xdmf(tmp_path):
     points, at = np.indices((5, 3)).reshape(2, -1).T / 2, np.arange(15).reshape(5, 3)
     cells = {
         "vertex": [[at[0, 0]], [at[4, 2]]],

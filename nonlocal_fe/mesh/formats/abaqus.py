@@ -99,7 +99,7 @@ class _Model:
             scope.elements.append(_elements(card))
             if "elset" in card.parameters:
                 scope.sets.setdefault(self.key(card["elset"]), []).append(("", scope.elements[-1][1][:, 0]))
-        elif keyword == "elset":
+        elif keyword == "elset" and card["elset"] != "gmsh:bounding_entities":  # from meshio, and not of elements
             pieces = list(self._members(card))
             scope.sets.setdefault(self.key(card["elset"]), []).extend(pieces)
         elif keyword.endswith("section") and {"elset", "material"} <= set(card.parameters):

@@ -25,15 +25,15 @@ def load(path: Path) -> Contents:
     suffix = path.suffix.lower()
     if suffix in (".xdmf", ".xmf", ".med", ".h5m", ".cgns", ".hmf"):
         hdf5.library()
-    parts = list(_pieces(path) if suffix == ".vtu" else _grids(path) if suffix in (".xdmf", ".xmf") else ())
-    if len(parts) < 2:
+    rewrite = {".vtu": _pieces, ".xdmf": _grids, ".xmf": _grids, ".vtk": _ended}.get(suffix)
+    if not (parts := list(rewrite(path)) if rewrite else []):
         return from_meshio(_read(path))
     with tempfile.TemporaryDirectory() as folder:
         found = []
         for part in parts:
             (single := Path(folder) / path.name).write_bytes(part)
             found.append(from_meshio(_read(single)))
-    return _joined(found)
+    return _joined(found) if len(found) > 1 else found[0]
 
 
 def _read(path: Path) -> Any:
@@ -46,6 +46,7 @@ def _read(path: Path) -> Any:
             contextlib.redirect_stdout(said),
             contextlib.redirect_stderr(said),
             patch.dict(meshio._mesh.topological_dimension, wedge15=3, pyramid13=3),
+            patch.dict(meshio.med._med.med_to_meshio_type, QU9="quad9", H27="hexahedron27", P18="wedge18"),
             patch.object(meshio.xdmf.main, "translate_mixed_cells", _mixed),
             patch.object(meshio.med._med, "_read_families", _families),
         ):
@@ -84,6 +85,13 @@ def _mixed(data: Array) -> list[Any]:
         blocks.append(meshio.CellBlock(kind, rows[:, -nodes:]))
         start = end
     return blocks
+
+
+def _ended(path: Path) -> Iterator[bytes]:
+    """Yield a binary VTK file with the last line's end, which gmsh leaves out and meshio needs."""
+    with path.open("rb") as file:
+        if b"\nBINARY" in file.read(400):
+            yield path.read_bytes() + b"\n"
 
 
 def _pieces(path: Path) -> Iterator[bytes]:
