@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,7 +100,8 @@ def _file(path: Path) -> list[_Slice]:
             first, whole = file.pages.first, file.series
             require_image_room(sum(math.prod(series.shape) for series in whole), whole[0].dtype.itemsize)
             if first.compression in tifffile.TIFF.DECOMPRESSORS:  # the others are left to Pillow
-                return [_of_series(series) for series in whole]
+                with suppress(ImportError):  # as is Zstandard before Python 3.14
+                    return [_of_series(series) for series in whole]
             inverted = first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and first.bitspersample in (1, 8)
     with Image.open(path, formats=_FORMATS) as picture:
         if any(re.search(r"(RGBA?|LA);16", str(tile[3])) for tile in getattr(picture, "tile", ())):
