@@ -62,7 +62,7 @@ def test_the_peridynamic_operator_conserves_momentum_and_is_frame_indifferent():
     bonds, random = neural.peridynamic.Bonds(2, 0.3), np.random.default_rng(0)
     tables, x = (
         torch.tensor(random.standard_normal((3, len(bonds.offsets) + 1, bonds.nodes))),
-        np.indices((48, 48)) - 23.5,
+        np.indices([4 * bonds.rim + 8] * 2) - (2 * bonds.rim + 3.5),
     )
     u = 0.1 * random.standard_normal(x.shape) * (np.abs(x).max(axis=0) < 3)
     turn = np.array([[0.6, -0.8], [0.8, 0.6]])
