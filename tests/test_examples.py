@@ -62,11 +62,11 @@ def test_the_manual_has_every_limit_key_and_flag():
     assert [flag for flag in flags if flag not in manual and flag.replace("--", "--no-") not in manual] == []
 
 
-@pytest.mark.parametrize("name", ["classical_conditions", "cell_cut", "sample_size"])
-def test_demo_of_a_study(tmp_path, name):
+@pytest.mark.parametrize(("name", "pictures"), [("classical_conditions", 1), ("cell_cut", 1), ("sample_size", 4)])
+def test_demo_of_a_study(tmp_path, name, pictures):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path)
     assert done.returncode == 0, done.stderr
-    assert list(tmp_path.glob("*.png"))
+    assert len(list(tmp_path.glob("*.png"))) == pictures
 
 
 @needs_mpi

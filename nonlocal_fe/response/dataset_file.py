@@ -130,22 +130,30 @@ class Dataset:
         load = CompactLoad(
             "random", float(attrs["radius"]), amplitude=float(attrs["amplitude"]), seed=attrs["seed"].tolist()
         )
-        radii = {
-            name: None if math.isnan(radius) else radius
-            for name, radius in zip(FIELDS, attrs["rve_radius"].tolist(), strict=False)
-        }
         return Sample(
             load,
             Pyramid(about.dim, float(attrs["half_widths"][0]), *force.shape[:2]),
             force,
             MeanFields(states, about.shares),
-            radii,
+            _rve_radius(attrs),
         )
+
+    def rve_radii(self) -> Iterator[tuple[float, Mapping[str, float | None]]]:
+        """Yield the radius of each sample's load, and its `rve_radius`, without reading any fields."""
+        with hdf5.reading(self.path, "dataset", FORMAT_VERSION) as file:
+            for name in self._names:
+                attrs = file["samples"][name].attrs
+                yield float(attrs["radius"]), _rve_radius(attrs)
 
     def arrays(self, level: int = 0) -> dict[str, Array]:
         """Return "points", "force" and every field on one grid of each sample, with the samples first."""
         rows = [{name: values[level].copy() for name, values in named(sample).items()} for sample in self]
         return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
+
+
+def _rve_radius(attrs: Any) -> dict[str, float | None]:
+    radii = attrs["rve_radius"].tolist()
+    return {name: None if math.isnan(radius) else radius for name, radius in zip(FIELDS, radii, strict=False)}
 
 
 def named(sample: Sample) -> dict[str, Array]:

@@ -40,10 +40,5 @@ def test_two_ranks_write_a_matrix_that_others_read(tmp_path):
     space = nfe.fem.FunctionSpace(nfe.mesh.read(ROOT / "meshes/fibre.msh"))
     expected = dense(nfe.fem.assemble_matrix(nfe.fem.PeridynamicForm(space, {"all": bond(1, 0.05)})))
     loaded = petsc().Mat().load(petsc().Viewer().createBinary(str(tmp_path / "a.petsc")))
-    assert (
-        max(
-            error(dense(loaded), expected),
-            error(scipy.io.mmread(tmp_path / "a.mtx", spmatrix=False).toarray(), expected),
-        )
-        < 1e-12
-    )
+    assert error(dense(loaded), expected) < 1e-12
+    assert error(scipy.io.mmread(tmp_path / "a.mtx", spmatrix=False).toarray(), expected) < 1e-12

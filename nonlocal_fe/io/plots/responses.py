@@ -80,7 +80,7 @@ def draw_dataset(dataset: Dataset, path: Path) -> None:
             axis.plot(x, line, label=f"radius {sample.load.radius:.3g}")
     for axis, name in zip(grid[0], ("force", "displacement"), strict=False):
         axis.set(xlabel="x, in load radii", title=f"{name} 1, over its peak")
-    sizes = [(sample.load.radius, sample.rve_radius) for sample in islice(dataset, 300)]
+    sizes = list(islice(dataset.rve_radii(), 300))
     for name, marker in zip(sizes[0][1], "os+x", strict=False):
         points = [(radius, rve[name] or np.nan) for radius, rve in sizes]
         grid[0, 2].semilogy(*np.transpose(points), marker, fillstyle="none", label=name.replace("_", " "))

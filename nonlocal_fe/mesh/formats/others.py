@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 from xml.etree import ElementTree
 
 import numpy as np
@@ -38,6 +37,8 @@ def load(path: Path) -> Contents:
 
 def _read(path: Path) -> Any:
     """meshio prints what it skips, and exits when no reader succeeds. Its gaps are filled while it reads."""
+    from unittest.mock import patch  # slow to import
+
     import meshio
 
     said = io.StringIO()
