@@ -13,7 +13,6 @@ folder = sys.argv[1] if sys.argv[1:] else "out/fibre"
 nfe.io.write(result, folder)
 
 if result.comm.rank == 0:
-    print(
-        f"Stiffness in GPa, by {result.engine} on {result.comm.size} rank(s):\n{(result.stiffness / 1e9).round(3) + 0}"
-    )
+    print(f"Stiffness in plane strain, in GPa, by {result.engine} on {result.comm.size} rank(s):")
+    print((result.stiffness / 1e9).round(3) + 0)
     print(f"The numbers, the fields and a picture are in {folder}")

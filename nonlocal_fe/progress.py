@@ -12,6 +12,7 @@ Traces = dict[str, list[tuple[str, Sequence[float]]]]
 """For "linear", "newton" and "sampling", the first few histories of an error, each with a label."""
 _MOST_TRACES = 12
 _traces: ContextVar[Traces | None] = ContextVar("traces", default=None)
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -42,11 +43,23 @@ def track(items: Sequence[_Item], task: str) -> Iterator[_Item]:
 @contextmanager
 def tracing() -> Iterator[None]:
     """Collect what is traced inside a block or a decorated function. An inner block adds to the outer one's."""
+    said = _said.get()
+    said_token = _said.set(set() if said is None else said)
     token = _traces.set(traces())
     try:
         yield
     finally:
         _traces.reset(token)
+        _said.reset(said_token)
+
+
+def once(say: Callable[[str], None], message: str) -> None:
+    """Log a message through `say`, such as `log.warning`, unless the enclosing `tracing` block has done so."""
+    said = _said.get()
+    if said is None or message not in said:
+        say(message)
+    if said is not None:
+        said.add(message)
 
 
 def traces() -> Traces:

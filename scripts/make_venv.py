@@ -1,6 +1,6 @@
 """Build .venv with the package, its development tools and real PETSc, by the first route that is open.
 
-1. A petsc4py that this Python, or Debian's, already has. A second one is never installed beside it.
+1. A petsc4py with real scalars that this Python, or Debian's, already has. A second one is never installed beside it.
 2. The dolfinx-solver-real wheel, on Python 3.12 or later on x86-64 Linux.
 3. The petsc and petsc4py source packages, which take about 17 minutes on two cores.
 4. No PETSc: the serial stand-in.
@@ -20,7 +20,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
-HAS_PETSC = "from mpi4py import MPI; from petsc4py import PETSc"
+HAS_PETSC = "from mpi4py import MPI; from petsc4py import PETSc; assert PETSc.ScalarType().dtype == float"
 
 
 def ask(python: str | Path, code: str) -> str | None:

@@ -15,6 +15,7 @@ def dataset(
 
     with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing).routed(route)
+        given.uses("dataset", "dataset", "output.tolerance", "random.seed", "respond.seed", *given.route_keys)
         with blaming(case):
             options = given.settings(out) | given.pick("output", "tolerance") | given.tables.get("dataset", {})
             result = response.dataset(given.medium("dataset"), out / "dataset.h5", case=given.tables, **options)

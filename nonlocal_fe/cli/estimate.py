@@ -21,6 +21,7 @@ def estimate(
     from .. import gie, io
     from ..errors import InputError, blaming, require_choice
     from ..homogenization import LoadPathError, monte_carlo
+    from ..io.cases.usage import MONTE_CARLO, PATH, closure_keys
     from .session import session
 
     with session(out) as run:
@@ -28,6 +29,8 @@ def estimate(
         with blaming(case):
             name, options = (closure or given.closure).lower(), given.only("method", "spacing")
             require_choice("--closure" if closure else "random.method", name, (*gie.CLOSURES, "monte-carlo"))
+            own = MONTE_CARLO if name == "monte-carlo" else closure_keys(name, given.tables.get("random", {}))
+            given.uses(f"estimate by {name}", *PATH, "discretization", "random.method", *own)
             if name != "monte-carlo":
                 options |= given.pick("random", "order", "particles", "seed") | {"correlation": given.correlation}
                 folder = perturbators or out / "perturbators"

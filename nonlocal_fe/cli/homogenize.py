@@ -21,10 +21,12 @@ def homogenize(
     """Compute the effective properties and the fields of a periodic cell."""
     from .. import homogenization, io
     from ..errors import blaming
+    from ..io.cases.usage import PATH
     from .session import session
 
     with session(out) as run:
         given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
+        given.uses("homogenize", *PATH, "discretization")
         try:
             with blaming(case):
                 result = homogenization.homogenize(

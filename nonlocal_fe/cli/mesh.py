@@ -18,6 +18,8 @@ def mesh(case: CaseFile, out: Out = Path("out"), spacing: Spacing = None) -> Non
 
     with session(out) as run:
         given = io.read_case(case).overridden(spacing=spacing)
+        count = "random.cloud" if given.pick("random", "cloud") else "random.particles"
+        given.uses("mesh", "discretization.spacing", "random.seed", count)
         with blaming(case):
             cell, table = given.subject, given.tables.get("random", {})
             if isinstance(cell, RandomMedium):

@@ -20,6 +20,7 @@ def perturbator(
 
     with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
+        given.uses("perturbator", "perturbator", "load.gradient", "discretization")
         with blaming(case):
             options = given.only("method", "spacing") | given.pick("perturbator", "order")
             result = gie.perturbator(

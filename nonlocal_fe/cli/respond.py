@@ -1,11 +1,14 @@
 """nonlocal-fe respond."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .arguments import CaseFile, Method, Out, Route, Spacing
+
+log = logging.getLogger(__name__)
 
 
 def respond(
@@ -19,7 +22,9 @@ def respond(
     """Compute the mean fields of an endless medium under a compact load, and their RVE."""
     from .. import io, response, surrogates
     from ..errors import InputError, blaming
+    from ..io.cases.comparison import medium_differences
     from ..io.cases.read import read_request
+    from ..io.cases.usage import BODY_FORCE
     from .session import session
 
     with session(out) as run:
@@ -29,11 +34,18 @@ def respond(
             model, (load, tables, dim) = surrogates.read_surrogate(surrogate), read_request(case)
             if dim not in (None, model.dim):
                 raise InputError(f"{surrogate} is a {model.dim}D surrogate, and {case} is a {dim}D case; learn another")
+            if differences := medium_differences(tables, model.case):
+                log.warning(
+                    f"{case} describes another medium than {surrogate} was learned from, and the result is that of the "
+                    f"learned one: {'; '.join(differences[:3])}{'; and more' * (len(differences) > 3)}"
+                )
             with blaming(case):
                 result = model.respond(load, **tables.get("output", {}))
-            tables |= {"surrogate": str(surrogate.resolve())}
+            tables = {name: tables[name] for name in ("load", "output") if name in tables}
+            tables["surrogate"] = str(surrogate.resolve())
         else:
             given = io.read_case(case).overridden(method=method, spacing=spacing).routed(route)
+            given.uses("respond", *BODY_FORCE, "output", *given.route_keys)
             with blaming(case):
                 options = given.settings(out) | given.tables.get("output", {}) | {"checkpoint": out / "realisations"}
                 result = response.respond(given.medium("respond"), given.compact_load("respond"), **options)

@@ -10,6 +10,7 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
     from .. import homogenization, io, response
     from ..discretization import Run
     from ..errors import blaming
+    from ..io.cases.usage import BODY_FORCE
     from .session import session
 
     with session(out) as run:
@@ -17,9 +18,14 @@ def rve(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing: 
         with blaming(case):
             result: Run
             if given.force:
+                lists = "rve.load_radii", "rve.horizons", "rve.inclusion_radii"
+                given.uses(
+                    "rve", *BODY_FORCE, *lists, "rve.tolerance", "rve.seed", "output.tolerance", *given.route_keys
+                )
                 study = given.settings(out) | given.pick("output", "tolerance") | given.rve_keys(mapped=True)
                 result = response.rve_map(given.medium("rve"), given.force, **study)
             else:
+                given.uses("rve", "rve", "discretization", *["random.seed"] * (not given.pick("rve", "seed")))
                 study = given.pick("random", "seed") | given.rve_keys(mapped=False) | given.only("method", "spacing")
                 result = homogenization.rve(given.subject, **study, checkpoint=out / "samples")
         run.deliver(result, given.overridden(method=result.method).tables)

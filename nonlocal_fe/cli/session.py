@@ -16,13 +16,14 @@ import typer
 from .._options import split_options
 from ..discretization import Run
 from ..errors import ComputationError, InputError
-from ..io.kinds import summary
+from ..io.kinds import labelled_summary
 from ..io.report import Page
 from ..io.results import work_of, write, write_other
 from ..io.tables import Summary
 from ..linalg import Comm, on_root, petsc, world
-from ..linalg.engine import INSTALL, launched_rank
-from .terminal import progress_shown, stopping_on_signals
+from ..linalg.engine import INSTALL, launched_rank, unusable_petsc
+from .signals import stopping_on_signals
+from .terminal import echo, progress_shown
 
 log = logging.getLogger("nonlocal_fe")
 
@@ -32,26 +33,46 @@ _SECONDS_TO_AGREE = 5.0
 class Session(logging.Handler):
     """Prints what the library logs and what a command finds, and puts the warnings in the report."""
 
-    def __init__(self, out: Path, first: bool) -> None:
-        super().__init__(logging.INFO if first else logging.CRITICAL)
-        self.out, self.first, self.warnings = out, first, list[str]()
+    def __init__(self, out: Path) -> None:
+        super().__init__(logging.INFO)
+        self.out = out
+        self.first = True
+        self.warnings: list[str] = []
+        self._said: set[str] = set()
+
+    def fall_silent(self) -> None:
+        """Leave the talking to the first rank."""
+        self.first = False
+        self.setLevel(logging.CRITICAL)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.warnings += [record.getMessage()] * (record.levelno > logging.INFO)
-        typer.echo(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}", file=sys.stderr)
+        message = record.getMessage()
+        if message in self._said:
+            return
+        self._said.add(message)
+        if record.levelno > logging.INFO:
+            self.warnings.append(message)
+        echo(f"{'warning' if record.levelno > logging.INFO else 'note'}: {message}", err=True)
 
     def _show(self, blocks: Summary) -> None:
         for block in blocks if self.first else ():
             if isinstance(block, str) or not block.detail:
-                typer.echo(f"{str(block).rstrip()}\n", file=sys.stdout)
+                echo(f"{str(block).rstrip()}\n")
 
     def _where(self) -> str:
         return f"Results are in {self.out}; open {self.out / 'report.html'}"
 
     def deliver(self, result: Run, case: Mapping[str, Any] | None = None, stopped: Exception | None = None) -> None:
-        """Print a result, so that it is not lost if the disk is full, and write it. Then raise what `stopped` it."""
-        self._show([*summary(result), work_of(result), *[f"For PETSc and MPI: {INSTALL}"] * (petsc() is None)])
-        write(result, self.out, case, self.warnings + [str(stopped)] * bool(stopped))
+        """Write a result and print it. Then raise what `stopped` it.
+
+        The files come first, because a launcher ends its ranks when its output is closed. The numbers are printed even
+        if the files cannot be written, so that a full disk does not lose them.
+        """
+        hint = [f"For PETSc and MPI: {INSTALL}"] if petsc() is None and not unusable_petsc() else []
+        try:
+            write(result, self.out, case, self.warnings + [str(stopped)] * bool(stopped))
+        finally:
+            self._show([*labelled_summary(result), work_of(result), *hint])
         self._show([self._where()])
         if stopped:
             raise stopped
@@ -64,12 +85,17 @@ class Session(logging.Handler):
 @contextmanager
 def session(out: Path) -> Iterator[Session]:
     """Run a command that writes to a folder."""
-    run, comm, meeting = Session(out, launched_rank() == 0), None, None
+    run = Session(out)
     log.addHandler(run)
     log.setLevel(logging.INFO)
+    comm = None
+    meeting = None
     try:
         comm = world()
-        meeting = comm.Dup() if comm.size > 1 else None
+        if comm.rank > 0:
+            run.fall_silent()
+        if comm.size > 1:
+            meeting = comm.Dup()
         on_root(comm, lambda: _require_writable(out))
         with stopping_on_signals(run.first), progress_shown(run.first):
             yield run
@@ -77,8 +103,9 @@ def session(out: Path) -> Iterator[Session]:
     except (InputError, ComputationError, OSError, MemoryError) as error:
         status = 2 if isinstance(error, InputError) else 1
         together = meeting is None or _all_arrive(meeting)
-        if run.first or not together:
-            typer.echo(f"error: {' '.join(_explained(error, out).split())}", err=True)
+        first = run.first if comm is not None else launched_rank() == 0
+        if first or not together:
+            echo(f"error: {' '.join(_explained(error, out).split())}", err=True)
         if comm is not None and not together:
             comm.Abort(status)
         raise typer.Exit(status) from None
@@ -120,4 +147,4 @@ def _warn_of_unused_options() -> None:
             if names:
                 log.warning(f"PETSc did not use {' '.join(names)}; check the spelling")
     elif names:
-        log.warning(f"{' '.join(names)} had no effect, because PETSc is not installed")
+        log.warning(f"{' '.join(names)} had no effect, because PETSc is not in use")

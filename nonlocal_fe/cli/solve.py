@@ -13,6 +13,7 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
 
     with session(out) as run:
         given = io.read_case(case)
+        given.uses("solve", "discretization")
         with blaming(case):
             body, table = given.body("solve"), given.tables["body"]
             settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}

@@ -26,6 +26,7 @@ def statistics(
 
     with session(out) as run:
         given = io.read_case(case)
+        given.uses("statistics", "random.seed", "random.particles")
         with blaming(case):
             if isinstance(random := given.subject, RandomMedium):
                 table = given.tables["random"]

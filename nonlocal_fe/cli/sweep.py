@@ -9,10 +9,12 @@ def sweep(case: CaseFile, out: Out = Path("out"), method: Method = None, spacing
     """Plot all estimates, Monte Carlo and the bounds against the fraction or the horizon. It resumes."""
     from .. import gie, io
     from ..errors import blaming
+    from ..io.cases.usage import MONTE_CARLO
     from .session import session
 
     with session(out) as run:
         given = io.read_case(case).overridden(method=method, spacing=spacing)
+        given.uses("sweep", "sweep", "discretization", "random.correlation", *MONTE_CARLO)
         with blaming(case):
             options = given.only("method", "spacing") | given.pick("random", "standard_error", "particles", "seed")
             options |= given.tables.get("sweep", {})

@@ -86,6 +86,9 @@ class FiniteStrain(Protocol):
     def fields(self, state: State) -> Fields:
         """Return the fields of a state."""
 
+    def rough(self, generator: np.random.Generator) -> Array:
+        """Return a fluctuation ũ of white noise, which holds every mode."""
+
 
 class CellProblem(Protocol):
     """A cell on a mesh or a grid. `linear` comes first, and the other methods may use what it built."""

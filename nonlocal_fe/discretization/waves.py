@@ -68,21 +68,24 @@ class Shell:
                 yield replace(self, axes=[self.axes[0][planes], *self.axes[1:]], weights=self.weights[planes])
 
 
-def shells(spacing: Array, span: float, decay: float, limit: float = math.inf, beyond: float = 0.0) -> list[Shell]:
+def shells(
+    spacing: Array, span: float | Array, decay: float, limit: float = math.inf, beyond: float = 0.0
+) -> list[Shell]:
     """Return the rule for an operator between points at most `span` apart.
 
     Args:
         spacing: Of the grid that carries the fields. The waves fill its Brillouin zone.
-        span: The greatest distance along an axis.
+        span: The greatest distance along any axis, or along each.
         decay: A length beyond which the operator is that of classical elasticity.
         limit: Waves fade out smoothly towards this wave number, if the zone reaches it.
         beyond: A further distance, for use only with the shells whose range it is within.
     """
     dim, found, outer = len(spacing), [], math.inf
+    longest = float(np.max(span))
     while True:
-        last = span + decay > _LONGEST[dim] * (span + beyond) and outer < math.inf
+        last = longest + decay > _LONGEST[dim] * (longest + beyond) and outer < math.inf
         inner = 0.0 if last else _SHARPNESS[dim] / decay
-        period = span + decay + (beyond if last else min(beyond, span + decay))
+        period = span + decay + (beyond if last else min(beyond, longest + decay))
         counts = np.ceil(period / spacing / 2)
         steps = np.pi / (counts * spacing)
         counts = np.minimum(counts, np.ceil(min(_WIDTHS * outer, limit) / steps)).astype(int)
@@ -92,7 +95,7 @@ def shells(spacing: Array, span: float, decay: float, limit: float = math.inf, b
         if limit < np.pi / spacing.max():
             weights *= np.exp(-9 * (norms / limit) ** 12)
         weights *= (norms < _WIDTHS * outer) * (weights > 1e-12)
-        found.append(Shell(axes, weights * np.prod(steps / (2 * np.pi)), math.inf if last else span + decay))
+        found.append(Shell(axes, weights * np.prod(steps / (2 * np.pi)), math.inf if last else longest + decay))
         if last:
             return found
         outer, decay = inner, 3 * decay

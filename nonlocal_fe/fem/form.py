@@ -17,8 +17,9 @@ from .space import FunctionSpace
 class Assembled:
     """The matrix K + Dᵀ Q D of a form, and its load cases.
 
-    D takes displacements to the moments of a state-based law. The product is kept apart, because forming it would
-    double the stencil's radius. The energy of a case is ½ `energy` + `loads` · ũ + ½ ũ · matrix · ũ.
+    D takes displacements to the moments of a state-based law, or to the dilatation of a nearly incompressible local
+    one. The product is kept apart, because forming it would double the stencil's radius. The energy of a case is ½
+    `energy` + `loads` · ũ + ½ ũ · matrix · ũ.
     """
 
     stiffness: Matrix

@@ -131,7 +131,7 @@ class GalerkinIsolated:
     def lift(self, field: Array, affine: bool = False) -> Array:
         values = np.zeros((self.space.nodes, self.space.dim))
         values[self._near] = self._interpolation @ field.reshape(len(field), -1).T
-        stiffness = np.einsum("pii->p", self.medium.moduli)
+        stiffness = self.medium.rigidities
         if affine:  # the host's ghost forces would swamp a soft inclusion
             return self._harmonic(values.ravel(), "soft", stiffness < stiffness[self.embedded.host] / 2)
         return self._harmonic(values.ravel(), "pores", self.embedded.pores)

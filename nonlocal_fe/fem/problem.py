@@ -26,13 +26,13 @@ from .space import ClassicalPeriodic, FunctionSpace, VolumetricPeriodic
 class GalerkinProblem:
     """A `CellProblem` with an assembled matrix. Its form knows the solid phases only."""
 
-    tolerance = 1e-8
-
     def __init__(self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
         self.cell, self.medium, self.comm, self._degree, self._quadrature = cell, cell.medium, comm, degree, quadrature
         self.fractions, self.volume = cell.fractions(), float(cell.mesh.size.prod())
         self.spacing, self.unknowns = typical_size(cell.mesh), 0
         self.scale: float | None = None
+        # The residual is measured against a load that grows with the contrast, while the result need not.
+        self.tolerance = float(np.clip(1e-4 / (self.medium.contrast * self.medium.incompressibility), 1e-14, 1e-8))
 
     @cached_property
     def form(self) -> Form:
@@ -106,6 +106,9 @@ class GalerkinFiniteStrain:
 
     def tangent(self, state: State) -> LinearSystem:
         return self.problem.system(self._deformed(state).tangent())
+
+    def rough(self, generator: np.random.Generator) -> Array:
+        return generator.standard_normal(self.problem.form.space.entries)
 
     def fields(self, state: State) -> Fields:
         deformed = self._deformed(state)

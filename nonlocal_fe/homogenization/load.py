@@ -65,7 +65,7 @@ class Control:
         """Return the change of H that takes a stress to its target along a tangent (d², d²)."""
         misfit = self.free @ (self.stress - stress).ravel()
         stiffness = self.free @ tangent @ self.free.T
-        inverse = np.linalg.pinv(stiffness, rcond=1e-9, hermitian=True) if len(misfit) else stiffness
+        inverse = np.linalg.pinv(stiffness, rcond=1e-13, hermitian=True) if len(misfit) else stiffness
         return (inverse @ misfit @ self.free).reshape(stress.shape)
 
     def misfit(self, stress: Array) -> float:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import pinvh
 
 from .. import progress
 from .._arrays import Array
@@ -16,18 +17,20 @@ from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, O
 from ..errors import ComputationError, InputError, require_choice
 from ..fem.plan import GalerkinPlan
 from ..lattice.plan import LatticePlan
-from ..linalg import Comm, Solver, world
-from ..materials import voigt
+from ..linalg import Comm, Solver, options_need_matrix, world
+from ..materials import Medium, voigt
 from ..microstructure import ImageCell, UnitCell
+from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
 from .linear import Condensed, condense
 from .load import Load
 from .path import follow
 from .response import LinearResponse, NonlinearResponse, Response, unit_loading
-from .result import ErrorEstimate, Homogenized
+from .result import Homogenized
 
 log = logging.getLogger(__name__)
 
 _CHEAP_SECONDS = 3.0
+_LARGE_ERROR = 0.1
 
 
 class LoadPathError(ComputationError):
@@ -80,7 +83,7 @@ def homogenize(
     response: Response = NonlinearResponse(linear, system.operator, comm) if options.nonlinear else linear
     system.operator.destroy()
     del system
-    relaxed, path, onset = _relaxed(condensed, loading), None, None
+    relaxed, path, onset = _relaxed(condensed, loading, cell.medium), None, None
     if legs:
         clock = time.perf_counter()
         path, end = follow(response, linear.point(np.zeros((cell.dim, cell.dim))), legs)
@@ -128,6 +131,9 @@ def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
         require_choice("method", method, plans)
     elif options.degree or options.quadrature != 1 or options.slabs:
         method = "lattice" if options.slabs else "galerkin"
+    elif isinstance(cell, UnitCell) and options_need_matrix():
+        method = "galerkin"
+        log.info("using the galerkin method, because -pc_type needs an assembled matrix")
     elif isinstance(cell, UnitCell):
         method = min(plans, key=lambda name: plans[name].seconds())
         log.info(f"using the {method} method, the cheaper one for this cell")
@@ -135,6 +141,8 @@ def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
         method = "lattice" if isinstance(cell, ImageCell) else "galerkin"
     if method == "lattice" and (options.degree or options.quadrature != 1):
         log.warning("degree and quadrature concern the galerkin method only, and are not used")
+    if method == "galerkin" and options.slabs:
+        log.warning("slabs concerns the lattice method only, and is not used")
     return plans[method]
 
 
@@ -147,10 +155,10 @@ def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSy
     return system, condensed, {"assemble": assembled - start, "solve": time.perf_counter() - assembled}
 
 
-def _relaxed(condensed: Condensed, loading: Loading) -> dict[str, Array]:
+def _relaxed(condensed: Condensed, loading: Loading, medium: Medium) -> dict[str, Array]:
     """Return the mean strain at zero mean stress of each case after the unit strains."""
     size = len(voigt.PAIRS[loading.gradients.shape[1]])
-    compliance = np.linalg.pinv(condensed.energy[:size, :size], rcond=1e-9, hermitian=True)
+    compliance = pinvh(condensed.energy[:size, :size], atol=negligible_stiffness(medium), rtol=0.0)
     return dict(zip(loading.names[size:], -condensed.energy[size:, :size] @ compliance, strict=True))
 
 
@@ -170,8 +178,11 @@ def _estimate_error(plan: Plan, loading: Loading, result: Homogenized) -> ErrorE
         problem, size = other.build(result.comm), len(result.stiffness)
         system, condensed, _ = _solve(problem, loading, result.comm)
     system.operator.destroy()
-    stiffness = condensed.energy[:size, :size]
-    errors = np.abs(stiffness - result.stiffness) / abs(ratio - 1)
-    return ErrorEstimate(
-        problem.spacing, stiffness, errors, float(errors.max() / (np.abs(result.stiffness).max() or 1))
-    )
+    negligible = negligible_stiffness(problem.medium)
+    error = compare_resolutions(result.stiffness, condensed.energy[:size, :size], problem.spacing, ratio, negligible)
+    if error.relative > _LARGE_ERROR:
+        log.warning(
+            f"{error.worst} may be off by {error.relative:.0%} at the spacing of {result.spacing:.3g}; "
+            "choose a smaller spacing"
+        )
+    return error

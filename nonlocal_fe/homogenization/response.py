@@ -89,7 +89,7 @@ class NonlinearResponse:
         self.operator_comm, self.scale, self.iterations = operator.comm, operator.scale, linear.iterations
         self._modulus = float(np.abs(linear.tangent).max())
         # The forces of a rough field excite every mode. With the energy of a unit strain they are a unit of residual.
-        rough = np.random.default_rng(operator.comm.rank).standard_normal(operator.size)
+        rough = self.problem.rough(np.random.default_rng(operator.comm.rank))
         self._probe = operator @ rough
         square, energy = total(operator.comm, np.array([self._probe @ self._probe, self._probe @ rough]))
         self._force = float(np.sqrt(square * self._modulus / energy))

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from .._arrays import Array
 from ..discretization import Cell, Fields, Onset, Run
-from ..materials import voigt
 from . import bounds
+from .constants import ErrorEstimate, engineering_constants, negligible_stiffness
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +29,6 @@ class LoadPath(Curve):
     """∂P_ij/∂H_kl."""
     residuals: Sequence[Sequence[float]]
     """The norms of Newton's residuals in each step, in units of strain."""
-
-
-@dataclass(frozen=True, eq=False)
-class ErrorEstimate:
-    """A second solve, and the error of the first if both converge at first order. Most converge faster."""
-
-    spacing: float
-    stiffness: Array
-    entries: Array
-    """The error of each entry of the stiffness."""
-    relative: float
-    """The largest error of an entry of the stiffness, over its largest entry."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,14 +86,4 @@ class Homogenized(Run):
 
         In plane strain they are in-plane constants, with the thickness held. A cell that falls apart has none.
         """
-        dim, principal = self.cell.dim, np.linalg.eigvalsh(self.stiffness)
-        if principal[0] <= 1e-9 * np.abs(self.voigt_mean).max():
-            return {}
-        compliance = np.linalg.inv(self.stiffness)
-        constants = {
-            f"E{i + 1}" if i == j else f"G{i + 1}{j + 1}": 1 / compliance[k, k]
-            for k, (i, j) in enumerate(voigt.PAIRS[dim])
-        }
-        constants |= {f"nu{i + 1}{j + 1}": -compliance[i, j] / compliance[i, i] for i, j in voigt.PAIRS[dim][dim:]}
-        constants |= {"K": 1 / compliance[:dim, :dim].sum()} if dim > 1 else {}
-        return {name: float(value) for name, value in constants.items()}
+        return engineering_constants(self.stiffness, negligible_stiffness(self.cell.medium))

@@ -25,8 +25,13 @@ def _lines(values: Any) -> list[str]:
     ]
 
 
-def material_card(stiffness: Array, expansion: Array | None = None, name: str = "composite") -> str:
-    """Return a `*MATERIAL` for Abaqus and CalculiX, from a Voigt stiffness and a Voigt strain per degree."""
+def material_card(
+    stiffness: Array, expansion: Array | None = None, name: str = "composite", *, plane: str | None = None
+) -> str:
+    """Return a `*MATERIAL` for Abaqus and CalculiX, from a Voigt stiffness and a Voigt strain per degree.
+
+    For a 2D stiffness, `plane` is "strain" or "stress", and a comment in the card says so.
+    """
     dim, lines = voigt.dimension(stiffness), [f"*MATERIAL, NAME={re.sub(r'[^A-Za-z0-9_]', '_', name).upper()}"]
     if dim == 1:
         lines += [
@@ -37,6 +42,8 @@ def material_card(stiffness: Array, expansion: Array | None = None, name: str = 
         return "\n".join(lines) + "\n"
     known, whole, strain = [0, 1, 5] if dim == 2 else list(range(6)), np.eye(6) * stiffness.max(), np.zeros(6)
     whole[np.ix_(known, known)], strain[known] = stiffness, 0.0 if expansion is None else expansion
+    if dim == 2 and plane:
+        lines.append(f"** These are constants of plane {plane}.")
     if dim == 2:
         lines.append("** For plane elements. The moduli along z are uncoupled placeholders, so S33 has no meaning.")
     lines += ["*ELASTIC, TYPE=ANISO", *_lines(whole[np.ix_(_ORDER, _ORDER)][np.tril_indices(6)])]

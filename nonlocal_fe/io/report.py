@@ -58,6 +58,8 @@ class Page:
     traces: Traces = field(default_factory=dict)
     work: Summary = field(default_factory=list)
     warnings: Sequence[str] = ()
+    plane: str | None = None
+    """Either "strain" or "stress", for a 2D stiffness."""
 
 
 def write_report(page: Page, folder: Path) -> None:
@@ -70,7 +72,7 @@ def write_report(page: Page, folder: Path) -> None:
                 subject.cell() if isinstance(subject, RandomMedium) else subject, folder / "microstructure.png"
             )
     if page.stiffness is not None and len(page.stiffness) > 1:
-        draw_stiffness(page.stiffness, folder / "stiffness.png")
+        draw_stiffness(page.stiffness, folder / "stiffness.png", page.plane)
     if page.traces:
         draw_convergence(page.traces, folder / "convergence.png")
 
@@ -129,7 +131,8 @@ def _phases(subject: Cell | RandomMedium) -> Table:
         horizon, shear = getattr(material, "horizon", None), [f"{moduli[-1, -1]:.5g}"] * (medium.dim > 1)
         rows[name] = [type(material).__name__, f"{fraction:.2%}", f"{horizon:.4g}" if horizon else "-"]
         rows[name] += [f"{moduli[0, 0]:.5g}", *shear]
-    return Table("Phase", ["model", "part of the box", "horizon", "L1111", *["L1212"] * (medium.dim > 1)], rows)
+    title = f"Phase (plane {medium.setting.plane})" if medium.dim == 2 else "Phase"
+    return Table(title, ["model", "part of the box", "horizon", "L1111", *["L1212"] * (medium.dim > 1)], rows)
 
 
 def _case(case: Mapping[str, Any]) -> str:

@@ -17,7 +17,7 @@ from ..storage import describe, read_json, recover, staged, write_json
 from .cases.read import subject_in
 from .exports import material_card
 from .field_files import write_vti, write_vtu
-from .kinds import View, content, summary, views
+from .kinds import View, content, labelled_summary, plane_of, views
 from .plots.fields import draw_fields
 from .plots.sections import sections
 from .report import Page, write_report
@@ -39,13 +39,17 @@ def write(
             _write_fields(view, scratch / (f"fields-{number + 1}" if number else "fields"), comm)
 
         def finish() -> None:
-            found = {key: value for key, value in content(result, scratch).items() if value is not None}
+            plane = plane_of(result)
+            found: dict[str, Any] = content(result, scratch) | {"plane": plane}
+            found = {key: value for key, value in found.items() if value is not None}
             if (stiffness := found.get("stiffness")) is not None:
                 (scratch / "material.inp").write_text(
-                    material_card(stiffness, found.get("expansion")), encoding="ascii"
+                    material_card(stiffness, found.get("expansion"), plane=plane), encoding="ascii"
                 )
             subject = result.subject if isinstance(result.subject, Cell | RandomMedium) else subject_in(result.subject)
-            page = Page(summary(result), case, subject, stiffness, result.traces, [work_of(result)], warnings)
+            page = Page(
+                labelled_summary(result), case, subject, stiffness, result.traces, [work_of(result)], warnings, plane
+            )
             found |= {key: getattr(result, key) for key in ("engine", "unknowns", "iterations", "method")}
             _describe(scratch / "result.json", found | {"ranks": comm.size, "timings": dict(result.timings)}, page)
 

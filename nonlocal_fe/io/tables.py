@@ -39,11 +39,16 @@ def with_errors(values: Array, errors: Array, scale: float) -> list[str]:
     return [value if error == "0" else f"{value} ± {error}" for value, error in pairs]
 
 
-def matrix(title: str, values: Array, errors: Array | None = None, scale: float | None = None) -> Table:
-    """Format a Voigt matrix."""
-    labels, scale = voigt.labels(voigt.dimension(values)), 1e3 * (scale or float(np.abs(values).max()))
-    rows = zip(labels, values, 0 * values if errors is None else errors, strict=True)
-    return Table(title, labels, {label: with_errors(row, error, scale) for label, row, error in rows})
+def matrix(title: str, values: Array, errors: Array | None = None, negligible: float = 0.0) -> Table:
+    """Format a Voigt matrix. An entry shows as zero if it is `negligible`, or vanishes beside its row and column."""
+    labels = voigt.labels(voigt.dimension(values))
+    errors = 0 * values if errors is None else errors
+    diagonal = np.abs(np.diag(values))
+    least = np.maximum(1e-6 * np.sqrt(np.outer(diagonal, diagonal)), max(negligible, 1e-13 * np.abs(values).max()))
+    values = np.where(np.abs(values) > least, values, 0.0)
+    errors = np.where(errors > least, errors, 0.0)
+    rows = zip(labels, values, errors, strict=True)
+    return Table(title, labels, {label: with_errors(row, error, 1e-300) for label, row, error in rows})
 
 
 def entries(dim: int) -> list[str]:

@@ -100,6 +100,6 @@ class LatticeIsolated(Unbounded):
     def coarser(self) -> "LatticeIsolated | None":
         """A cut voxel lends a stiff local inclusion some of the matrix's strain, which is an error of first order."""
         embedded, spacing = self.embedded, 2 * float(self.window.spacing.max())
-        stiffness = np.einsum("pii->p", self.medium.moduli)
+        stiffness = self.medium.rigidities
         analytic = isinstance(embedded.cell, UnitCell) and not embedded.horizon and embedded.radius > 3 * spacing
         return self.build(embedded, spacing) if analytic and stiffness.min() == stiffness[embedded.host] else None

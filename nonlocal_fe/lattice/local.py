@@ -17,7 +17,11 @@ from .threads import pool, threads_for
 
 
 class LocalOperator(LatticeOperator):
-    """The unknowns lie at the lower corner of each voxel."""
+    """The unknowns lie at the lower corner of each voxel.
+
+    An element integrates the capped moduli of `materials.volumetric` at its 2^d Gauss points, and the rest of its
+    moduli at its centre alone. This selective integration keeps a nearly incompressible phase from locking.
+    """
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
         super().__init__(medium, voxels, slabs)
@@ -30,17 +34,30 @@ class LocalOperator(LatticeOperator):
         self.slopes = slopes.mean(axis=0)
         """The mean gradient of each corner's shape function."""
         strains = np.einsum("vij,qaj->qvai", voigt.unit_strains(dim) > 0, slopes).reshape(len(gauss), size, -1)
-        self._basis = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
+        self._at_gauss_points = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
+        self._at_centre = np.einsum("va,wb->vwab", strains.mean(axis=0), strains.mean(axis=0))
         self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
-        self._moduli = np.array([self._mixed_stress(unit) for unit in self._units]).swapaxes(0, 1)
-        self._elements = np.tensordot(self._moduli, self._basis)
+        self._moduli = self._mixed_moduli(medium.moduli)
+        capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
+        self._elements = self._element_matrices(self._moduli, capped)
 
-    def _laminate(self, strains: Array) -> Array:
+    def _element_matrices(self, moduli: Array, capped: Array) -> Array:
+        """Return the element's matrix for each Voigt stiffness (..., v, v), given its capped part."""
+        matrices = np.tensordot(capped, self._at_gauss_points)
+        if self.medium.excess_bulk.any():
+            matrices += np.tensordot(moduli - capped, self._at_centre)
+        return matrices
+
+    def _mixed_moduli(self, moduli: Array) -> Array:
+        """Return the Voigt stiffness of each mixture (mixtures, v, v), from that of each phase (p, v, v)."""
+        return np.array([self._mixed_stress(unit, moduli=moduli) for unit in self._units]).swapaxes(0, 1)
+
+    def _laminate(self, strains: Array, moduli: Array) -> Array:
         """Return how much each phase's Voigt strain (cut voxels, p, v) changes as tractions become continuous."""
         solid, dim = self.medium.solid, self.medium.dim
-        fractions, moduli = self.voxels.mixtures[len(self.fractions) :, solid], self.medium.moduli[solid]
+        fractions = self.voxels.mixtures[len(self.fractions) :, solid]
         jumps = np.einsum("vij,xj->xvi", voigt.unit_strains(dim) > 0, self.voxels.normals)[:, None]
-        tractions = jumps.swapaxes(2, 3) @ moduli
+        tractions = jumps.swapaxes(2, 3) @ moduli[solid]
         compliances = np.linalg.inv(tractions @ jumps)
         slips = compliances @ tractions @ strains[:, solid, :, None]
         weights = fractions[:, :, None, None] + 1e-30
@@ -49,11 +66,12 @@ class LocalOperator(LatticeOperator):
         change[:, solid] = (jumps @ (compliances @ traction[:, None] - slips))[..., 0]
         return change
 
-    def _mixed_stress(self, strain: Array, members: Array | float = 1.0) -> Array:
+    def _mixed_stress(self, strain: Array, members: Array | float = 1.0, moduli: Array | None = None) -> Array:
         """Return the Voigt stress of each mixture, when each phase has its own Voigt strain (p, v) before relaxing."""
+        moduli = self.medium.moduli if moduli is None else moduli
         strains = np.tile(strain, (len(self.voxels.mixtures), 1, 1))
-        strains[len(strain) :] += self._laminate(strains[len(strain) :])
-        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures * members, self.medium.moduli, strains, optimize=True)
+        strains[len(strain) :] += self._laminate(strains[len(strain) :], moduli)
+        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures * members, moduli, strains, optimize=True)
 
     def _at_corners(self, extended: Array) -> list[Array]:
         held = self.slabs.grid.held
@@ -83,9 +101,19 @@ class LocalOperator(LatticeOperator):
             list(pool(threads).map(sweep, colour) if threads > 1 else map(sweep, colour))
         return forces
 
+    @property
+    def diagonal(self) -> Array:
+        dim = self.medium.dim
+        blocks = np.zeros((dim * (dim + 1) // 2, *self.layout.shape))
+        for corner, view in enumerate(self._at_corners(blocks)):
+            own = slice(corner * dim, (corner + 1) * dim)
+            view += packed(self._elements[:, own, own]).T.take(self.voxels.index, axis=1)
+        return self.slabs.fold(blocks, self.reach)
+
     def mean_symbol(self) -> Array:
         dim, count = self.medium.dim, len(self.corners)
-        element = np.tensordot(np.tensordot(self.fractions, self.medium.moduli, 1), self._basis)
+        mean = np.tensordot(self.fractions, self.medium.moduli, 1)
+        element = self._element_matrices(mean, np.tensordot(self.fractions, self.medium.capped_moduli, 1))
         blocks = element.reshape(count, dim, count, dim).swapaxes(1, 2).reshape(-1, dim, dim)
         offsets = (self.corners - self.corners[:, None]).reshape(-1, dim)
         return self.slabs.symbol(offsets, packed(blocks + blocks.swapaxes(1, 2)) / 2)
@@ -103,7 +131,7 @@ class LocalOperator(LatticeOperator):
         cut = weights[len(self.fractions) :]
         relaxed = [
             weights.sum(axis=0)[:, None] * own
-            + np.einsum("xp,xpv->pv", cut, self._laminate(np.tile(own, (len(cut), 1, 1))))
+            + np.einsum("xp,xpv->pv", cut, self._laminate(np.tile(own, (len(cut), 1, 1)), self.medium.moduli))
             for own in vectors
         ]
         energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
@@ -142,7 +170,7 @@ class LocalOperator(LatticeOperator):
         stress = self._mixed_stress(own).T.take(index, axis=1)
         stress += table_product(self._moduli, index, np.ascontiguousarray(np.moveaxis(engineering, -1, 0)))
         cut = np.flatnonzero(index >= phases)
-        change = self._laminate(engineering.reshape(index.size, -1)[cut, None] + own)
+        change = self._laminate(engineering.reshape(index.size, -1)[cut, None] + own, self.medium.moduli)
         sums += np.tensordot(np.einsum("xp,xpv->pv", self.voxels.mixtures[phases:], change), voigt.unit_strains(dim), 1)
         volumes = (self.voxels.counts() @ self.voxels.mixtures)[:, None, None]
         stress_sums = np.einsum(

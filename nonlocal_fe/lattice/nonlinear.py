@@ -38,24 +38,16 @@ class NonlinearBonds:
         """Return a phase for each distinct response, with the factor on it of every phase that shares it."""
         medium = self.operator.medium
         groups: list[tuple[int, Array]] = []
-        probes = np.multiply.outer([-0.37, -0.03, 0.0, 0.02, 0.11, 0.9], self.bonds)
-        responses: list[Array] = []
         for phase, law in medium.peridynamic.items():
             if law.linear:
                 continue
-            forces = (
-                law.bond_force(self.bonds, probes, medium.setting)[0] * self.stencil.weights[phase][: self.half, None]
-            )
-            for (first, factors), known in zip(groups, responses, strict=True):
-                factor = np.abs(forces).sum() / np.abs(known).sum()
-                if np.array_equal(strain[phase], strain[first]) and np.allclose(
-                    forces, factor * known, rtol=1e-12, atol=0
-                ):
+            for first, factors in groups:
+                factor = law.multiple_of(medium.peridynamic[first], medium.setting)
+                if factor is not None and np.array_equal(strain[phase], strain[first]):
                     factors[phase] = factor
                     break
             else:
                 groups.append((phase, np.eye(len(strain))[phase]))
-                responses.append(forces)
         return groups
 
     def _responses(self, strain: Array, u: Array) -> Iterator[tuple[slice, Array, Array, Array]]:

@@ -31,6 +31,11 @@ class LatticeOperator(ABC):
     def mean_symbol(self) -> Array:
         """Return the packed symbol (entries, waves) of a homogeneous medium with the mean moduli."""
 
+    @property
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """The d × d block of K between each point and itself, packed (entries, ...)."""
+
     @abstractmethod
     def load(self, strain: Array) -> Array:
         """Return f."""

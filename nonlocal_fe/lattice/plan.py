@@ -33,6 +33,9 @@ _BUDGET = {1: 100_000, 2: 600_000, 3: 1_000_000}
 _LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}
 _NONLINEAR_COARSER = 1.5
 _ENOUGH_PER_HORIZON = 3 * (1 - 1e-6)
+# Beyond this contrast a sliver of a stiff local phase makes its whole voxel rigid along the interface. Whole voxels are
+# then closer to the truth than laminates, and converge several times faster.
+_STAIRCASE_CONTRAST = 1e5
 
 
 @dataclass(frozen=True)
@@ -154,4 +157,7 @@ class LatticePlan:
             voxels = cell.voxels(slabs.grid)
         else:
             voxels = voxelize(cell, slabs.grid) if isinstance(cell, UnitCell) else voxelize_mesh(cell, slabs.grid)
+        if not cell.medium.peridynamic and cell.medium.contrast > _STAIRCASE_CONTRAST:
+            coated = (np.count_nonzero(voxels.mixtures, axis=1) > 2).any()  # whole voxels would perforate a thin coat
+            voxels = voxels if any(slabs.comm.allgather(coated)) else voxels.staircase()
         return LatticeProblem(cell.medium, voxels, slabs, comm)

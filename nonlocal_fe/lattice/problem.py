@@ -34,7 +34,7 @@ class LatticeProblem:
         self.medium, self.voxels, self.slabs, self.comm = medium, voxels, slabs, comm
         self.unknowns, self.spacing = slabs.grid.count * medium.dim, float(slabs.grid.spacing.max())
         # The residual is measured against a load that grows with the contrast, while the result need not.
-        self.tolerance = float(np.clip(3e-4 / medium.contrast, 1e-11, 1e-4))
+        self.tolerance = float(np.clip(3e-4 / (medium.contrast * medium.incompressibility), 1e-14, 1e-4))
 
     @cached_property
     def operator(self) -> LatticeOperator:
@@ -144,6 +144,11 @@ class LatticeFiniteStrain:
 
         energy = self.bonds.affine_energy(tangents) + self.linear.affine_energy(self._unit_strains)
         return self.problem.spectral.system(apply, energy, load)
+
+    def rough(self, generator: np.random.Generator) -> Array:
+        # Random numbers in the spectrum itself would be those of no real field, and the operator is not definite there.
+        noise = generator.standard_normal((self.slabs.dim, *self.slabs.grid.held))
+        return np.ascontiguousarray(self.slabs.forward(noise)).view(float).ravel()
 
     def fields(self, state: State) -> Fields:
         strain, spectrum, _ = self._parts(state)

@@ -15,7 +15,6 @@ from ..microstructure.voxels import Voxels
 from .local import LocalOperator
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
-from .pointwise import inverted, packed, symmetric_product
 from .slabs import Slabs
 from .spectral import Spectral
 
@@ -112,7 +111,7 @@ def static(inner: LatticeOperator) -> Sample:
         spectral.operator.apply, np.zeros((len(strains),) * 2), lambda case: -uniform.load(strains[[case, case]])
     )
     if isinstance(spectral.operator, PeridynamicOperator):
-        precondition = _with_rim(spectral, spectral.operator.diagonal, collar)
+        precondition = _with_rim(spectral, collar)
         system = replace(system, operator=replace(system.operator, precondition=precondition))
     return Sample(
         system,
@@ -120,17 +119,7 @@ def static(inner: LatticeOperator) -> Sample:
     )
 
 
-def _with_rim(spectral: Spectral, diagonal: Array, collar: Array) -> Callable[[Array], Array]:
+def _with_rim(spectral: Spectral, collar: Array) -> Callable[[Array], Array]:
     """Return the Fourier preconditioner plus the inverse diagonal on the collar, whose rim hangs on a few bonds."""
-    slabs, unit = spectral.slabs, diagonal.max()
-    flat = diagonal.reshape(len(diagonal), -1) / unit
-    inverse = inverted(flat + 1e-6 * packed(np.eye(slabs.dim))[:, None], slabs.dim) / unit
-    inverse *= collar.ravel() & (flat.max(axis=0) > 1e-10)
-
-    def precondition(vector: Array) -> Array:
-        forces = spectral.spectrum(vector).copy()
-        forces[..., slabs.lone_waves] *= 2
-        local = slabs.forward(symmetric_product(inverse, slabs.backward(forces)))
-        return spectral.precondition(vector) + local.view(float).ravel()
-
-    return precondition
+    inverse = spectral.inverse_diagonal() * collar.ravel()
+    return lambda vector: spectral.precondition(vector) + spectral.pointwise(inverse, vector)

@@ -13,7 +13,11 @@ from .._arrays import Array
 from ..discretization import LinearSystem, Loading
 from ..linalg import Operator
 from .operator import LatticeOperator
-from .pointwise import inverted, symmetric_product
+from .pointwise import inverted, packed, symmetric_product
+
+# Beyond this contrast the Fourier preconditioner is joined by Jacobi's. That doubles the cost of an iteration. For a
+# fibre it breaks even near this contrast, and at 10⁹ it takes 100 iterations in place of more than 10,000.
+_EXTREME_CONTRAST = 5e3
 
 
 class Spectral:
@@ -33,10 +37,31 @@ class Spectral:
         green[..., self.slabs.lone_waves] *= 2
         return green
 
+    @cached_property
+    def _jacobi(self) -> Array | None:
+        """The inverse diagonal blocks, where the contrast calls for them."""
+        return self.inverse_diagonal() if self.operator.medium.contrast > _EXTREME_CONTRAST else None
+
+    def inverse_diagonal(self) -> Array:
+        """Return the inverse of K's block at each point, packed (entries, points), and zero where there is no material.
+
+        A point may hang on too few bonds to span space, so each block is first stiffened by a trace of the softest
+        phase.
+        """
+        dim = self.slabs.dim
+        diagonal = self.operator.diagonal
+        unit = max(self.slabs.comm.allgather(diagonal.max()))
+        blocks = diagonal.reshape(len(diagonal), -1) / unit
+        softest = 1 / self.operator.medium.contrast
+        rounding = 1e-14  # what the transforms leave in a pore
+        inverse = inverted(blocks + max(1e-6 * softest, rounding) * packed(np.eye(dim))[:, None], dim) / unit
+        return inverse * (blocks.max(axis=0) > max(1e-10 * softest, rounding))
+
     def release(self) -> None:
         """Free what only solving needs."""
         self.operator.release()
-        vars(self).pop("_green", None)
+        for name in ("_green", "_jacobi"):
+            vars(self).pop(name, None)
 
     def spectrum(self, vector: Array) -> Array:
         return vector.view(complex).reshape(self.slabs.dim, *self.slabs.spectral)
@@ -48,7 +73,16 @@ class Spectral:
         return np.ascontiguousarray(forces).view(float).ravel()
 
     def precondition(self, vector: Array) -> Array:
-        return symmetric_product(self._green, self.spectrum(vector)).view(float).ravel()
+        """Return the displacements that approximately balance a vector of forces."""
+        smooth = symmetric_product(self._green, self.spectrum(vector)).view(float).ravel()
+        return smooth if self._jacobi is None else smooth + self.pointwise(self._jacobi, vector)
+
+    def pointwise(self, blocks: Array, vector: Array) -> Array:
+        """Multiply a vector of forces, in real space, by a packed matrix at each point (entries, points)."""
+        forces = self.spectrum(vector).copy()
+        forces[..., self.slabs.lone_waves] *= 2
+        moved = self.slabs.forward(symmetric_product(blocks, self.slabs.backward(forces)))
+        return np.ascontiguousarray(moved).view(float).ravel()
 
     def system(self, apply: Callable[[Array], Array], energy: Array, load: Callable[[int], Array]) -> LinearSystem:
         """Wrap functions of spectra."""

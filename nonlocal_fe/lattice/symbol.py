@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 from ..discretization.waves import Axes, grid_points, transform
 from ..linalg.blocks import symmetric_layout
-from ..materials import Material, Medium, Peridynamic, Setting, voigt
+from ..materials import Material, Medium, Peridynamic, Setting, voigt, volumetric
 from .pointwise import inverted, packed
 from .stencil import Stencil
 
@@ -40,9 +40,13 @@ class Symbol:
     def stiffness(self, axes: Axes) -> Array:
         """Return K̂, packed (entries, ...)."""
         if not self.horizon:
-            return np.moveaxis(
-                packed(np.einsum("ijkl,...jl->...ik", voigt.to_tensor(self.moduli), self._squares(axes))), -1, 0
+            symbol = np.einsum(
+                "ijkl,...jl->...ik", voigt.to_tensor(volumetric.capped(self.moduli)), self._squares(axes)
             )
+            if excess := volumetric.excess_bulk(self.moduli):
+                slopes = self._centre_slopes(axes)
+                symbol += excess * slopes[..., :, None] * slopes[..., None, :]
+            return np.moveaxis(packed(symbol), -1, 0)
         symbol = self._bonds.sum(axis=tuple(range(1, 1 + self.dim)), keepdims=True)
         symbol = symbol - transform(self._bonds, self._axes, axes).real
         for moments, coupling in self._moments:
@@ -75,6 +79,16 @@ class Symbol:
             conjugate = np.tensordot(coupling, transform(moments, self._axes, axes).imag, 1)
             stress -= 1j * np.einsum("mij...,mk...->ijk...", spread(moments).real, conjugate)
         return stress.reshape(dim * dim, *stress.shape[2:])
+
+    def _centre_slopes(self, axes: Axes) -> Array:
+        """Return k, or the gradient of a unit wave at the centre of a multilinear element (..., d)."""
+        waves = grid_points(axes)
+        if self.spacing is None:
+            return waves
+        halves = waves * self.spacing / 2
+        own_axis = np.eye(self.dim, dtype=bool)
+        averages = np.where(own_axis, 1.0, np.cos(halves)[..., None, :]).prod(axis=-1)
+        return 2 * np.sin(halves) / self.spacing * averages
 
     def _squares(self, axes: Axes) -> Array:
         """Return k ⊗ k, or what multilinear elements make of it."""

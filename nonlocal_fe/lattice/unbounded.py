@@ -27,9 +27,10 @@ class Green:
         dim, self.shape = symbol.dim, window.shape
         self.padded = [fft.next_fast_len(2 * count - 1, real=True) for count in self.shape]
         offsets = [np.fft.fftfreq(n, 1 / n) * step for n, step in zip(self.padded, window.spacing, strict=True)]
-        span, upper = max(np.ptp(axis) for axis in window.axes), np.triu_indices(dim)
+        spans = np.array([np.ptp(axis) for axis in window.axes])
+        upper = np.triu_indices(dim)
         kernel = np.zeros((len(upper[0]), *self.padded))
-        for shell in shells(window.spacing, span, max(span, 4 * symbol.horizon)):
+        for shell in shells(window.spacing, spans, max(spans.min(), 4 * symbol.horizon)):
             for piece in shell.pieces(2e6 if dim > 1 else 1e3):
                 kernel += 2 * transform(symbol.green(piece.axes)[upper] * piece.weights, piece.axes, offsets, 1).real
         self.spectrum = np.ascontiguousarray(fft.rfftn(kernel, axes=range(1, dim + 1)).real)

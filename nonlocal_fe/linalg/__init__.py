@@ -3,10 +3,12 @@
 from .anderson import fixed_point
 from .blocks import BlockRows
 from .engine import engine, petsc
+from .krylov import options_need_matrix
 from .matrix import Matrix, distribute
 from .newton import Newton
+from .operator import Operator
 from .parallel import Comm, alone, free_memory, on_root, require_memory, total, world
-from .solver import Operator, Solver
+from .solver import Solver
 
 __all__ = [
     "BlockRows",
@@ -21,6 +23,7 @@ __all__ = [
     "fixed_point",
     "free_memory",
     "on_root",
+    "options_need_matrix",
     "petsc",
     "require_memory",
     "total",

@@ -5,10 +5,14 @@ import numpy as np
 from .._arrays import Array
 from ..errors import ComputationError
 from .engine import petsc
+from .failures import explained
+from .krylov import MOST_ITERATIONS, null_space
 from .matrix import Matrix
-from .solver import MOST_ITERATIONS, Operator, explained, null_space
+from .operator import Operator
+from .parallel import total
 
 _TOLERANCE = 1e-10
+_SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth residuals more
 
 
 def solve_general(operator: Operator, load: Array, held: Array) -> Array:
@@ -30,7 +34,10 @@ def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     with explained():
         ksp.setFromOptions()
         ksp.solve(forces, solution)
-    converged, values = ksp.getConvergedReason() > 0, solution.array * ~held
+    values = solution.array * ~held
+    residual = forces.array - matrix.times(values)
+    left, whole = np.sqrt(total(operator.comm, np.array([residual @ residual, forces.array @ forces.array])))
+    converged = left <= min(_SLACK * ksp.getTolerances()[0], 1e-3) * whole
     for made in (ksp, solution, forces, matrix):
         made.destroy()
     if not converged:

@@ -10,11 +10,16 @@ from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError
 from .engine import petsc
-from .parallel import Comm
-from .solver import Operator, Solver, explained
+from .failures import callback, explained, reason_name
+from .krylov import configure
+from .operator import Operator
+from .parallel import Comm, total
+from .solver import Solver
 
 _MOST_STEPS = 25
 _LINEAR_TOLERANCE = 1e-7
+# SNES's options can make it report success early. This admits its own default, a relative residual of 10⁻⁸, and more.
+_SLACK = 1e3
 
 
 @dataclass
@@ -40,13 +45,15 @@ class Newton:
     def _snes(self, solution: Array, tolerance: float) -> Array:
         PETSc, operators = petsc(), []
 
+        @callback
         def function(_: Any, x: Any, out: Any) -> None:
             out.array_w[:] = self.residual(x.array_r) / self.scale
 
+        @callback
         def jacobian(snes: Any, x: Any, *_: Any) -> None:
             snes.ksp.reset()
             operators.append(self.tangent(x.array_r))
-            Solver(operators[-1], _LINEAR_TOLERANCE, snes.ksp)
+            configure(snes.ksp, operators[-1], _LINEAR_TOLERANCE)
             snes.setJacobian(jacobian, *snes.ksp.getOperators())
             if len(operators) > 2:  # SNES still looks at the one before
                 operators.pop(0).destroy()
@@ -64,12 +71,15 @@ class Newton:
         with explained():
             snes.setFromOptions()
             snes.solve(None, vector)
-        reason = snes.getConvergedReason()
+        reason = reason_name(snes)
+        left = np.sqrt(total(self.comm, np.array([np.sum(self.residual(solution) ** 2)]))[0])
         for made in (snes, vector, blank, *operators):
             made.destroy()
-        if reason <= 0:
-            name = next(name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == reason)
-            raise ComputationError(f"Newton's method did not converge ({name})")
+        if not left <= _SLACK * tolerance:
+            raise ComputationError(
+                f"Newton's method did not converge: it stopped ({reason}) with {left / tolerance:.2g} times the "
+                "residual that is allowed"
+            )
         return solution
 
     def _standin(self, solution: Array, tolerance: float) -> Array:

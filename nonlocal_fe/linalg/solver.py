@@ -1,143 +1,164 @@
-"""Preconditioned conjugate gradients: PETSc's KSP, or the stand-in's."""
+"""Linear solves by PETSc's KSP or by the stand-in, each accepted only by its true residual."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError
 from . import standin
 from .engine import petsc
-from .matrix import Matrix
-from .parallel import Comm, total
+from .failures import explained, reason_name
+from .krylov import MOST_ITERATIONS, configure
+from .operator import Operator
+from .parallel import total
 
-MOST_ITERATIONS = 10_000
-# The coarsest level may be singular, where islands float in pores.
-_MULTIGRID = {"mg_coarse_pc_type": "svd", "pc_gamg_coarse_eq_limit": "120"}
-# With more neighbours than this a node's aggregate is large already, and squaring the graph costs more than the solve.
-# The coarse levels are then so small that a W-cycle is free, and it keeps the iterations from growing with the mesh.
-_WIDE = 32
-_WIDE_MULTIGRID = {"pc_gamg_aggressive_coarsening": "0", "pc_mg_cycle_type": "w"}
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Operator:
-    """A symmetric positive semidefinite operator, and the means to precondition it.
-
-    `apply` multiplies by it, and defaults to the product with `matrix`. The preconditioner is `precondition`, or else
-    multigrid on `matrix` with the near-null `modes` (one in each row). All of them describe the operator divided by
-    `scale`, which keeps the numbers near one in any units.
-    """
-
-    comm: Comm
-    size: int
-    matrix: Matrix | None = None
-    modes: Array | None = None
-    apply: Callable[[Array], Array] | None = None
-    precondition: Callable[[Array], Array] | None = None
-    scale: float = 1.0
-
-    def scaled_product(self, vector: Array) -> Array:
-        if self.apply is not None:
-            return self.apply(vector)
-        assert self.matrix is not None
-        return self.matrix.times(vector)
-
-    def __matmul__(self, vector: Array) -> Array:
-        return self.scale * self.scaled_product(vector)
-
-    def destroy(self) -> None:
-        """Free the matrix. This is collective."""
-        if self.matrix is not None:
-            self.matrix.destroy()
+# A Krylov method tracks its residual by a recurrence, and maybe in another norm, so the true one may be a little
+# larger.
+_SLACK = 10.0
+# Rounding keeps the true residual above about 10⁻¹⁶ √(condition number) of the load, however long the solver runs.
+_ATTAINABLE = 1e-8
+_MOST_PASSES = 4
+_CURE = "raise -ksp_max_it, or choose another -ksp_type or -pc_type"
 
 
 class Solver:
-    """Solves for one right-hand side after another, with one set-up of the preconditioner.
+    """Solves K x = b for one right-hand side after another, with one set-up of the preconditioner.
 
-    `ksp` is the PETSc solver, or None on the stand-in. PETSc's options database overrides every default.
+    A solution is accepted if its residual r = b − K x, computed anew, is small in the norm √(r · M⁻¹ r). M⁻¹ is the
+    operator's own preconditioner; where the user has replaced multigrid by another one, it is the inverse diagonal.
+    What the Krylov method says about its convergence is not enough: some stop with success at their first step.
+
+    Parameters
+    ----------
+    operator
+        K and its preconditioner.
+    tolerance
+        The factor by which the residual has to fall. PETSc's options database overrides it, and every other default.
+
+    Attributes
+    ----------
+    ksp
+        The PETSc solver, or None on the stand-in.
     """
 
-    def __init__(self, operator: Operator, tolerance: float, ksp: Any = None) -> None:
-        self.operator, self.tolerance = operator, tolerance
-        self.ksp = None
+    def __init__(self, operator: Operator, tolerance: float) -> None:
+        self.operator = operator
+        self.tolerance = tolerance
+        self.ksp: Any = None
+        self._reports_our_norm = True
+        self._precondition: Callable[[Array], Array]
         if petsc() is None:
             self._precondition = operator.precondition or standin.preconditioner(operator.matrix, operator.modes)
-        else:
-            self.ksp = ksp or petsc().KSP().create(operator.comm)
-            with explained():
-                self._configure(self.ksp)
+            return
 
-    def _configure(self, ksp: Any) -> None:
-        PETSc, operator = petsc(), self.operator
-        assembled: Any = operator.matrix and operator.matrix.handle
-        action = assembled
-        if operator.apply:
-            action = PETSc.Mat().createPython([(operator.size, None)] * 2, _Shell(operator.apply), comm=operator.comm)
-            action.setUp()
-        ksp.setOperators(action, assembled or action)
-        ksp.setType("cg")
-        ksp.setTolerances(rtol=self.tolerance, max_it=MOST_ITERATIONS)
-        ksp.setConvergenceHistory(1000, reset=True)
-        defaults = dict(_MULTIGRID)
+        self.ksp = petsc().KSP().create(operator.comm)
+        configure(self.ksp, operator, tolerance)
+        self.tolerance = self.ksp.getTolerances()[0]
+        if self.tolerance > max(_SLACK * tolerance, 1e-4):
+            progress.once(
+                log.warning,
+                f"-ksp_rtol {self.tolerance:g} is looser than this case needs, so its results may be far off; "
+                "leave the option out",
+            )
+        own_preconditioner = "pc_type" not in petsc().Options()
+        self._reports_our_norm = own_preconditioner and self.ksp.getNormType() == petsc().KSP.NormType.NATURAL
         if operator.precondition:
-            ksp.pc.setType("python")
-            ksp.pc.setPythonContext(_Shell(operator.precondition))
+            self._precondition = operator.precondition
+        elif own_preconditioner:
+            self._precondition = self._multigrid_cycle
         else:
-            assembled.setOption(PETSc.Mat.Option.SPD, True)
-            assembled.setNearNullSpace(null_space(assembled, operator))
-            ksp.pc.setType("gamg")
-            ksp.pc.setUseAmat(False)  # the smoothers are tuned to the assembled part
-            if assembled.getInfo()["nz_used"] > _WIDE * assembled.getSize()[0] * assembled.getBlockSize():
-                defaults |= _WIDE_MULTIGRID
-        with _defaults(defaults):
-            ksp.setFromOptions()
-            self._energy_norm = ksp.getType() == "cg" and "ksp_norm_type" not in PETSc.Options()
-            if self._energy_norm:
-                ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-            ksp.setUp()
+            assert operator.matrix is not None
+            self._precondition = (1 / operator.matrix.diagonal()).__mul__
 
     def solve(self, load: Array, negligible: float = 0.0) -> tuple[Array, int]:
-        """Return the solution and the number of iterations. A residual with less energy than `negligible` is zero."""
+        """Return the solution and the number of iterations. This is collective.
+
+        Parameters
+        ----------
+        load : (entries,)
+            This rank's part of b.
+        negligible
+            A residual with less energy r · K⁻¹ r than this counts as zero. A load that is mere rounding needs one.
+        """
         operator = self.operator
-        load, floor = load / operator.scale, np.sqrt(abs(negligible) / operator.scale)
-        if self.ksp is None:
-            limits = self.tolerance, floor, MOST_ITERATIONS
-            solution, norms = standin.conjugate_gradients(operator.scaled_product, self._precondition, load, *limits)
-            progress.trace("linear", f"vectors of {operator.size:,}", norms)
-            return solution, len(norms) - 1
-        if self._energy_norm and "ksp_atol" not in petsc().Options():
-            self.ksp.setTolerances(atol=max(floor, 1e-150))
-        solution = np.zeros_like(load)
-        vectors = [petsc().Vec().createWithArray(array, comm=operator.comm) for array in (load, solution)]
-        with explained():
-            self.ksp.solve(*vectors)
-        progress.trace("linear", f"vectors of {vectors[0].size:,}", self.ksp.getConvergenceHistory())
+        length = float(np.sqrt(total(operator.comm, np.array([load @ load]))[0]))
+        if not np.isfinite(length):
+            raise ComputationError("the linear solve has forces that are not finite; check the laws and the loads")
+        if not length:
+            return np.zeros_like(load), 0
+
+        # Some Krylov methods have absolute thresholds, so they get a load of unit length whatever the units are.
+        load = load / length
+        floor = np.sqrt(abs(negligible) * operator.scale) / length
+        initial = None if self._reports_our_norm else self._norm(load)
+        if initial is not None and initial <= floor:
+            return np.zeros_like(load), 0
+
+        solution, iterations, norms = self._iterate(load, floor)
+        initial = norms[0] if initial is None else initial
+        allowed = max(_SLACK * self.tolerance * initial, _ATTAINABLE * initial, _SLACK * floor)
+        for passes in range(1, _MOST_PASSES + 1):
+            residual = load - operator.scaled_product(solution)
+            if (left := self._norm(residual)) <= allowed:
+                solution *= length / operator.scale
+                return solution, iterations
+            if passes == _MOST_PASSES or not left < initial:
+                break
+            correction, more, _ = self._iterate(residual, allowed / _SLACK)
+            solution += correction
+            iterations += more
+        raise ComputationError(
+            f"the linear solve did not converge: after {iterations} iterations the true residual is "
+            f"{left / initial:.2g} of the load, and {allowed / initial:.2g} is allowed; {_CURE}"
+        )
+
+    def _norm(self, residual: Array) -> float:
+        energy = np.array([residual @ self._precondition(residual)])
+        return float(np.sqrt(abs(total(self.operator.comm, energy)[0])))
+
+    def _vectors(self, *arrays: Array) -> list[Any]:
+        return [petsc().Vec().createWithArray(array, comm=self.operator.comm) for array in arrays]
+
+    def _multigrid_cycle(self, residual: Array) -> Array:
+        correction = np.zeros_like(residual)
+        vectors = self._vectors(residual, correction)
+        self.ksp.pc.apply(*vectors)
         for vector in vectors:
             vector.destroy()
-        self._require_convergence(self.ksp, load, solution)
-        return solution, self.ksp.getIterationNumber()
+        return correction
 
-    def _require_convergence(self, ksp: Any, load: Array, solution: Array) -> None:
-        reasons, reason = petsc().KSP.ConvergedReason, ksp.getConvergedReason()
-        if reason == reasons.CONVERGED_ITS:  # a fixed number of steps, as of a direct solver: PETSc tested nothing
-            residual = self.operator.scaled_product(solution) - load
-            left, whole = total(self.operator.comm, np.array([residual @ residual, load @ load]))
-            if left <= 1e-10 * whole:
-                return
-        elif reason > 0:
-            return
-        name = (
-            next(name for name, value in vars(reasons).items() if value == reason) if reason < 0 else "large residual"
-        )
-        raise ComputationError(
-            f"the linear solve did not converge ({name} after {ksp.getIterationNumber()} iterations); "
-            "raise -ksp_max_it, or choose another -ksp_type or -pc_type"
-        )
+    def _iterate(self, load: Array, floor: float) -> tuple[Array, int, Sequence[float]]:
+        """Run the Krylov method from zero. Return its solution, its iterations, and the first norms that it reports."""
+        if self.ksp is None:
+            limits = self.tolerance, floor, MOST_ITERATIONS
+            solution, norms = standin.conjugate_gradients(
+                self.operator.scaled_product, self._precondition, load, *limits
+            )
+            progress.trace("linear", f"vectors of {self.operator.size:,}", norms)
+            return solution, len(norms) - 1, norms
+
+        if self._reports_our_norm and "ksp_atol" not in petsc().Options():
+            self.ksp.setTolerances(atol=max(floor, 1e-150))
+        solution = np.zeros_like(load)
+        vectors = self._vectors(load, solution)
+        with explained():
+            self.ksp.solve(*vectors)
+        norms = self.ksp.getConvergenceHistory()
+        progress.trace("linear", f"vectors of {vectors[0].size:,}", norms)
+        for vector in vectors:
+            vector.destroy()
+        iterations = self.ksp.getIterationNumber()
+        if self.ksp.getConvergedReason() < 0:
+            raise ComputationError(
+                f"the linear solve did not converge ({reason_name(self.ksp)} after {iterations} iterations); {_CURE}"
+            )
+        return solution, iterations, norms
 
     def __enter__(self) -> Self:
         return self
@@ -150,56 +171,3 @@ class Solver:
         """Free the preconditioner. This is collective."""
         if self.ksp is not None:
             self.ksp.destroy()
-
-
-@dataclass
-class _Shell:
-    """The Python context of a PETSc shell matrix or preconditioner."""
-
-    function: Callable[[Array], Array]
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array_w[:] = self.function(x.array_r)
-
-    apply = mult
-
-
-def null_space(matrix: Any, operator: Operator) -> Any:
-    """Orthonormalise the modes over all ranks."""
-    modes = operator.modes
-    assert modes is not None
-    strengths, mixtures = np.linalg.eigh(total(operator.comm, modes @ modes.T))
-    independent = strengths > 1e-12 * strengths.max()
-    vectors = []
-    for mode in (mixtures[:, independent] / np.sqrt(strengths[independent])).T @ modes:
-        vectors.append(matrix.createVecRight())
-        vectors[-1].array[:] = mode
-    return petsc().NullSpace().create(vectors=vectors, comm=operator.comm)
-
-
-@contextmanager
-def _defaults(defaults: dict[str, str]) -> Iterator[None]:
-    """Put options that the user has not set in the database, and take them out again: other solvers read it too."""
-    options = petsc().Options()
-    added = [name for name in defaults if name not in options]
-    for name in added:
-        options[name] = defaults[name]
-    try:
-        yield
-    finally:
-        for name in added:
-            del options[name]
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn a PETSc error into one line. An unknown type, a bad value or an unsupported choice is bad input."""
-    try:
-        yield
-    except petsc().Error as error:
-        if isinstance(error.__cause__, InputError | ComputationError | MemoryError | KeyboardInterrupt):
-            raise error.__cause__ from None
-        lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()[1:]]
-        cause = " ".join(line for line in lines if "() at " not in line and "http" not in line)
-        kind = InputError if error.ierr in (56, 62, 63, 75, 86, 92) else ComputationError
-        raise kind(f"PETSc stopped: {cause}; check the PETSc options") from None

@@ -123,6 +123,13 @@ class Peridynamic(Material):
             stiffness, (*stretches.shape, setting.dim)
         )
 
+    def multiple_of(self, other: "Peridynamic", setting: Setting) -> float | None:
+        """Return the factor by which this law's forces exceed another's at every stretch, if its definition says so.
+
+        Such phases share one pass over their bonds. None, for "not known", is always safe.
+        """
+        return None
+
     def moments(self, bonds: Array, setting: Setting) -> Array:
         """Return A for bonds ξ (n, d), shaped (n, m, d). It is odd in ξ."""
         return np.zeros((len(bonds), 0, setting.dim))

@@ -52,6 +52,13 @@ class BondBased(Isotropic, Peridynamic):
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
         return self.central_stiffness(bonds, self.lame_moduli(setting)[1])
 
+    def multiple_of(self, other: Peridynamic, setting: Setting) -> float | None:
+        if type(self) is not BondBased or type(other) is not BondBased:  # a subclass may have forces of its own
+            return None
+        if self.law != other.law or self.kernel != other.kernel:
+            return None
+        return self.lame_moduli(setting)[1] / other.lame_moduli(setting)[1]
+
     def bond_force(self, bonds: Array, stretches: Array, setting: Setting) -> tuple[Array, Array]:
         if self.linear:
             return super().bond_force(bonds, stretches, setting)

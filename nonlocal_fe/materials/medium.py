@@ -1,15 +1,21 @@
 """The phases of a composite, and the rule for bonds that join two of them."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..errors import InputError, require_choice
-from . import voigt
+from . import voigt, volumetric
 from .base import Material, Peridynamic, Setting, Void
+
+log = logging.getLogger(__name__)
+
+_LIKE_A_PORE = 1e3  # the contrast from which a user may mean a soft phase as a pore
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,30 @@ class Medium:
             )
         if self.interface == "harmonic" and (self.moment_count or not self.linear):
             raise InputError("interface = 'harmonic' is for linear bond-based phases only; use 'arithmetic'")
+        if self.peridynamic:
+            self._caution()
+
+    def _caution(self) -> None:
+        """Say so where the interface rule does something that few would expect."""
+        shortest = min(self.horizons)
+        longest = max(self.horizons)
+        if self.interface == "harmonic" and longest > shortest * (1 + 1e-9):
+            progress.once(
+                log.warning,
+                f"the harmonic rule keeps no bond between phases beyond the shorter horizon, so with horizons of "
+                f"{shortest:.3g} and {longest:.3g} it weakens their interface, and nearly cuts it if they differ much; "
+                "give the phases one horizon, or use interface = 'arithmetic'",
+            )
+        stiffest = int(self.rigidities.argmax())
+        if (
+            self.interface == "arithmetic"
+            and self.rigidities[stiffest] >= 0.999 * _LIKE_A_PORE * self.rigidities[self.softest]
+        ):
+            progress.once(
+                log.info,
+                f"under the arithmetic rule, bonds between {self.names[self.softest]} and {self.names[stiffest]} keep "
+                "half the stiffness of the stiffer phase. A very soft phase is therefore no pore; model = 'void' is",
+            )
 
     @property
     def dim(self) -> int:
@@ -73,6 +103,21 @@ class Medium:
         return np.array([material.moduli(self.setting) for material in self.materials])
 
     @cached_property
+    def excess_bulk(self) -> Array:
+        """Each phase's bulk modulus in excess of that at ν = 0.4, which would lock fully integrated elements (p,)."""
+        return np.array([volumetric.excess_bulk(moduli) for moduli in self.moduli])
+
+    @cached_property
+    def capped_moduli(self) -> Array:
+        """The Voigt stiffness of each phase without its `excess_bulk` (p, v, v)."""
+        return np.array([volumetric.capped(moduli) for moduli in self.moduli])
+
+    @property
+    def rigidities(self) -> Array:
+        """One number for each phase that ranks how hard it is to deform (p,). Rubber ranks low, despite its bulk."""
+        return np.einsum("pii->p", self.capped_moduli)
+
+    @cached_property
     def expansions(self) -> Array:
         """Each phase's stress-free strain per degree (p, d, d)."""
         return np.array([material.free_strain(material.expansion, self.setting) for material in self.materials])
@@ -93,9 +138,14 @@ class Medium:
         return float((principal.max(axis=0) / principal.min(axis=0)).max())
 
     @property
+    def incompressibility(self) -> float:
+        """The largest factor by which `excess_bulk` raises a phase's longitudinal modulus: 1 up to ν = 0.4."""
+        return float((self.moduli[self.solid, 0, 0] / self.capped_moduli[self.solid, 0, 0]).max())
+
+    @property
     def softest(self) -> int:
         """The number of the solid phase with the least stiffness."""
-        return min(self.solid, key=lambda p: np.trace(self.moduli[p]))
+        return min(self.solid, key=lambda p: self.rigidities[p])
 
     @property
     def shortest_ranged(self) -> int:
@@ -128,7 +178,10 @@ class Medium:
 
     @property
     def fingerprint(self) -> list[str]:
-        """Some forces of each law. They tell apart the user's functions, which stored files can only name."""
+        """What stored work has to match besides the medium's description: sums of each law's forces, and the elements.
+
+        The sums notice a law that depends on something outside its code, such as a file.
+        """
         numbers = []
         for law in self.peridynamic.values():
             lengths = law.horizon * (np.arange(97) + 0.5) / 97
@@ -136,6 +189,8 @@ class Medium:
             bonds = turns / np.linalg.norm(turns, axis=1, keepdims=True) * lengths[:, None]
             forces = law.bond_force(bonds, bonds * np.sin(np.arange(97))[:, None] / 5, self.setting)[0]
             numbers.append(f"{np.abs(forces).sum(axis=1) @ law.kernel(lengths):.9e}")
+        if self.excess_bulk.any():
+            numbers.append("elements that do not lock")
         return numbers
 
     def bond_strains(self, strains: Array, near: int, far: int) -> Array:

@@ -19,6 +19,12 @@ def rotation(orientation: Orientation, dim: int) -> Array:
     if given.ndim == 0 and np.isfinite(given):
         cos, sin = np.cos(np.radians(given)), np.sin(np.radians(given))
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])[:dim, :dim]
+    if _is_orientation_tensor(given):
+        raise InputError(
+            f"orientation {given.tolist()} is an orientation tensor (symmetric, with the trace {np.trace(given):.3g}), "
+            "but this key takes one orientation for all: an angle in degrees, or perpendicular unit axes as rows. "
+            'Randomly oriented particles take orientation = "random"'
+        )
     if given.shape == (dim, dim) and np.isfinite(given).all() and given.any(axis=1).all():
         axes = given / np.linalg.norm(given, axis=1, keepdims=True)
         if np.allclose(axes @ axes.T, np.eye(dim), atol=2e-3):
@@ -27,3 +33,16 @@ def rotation(orientation: Orientation, dim: int) -> Array:
             axes[-1] *= np.sign(np.linalg.det(axes))
             return axes
     raise InputError(f"orientation must be an angle in degrees, or {dim} perpendicular axes of {dim} entries each")
+
+
+def _is_orientation_tensor(matrix: Array) -> bool:
+    """Say whether a matrix is a second moment ⟨p ⊗ p⟩ of unit vectors, as a fraction or in per cent, and maybe rounded.
+
+    The rows of a diagonal one are perpendicular, so it would otherwise pass for the coordinate axes.
+    """
+    if matrix.shape not in [(2, 2), (3, 3)] or not np.isfinite(matrix).all():
+        return False
+    trace = np.trace(matrix)
+    if not (abs(trace - 1) <= 0.1 or abs(trace - 100) <= 10):
+        return False
+    return bool(np.abs(matrix - matrix.T).max() <= 0.02 * trace and np.linalg.eigvalsh(matrix)[0] >= -0.02 * trace)

@@ -99,8 +99,8 @@ class UnitCell:
 
         Its bonds carry a much stiffer inclusion one horizon into the matrix, where that stiffening ends abruptly.
         """
-        traces = np.einsum("pii->p", self.medium.moduli)
-        stiffening = traces.max() / traces[0] if traces[0] and self.interface == "arithmetic" else 1.0
+        rigidities = self.medium.rigidities
+        stiffening = rigidities.max() / rigidities[0] if rigidities[0] and self.interface == "arithmetic" else 1.0
         return float(np.clip((stiffening / 10) ** 0.22, 1.0, 2.8))
 
     def images(self, shape: Shape, origin: Array | float = 0.0) -> Iterator[Array]:

@@ -23,7 +23,7 @@ def nest(shapes: Sequence[Shape], labels: Sequence[str], size: Array) -> list[in
     for label, shape in zip(labels, shapes, strict=True):
         if shape.inradius > size.max():
             raise InputError(f"{label} is larger than the cell; give it in the units of size")
-    for pair in _neighbours(shapes, size):
+    for pair in _neighbours(shapes, size, slack):
         small, large = sorted(pair, key=lambda i: volumes[i])
         inner, outer = shapes[small], shapes[large]
         for offset in _offsets(inner, outer, size):
@@ -42,15 +42,37 @@ def nest(shapes: Sequence[Shape], labels: Sequence[str], size: Array) -> list[in
     return parents
 
 
-def _neighbours(shapes: Sequence[Shape], size: Array) -> list[tuple[int, int]]:
-    """Return the pairs that may touch, a shape with its own images included."""
+def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tuple[int, int]]:
+    """Return the pairs that may touch, a shape with its own images included.
+
+    Each shape looks only for shapes no wider than itself, and so only as far as its own width. One large shape among
+    many small ones then costs one wide search, and not one for each of them.
+    """
     if not shapes:
         return []
     reach = np.array([shape.reach() for shape in shapes])
+    widths = reach.max(axis=1)
     centers = np.array([shape.center for shape in shapes]) % size % size
-    radius = np.inf if any(shape.endless for shape in shapes) else 2 * reach.max()
-    pairs = cKDTree(centers, boxsize=size).query_pairs(radius, p=np.inf)
-    return sorted(pairs | {(i, i) for i in np.flatnonzero((2 * reach > size).any(axis=1)).tolist()})
+    radii = np.array([shape.radius if isinstance(shape, Ball) else np.inf for shape in shapes])
+    families: dict[frozenset[int], list[int]] = {}
+    for number, shape in enumerate(shapes):
+        families.setdefault(shape.endless, []).append(number)
+
+    pairs = {(i, i) for i in np.flatnonzero((2 * reach > size).any(axis=1)).tolist()}
+    for (endless, seekers), (other_endless, members) in itertools.product(families.items(), repeat=2):
+        bounded = np.array([axis not in endless | other_endless for axis in range(len(size))])
+        places = centers * bounded
+        tree = cKDTree(places[members], boxsize=size)
+        found = tree.query_ball_point(places[seekers], 2 * widths[seekers], p=np.inf)
+        one = np.repeat(seekers, list(map(len, found)))
+        other = np.array(members)[np.concatenate(found).astype(int)]
+        apart = np.abs(places[one] - places[other])
+        apart = np.minimum(apart, size - apart)
+        close = (widths[other] <= widths[one]) & (one != other)
+        close &= (apart <= reach[one] + reach[other]).all(axis=1)
+        close &= np.linalg.norm(apart, axis=1) < radii[one] + radii[other] - slack / 2
+        pairs.update(zip(np.minimum(one, other)[close].tolist(), np.maximum(one, other)[close].tolist(), strict=True))
+    return sorted(pairs)
 
 
 def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
@@ -73,6 +95,8 @@ def _gap(one: Shape, other: Shape, offset: Array) -> float:
 
 
 def _protrusion(inner: Shape, outer: Shape, offset: Array) -> float:
+    if isinstance(inner, Ball) and isinstance(outer, Ball):
+        return float(np.linalg.norm(offset)) + inner.radius - outer.radius
     if not inner.endless <= outer.endless:
         return np.inf
     return _maximum(lambda n: n @ offset + inner.support(n) - outer.support(n), inner.dim, outer.endless)

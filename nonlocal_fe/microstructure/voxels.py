@@ -70,6 +70,15 @@ class Voxels:
         """Return the phase with the largest fraction in each voxel."""
         return self.mixtures.argmax(axis=1).astype(np.min_scalar_type(self.mixtures.shape[1])).take(self.index)
 
+    def staircase(self) -> "Voxels":
+        """Give each voxel that a slanted interface cuts to its main phase. Cuts along the grid stay as they are."""
+        phases = self.mixtures.shape[1]
+        slanted = np.abs(self.normals).max(axis=1, initial=0.0) < 1 - 1e-9
+        rows = np.arange(len(self.mixtures))
+        rows[phases:] = np.where(slanted, self.mixtures[phases:].argmax(axis=1), phases + np.cumsum(~slanted) - 1)
+        mixtures = np.concatenate([self.mixtures[:phases], self.mixtures[phases:][~slanted]])
+        return Voxels(self.grid, rows.astype(np.int32).take(self.index), mixtures, self.normals[~slanted])
+
 
 def voxel_samples(spacing: Array, count: int) -> Array:
     """Return the offsets from a voxel's centre to the centres of its parts, `count` along each axis."""

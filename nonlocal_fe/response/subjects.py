@@ -46,8 +46,14 @@ class Subject:
         if not isinstance(self.given, Cell | RandomMedium):
             raise InputError(f"the medium must be a cell or a RandomMedium, not a {type(self.given).__name__}")
         if len(self.given.medium.solid) < len(self.given.medium.phases):
+            cure = (
+                "A soft filling is no substitute, since its bonds to the solid stay stiff"
+                if self.given.medium.peridynamic
+                else "If the pores are in fact filled, give them that material"
+            )
             raise InputError(
-                "nothing carries a body force in a pore; give the pores a material 1,000 times softer than the matrix"
+                "a compact load has no meaning on a porous medium, because nothing carries a body force in a pore; "
+                f"use homogenize or estimate for its stiffness, or solve for a finite body. {cure}"
             )
 
     @cached_property

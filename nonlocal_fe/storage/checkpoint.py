@@ -2,8 +2,8 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import json
+import logging
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,28 +14,14 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from .atomic import recover, staged
+from .identity import without_code
 from .versioned import read_json, write_json
 
-FORMAT_VERSION = 1
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 2
+"""Format 1 names the functions of a study, and format 2 also holds a hash of their code."""
 _MANIFEST = "run.json"
-
-
-def describe(value: Any) -> Any:
-    """Return what an object was built from, in JSON's types. A large array is hashed, and a function only named."""
-    if dataclasses.is_dataclass(value):
-        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-        return {
-            "type": type(value).__name__,
-            **{key: describe(item) for key, item in given.items() if item is not None},
-        }
-    if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        digest = hashlib.sha256(np.ascontiguousarray(value)).hexdigest()[:16]
-        return value.tolist() if value.size <= 36 else f"array of shape {value.shape}, hash {digest}"
-    if isinstance(value, list | tuple | range):
-        return [describe(item) for item in value]
-    return f"function {getattr(value, '__name__', type(value).__name__)}" if callable(value) else value
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +38,7 @@ class Checkpoint:
         recover(self.folder)
         if manifest.exists():
             earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.npz"))
-            if earlier["study"] != json.loads(json.dumps(self.study)):
+            if not self._matches(earlier):
                 if pieces and not earlier["finished"]:
                     raise InputError(
                         f"{self.folder} holds an unfinished run of a different case; restore that case to resume it, "
@@ -61,6 +47,19 @@ class Checkpoint:
                 for piece in pieces:
                     piece.unlink()
         self._write(_MANIFEST, {"study": self.study, "finished": False})
+
+    def _matches(self, earlier: Mapping[str, Any]) -> bool:
+        """Say whether a manifest is that of this study. An unfinished one of format 1 is taken at its word."""
+        study = json.loads(json.dumps(self.study))
+        if earlier["study"] == study:
+            return True
+        if earlier["format_version"] > 1 or earlier["finished"] or earlier["study"] != without_code(study):
+            return False
+        log.warning(
+            f"{self.folder} was begun by a release that recognised functions by their names and some of their values; "
+            "it is resumed, so delete the folder if you have edited a function since"
+        )
+        return True
 
     def finish(self) -> None:
         self._write(_MANIFEST, {"study": self.study, "finished": True})

@@ -1,8 +1,7 @@
 """What a case file describes, and the arguments that each command takes from it."""
 
-import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,8 +17,7 @@ from ...mesh import MeshCell
 from ...microstructure import RandomMedium
 from ...response import CompactLoad
 from .correlations import correlation_of
-
-log = logging.getLogger(__name__)
+from .usage import MEDIUM, note_unused, route_keys
 
 _COMMANDS = {"cell": "homogenize", "random": "estimate", "body": "solve"}
 
@@ -33,6 +31,21 @@ class Case:
     conditions: list[Fixed | BodyForce]
     tables: dict[str, Any]
     force: CompactLoad | None = None
+    written: dict[str, list[str]] = field(default_factory=dict)
+    """The keys that the file itself sets, by table."""
+
+    def uses(self, command: str, *parts: str) -> None:
+        """Say which tables and keys a command reads beyond the medium. A note names all others that the file has."""
+        note_unused(command, self.written, (*MEDIUM, *parts))
+
+    @property
+    def route_keys(self) -> tuple[str, ...]:
+        """The keys that the route to the mean fields under a body force reads."""
+        if "random" in self.tables:
+            usual = "direct" if self.closure == "monte-carlo" else self.closure
+        else:
+            usual = "bloch" if self.subject.medium.linear else "direct"
+        return route_keys(self.tables.get("respond", {}).get("route", usual), self.tables)
 
     def _require(self, table: str, command: str) -> None:
         if table not in self.tables:
@@ -45,8 +58,6 @@ class Case:
     def cell(self) -> Cell:
         """The periodic cell, as in `homogenize(case.cell, case.load, **case.options)`."""
         self._require("cell", "homogenize")
-        if self.force:
-            log.warning("load is a body force, and is not used; run respond for it")
         assert not isinstance(self.subject, RandomMedium)
         return self.subject
 

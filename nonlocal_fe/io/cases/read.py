@@ -1,5 +1,6 @@
 """Read a case file."""
 
+import logging
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -7,7 +8,9 @@ from typing import Any
 
 from ... import progress
 from ...discretization import Cell
-from ...errors import InputError, blaming
+from ...errors import InputError, blaming, require_choice
+from ...homogenization import Load
+from ...materials import Medium
 from ...microstructure import RandomMedium
 from ...response import CompactLoad
 from ...storage import locate, read_text
@@ -18,6 +21,9 @@ from .loads import COMPACT_KEYS, compact_load_of, legs_of
 from .phases import MODELS, arguments_of
 from .subjects import CELL_KEYS, conditions_of, source_of, subject_of
 from .toml import parse
+from .usage import BODY_FORCE, MEDIUM, note_unused
+
+log = logging.getLogger(__name__)
 
 
 def _tables(path: Path) -> schema.CaseFile:
@@ -25,7 +31,10 @@ def _tables(path: Path) -> schema.CaseFile:
 
 
 def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
-    """Read what a surrogate needs of a case: its load, its [load] and [output], and its dimension if that shows."""
+    """Read what a surrogate needs of a case: its load, its resolved tables, and its dimension if that shows.
+
+    The case need not describe a medium. Its tables hold only those that the file has.
+    """
     with blaming(path):
         tables = _tables(path)
         if not (load := compact_load_of(tables.load, path.parent)):
@@ -36,8 +45,11 @@ def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
         if tables.random
         else next((len(one) for one in vectors if isinstance(one, list | tuple)), None)
     )
-    wanted = schema.CaseFile.model_construct(load=tables.load, output=tables.output)
-    return load, {key: table for key, table in _resolved(wanted, path.parent).items() if key in ("load", "output")}, dim
+    note_unused("respond --surrogate", _written(tables), (*MEDIUM, *BODY_FORCE, "output"))
+    with blaming(path):
+        resolved = _resolved(tables, path.parent)
+    kept = {*tables.given(), "model"} if tables.phases else set(tables.given())
+    return load, {name: table for name, table in resolved.items() if name in kept}, dim
 
 
 def read_case(path: str | PathLike[str]) -> Case:
@@ -49,9 +61,23 @@ def read_case(path: str | PathLike[str]) -> Case:
         if tables.load and tables.body:
             raise InputError("load does not go with [body]; use body.forces and body.fixed")
         legs = legs_of(tables.load, subject.dim) if tables.load and not force else []
-        return Case(
-            subject, legs, conditions_of(tables.body) if tables.body else [], _resolved(tables, path.parent), force
-        )
+        conditions = conditions_of(tables.body) if tables.body else []
+        _note_idle_physics(tables, subject.medium, legs)
+        return Case(subject, legs, conditions, _resolved(tables, path.parent), force, _written(tables))
+
+
+def _written(tables: schema.CaseFile) -> dict[str, list[str]]:
+    """Return the keys that a file sets, by table."""
+    return {name: list(table if isinstance(table, dict) else table.given()) for name, table in tables.given().items()}
+
+
+def _note_idle_physics(tables: schema.CaseFile, medium: Medium, legs: list[Load]) -> None:
+    """Name the keys that can have no effect on these phases, whatever the command."""
+    if "interface" in tables.model.given() and not medium.peridynamic:
+        log.info("model.interface is not used, because local phases have no bonds")
+    heated = any(leg.temperature for leg in legs) or (tables.body and tables.body.temperature)
+    if heated and not medium.expansions.any():
+        log.info("temperature has no effect, because no phase has an expansion")
 
 
 def subject_in(tables: Any) -> Cell | RandomMedium | None:
@@ -77,6 +103,7 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
     if tables.random and is_file(file := tables.random.correlation):
         resolved["random"]["correlation"] = str(locate(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
+        require_choice(f"phases.{name}.model", phase["model"], MODELS)
         keys = {"model", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}
     return resolved

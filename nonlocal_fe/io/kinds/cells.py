@@ -12,6 +12,7 @@ from ..._arrays import Array
 from ...discretization import Fields
 from ...fem import Solution
 from ...homogenization import Homogenized
+from ...homogenization.constants import negligible_stiffness
 from ...homogenization.result import Curve
 from ...materials import Medium, voigt
 from ..plots.paths import draw_path
@@ -118,27 +119,48 @@ def _phase_stresses(fields: Fields | None, medium: Medium) -> Summary:
     return [Table("Mean stress in", voigt.labels(medium.dim), rows, detail=True)]
 
 
+def _constants(result: Homogenized) -> Table | str:
+    values = result.engineering_constants
+    if not values:
+        return "The cell has no stiffness against some strain: its material does not hold together."
+    if result.error is None:
+        return Table("Constant", ["value"], {name: [f"{value:.5g}"] for name, value in values.items()})
+    errors = result.error.constants
+    rows = {
+        name: [f"{value:.5g}", f"± {errors[name] if errors[name] > 1e-9 * abs(value) else 0:.2g}"]
+        for name, value in values.items()
+    }
+    return Table("Constant", ["value", "error"], rows)
+
+
+def _accuracy(result: Homogenized) -> str:
+    if (error := result.error) is None:
+        return f"The discretisation error at spacing {result.spacing:.3g} is not known; --estimate-error finds it."
+    return (
+        f"The ± are discretisation errors at spacing {result.spacing:.3g}, from a second solve at {error.spacing:.3g}. "
+        f"The worst is that of {error.worst}, {float(f'{100 * error.relative:.2g}'):g}% of its value."
+    )
+
+
 @summary.register
 def _cell_summary(result: Homogenized) -> Summary:
-    dim, error, scale = result.cell.dim, result.error, float(np.abs(result.voigt_mean).max())
+    dim = result.cell.dim
+    noise = negligible_stiffness(result.cell.medium)
+    errors = result.error.entries if result.error else None
     means = {"Voigt bound": result.voigt_mean, "stiffness": result.stiffness}
     means["Reuss bound" if result.reuss_is_bound else "Reuss mean (no bound here)"] = result.reuss_mean
-    constants = {name: [f"{value:.5g}"] for name, value in result.engineering_constants.items()}
     fractions = {name: [f"{part:.2%}"] for name, part in zip(result.cell.medium.names, result.fractions, strict=True)}
     found: Summary = [
         "Effective properties of a periodic cell",
-        matrix("Stiffness", result.stiffness, error.entries if error else None, scale),
-        f"The ± are discretisation errors at spacing {result.spacing:.3g}, from a second solve at {error.spacing:.3g}. "
-        f"The largest is {100 * error.relative:.2g}% of the largest entry."
-        if error
-        else f"The discretisation error at spacing {result.spacing:.3g} is not known; --estimate-error finds it.",
-        Table("Constant", ["value"], constants)
-        if constants
-        else "The cell has no stiffness against some strain: its material does not hold together.",
-        Table("Diagonal", voigt.labels(dim), {name: numbers(np.diag(mean)) for name, mean in means.items()}),
+        matrix("Stiffness", result.stiffness, errors, noise),
+        _constants(result),
+        _accuracy(result),
+        Table(
+            "Diagonal", voigt.labels(dim), {name: numbers(np.diag(mean), 1e9 * noise) for name, mean in means.items()}
+        ),
         Table("As solved", ["fraction"], fractions),
         *free_strains(result.expansion, result.eigenstrain, dim),
-        *end_of_path(result.path, scale),
+        *end_of_path(result.path, float(np.diag(result.stiffness).min())),
     ]
     if result.onset is not None:
         onset = {

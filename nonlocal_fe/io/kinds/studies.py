@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...homogenization import Estimate, RveStudy
+from ...homogenization.sample_size import Criterion
 from ...homogenization.sampling import Average
 from ...materials import voigt
 from ..plots.studies import draw_rve
@@ -14,9 +15,16 @@ from ..tables import Summary, Table, matrix, radius_text, with_errors
 from .contents import content, summary
 
 
-def _band(average: Average) -> dict[str, Any]:
+def _band(average: Average, known: bool = True) -> dict[str, Any]:
+    if not known:
+        return {"mean": average.mean, "standard_error": None, "interval_95": None}
     low, high = average.mean - average.half_width, average.mean + average.half_width
     return {"mean": average.mean, "standard_error": average.standard_error, "interval_95": [low, high]}
+
+
+def _verdict(criterion: Criterion) -> dict[str, Any]:
+    errors = [None if np.isnan(error) else error for error in criterion.errors]
+    return dataclasses.asdict(criterion) | {"errors": errors}
 
 
 @content.register
@@ -35,15 +43,17 @@ def _rve(result: RveStudy, folder: Path) -> dict[str, Any]:
         "sizes": result.sizes,
         "stiffness": result.stiffness["periodic"][-1].mean,
         "realisations": result.stiffness["periodic"][0].count,
+        "samples": [average.count for average in result.stiffness["periodic"]],
         "voigt_order": voigt.labels(result.source.dim),
         "phases": result.source.medium.names,
         "tolerance": result.tolerance,
-        "rve": {
-            label: {name: dataclasses.asdict(one) for name, one in row.items()}
-            for label, row in result.criteria.items()
+        "rve": {label: {name: _verdict(one) for name, one in row.items()} for label, row in result.criteria.items()},
+        "apparent_stiffness": {
+            name: list(map(_band, row, result.scatter_known)) for name, row in result.stiffness.items()
         },
-        "apparent_stiffness": {name: list(map(_band, row)) for name, row in result.stiffness.items()},
-        "strain_concentration": {name: list(map(_band, row)) for name, row in result.concentration.items()},
+        "strain_concentration": {
+            name: list(map(_band, row, result.scatter_known)) for name, row in result.concentration.items()
+        },
         "bounds": dict(result.bounds),
     }
 
@@ -66,20 +76,23 @@ def _monte_carlo_summary(result: Estimate) -> Summary:
 
 @summary.register
 def _rve_summary(result: RveStudy) -> Summary:
-    rows = {
-        f"{size:.4g}": [f"{row[k].mean[0, 0]:.5g} ± {row[k].half_width[0, 0]:.2g}" for row in result.stiffness.values()]
-        for k, size in enumerate(result.sizes)
-    }
+    rows = {}
+    for k, (size, known) in enumerate(zip(result.sizes, result.scatter_known, strict=True)):
+        averages = [row[k] for row in result.stiffness.values()]
+        moduli = [f"{one.mean[0, 0]:.5g} ± " + (f"{one.half_width[0, 0]:.2g}" if known else "?") for one in averages]
+        rows[f"{size:.4g}"] = [*moduli, str(averages[0].count)]
     verdicts = {
         label.replace("_", " "): [
-            radius_text(one.size) + (f" (perhaps {one.extrapolated:.2g})" if one.extrapolated else "")
+            "cannot be judged"
+            if np.isnan(one.errors).all()
+            else radius_text(one.size) + (f" (perhaps {one.extrapolated:.2g})" if one.extrapolated else "")
             for one in row.values()
         ]
         for label, row in result.criteria.items()
     }
     return [
         "The size of a representative volume",
-        Table("L11 at side", list(result.stiffness), rows),
+        Table("L11 at side", [*result.stiffness, "samples"], rows),
         Table(f"Side within {100 * result.tolerance:g}%", ["any condition", "one periodic sample"], verdicts),
         "The ± are 95% confidence intervals of the means.",
     ]

@@ -17,7 +17,7 @@ def directional_moduli(stiffness: Array, along: Array, across: Array) -> dict[st
     longitudinal modulus, that of the strain n⊗n.
     """
     stretch, principal = along[..., :, None] * along[..., None, :], np.linalg.eigvalsh(stiffness)
-    if principal[0] <= 1e-7 * principal[-1]:
+    if principal[0] <= 1e-12 * principal[-1]:
         strain = voigt.from_strain(stretch)
         return {"longitudinal modulus": np.einsum("...v,vw,...w->...", strain, stiffness, strain)}
     stresses = map(voigt.from_stress, (stretch, 2 * along[..., :, None] * across[..., None, :]))
@@ -27,7 +27,7 @@ def directional_moduli(stiffness: Array, along: Array, across: Array) -> dict[st
     }
 
 
-def draw_stiffness(stiffness: Array, path: Path) -> None:
+def draw_stiffness(stiffness: Array, path: Path, plane: str | None = None) -> None:
     """Draw the moduli around each coordinate plane. In 2D, a second panel shows how little or much they vary."""
     from matplotlib.ticker import MaxNLocator
 
@@ -59,4 +59,6 @@ def draw_stiffness(stiffness: Array, path: Path) -> None:
         axis.set(xlabel="angle from x, degrees", ylabel="departure from the mean, %", xticks=range(0, 181, 45))
         axis.set_ylim(min(axis.get_ylim()[0], -1), max(axis.get_ylim()[1], 1))
         axis.grid(alpha=0.3)
+    if plane:
+        figure.suptitle(f"In plane {plane}", fontsize=10)
     figure.savefig(path)

@@ -1,0 +1,113 @@
+"""The engineering constants of a stiffness, and their discretisation errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Array
+from ..materials import Medium, voigt
+
+# A Poisson's ratio may be zero, so its error is taken relative to at least this value.
+_LEAST_POISSON = 0.25
+# What solvers leave of the stiffness of loose pieces: of their own modulus by stopping early, and of the stiffest
+# phase's by rounding.
+_LEFT_BY_SOLVER = 1e-7
+_LEFT_BY_ROUNDING = 1e-13
+
+
+def negligible_stiffness(medium: Medium) -> float:
+    """Return the modulus below which a cell of these phases is not stiff, but only in error."""
+    principal = np.linalg.eigvalsh(medium.moduli[medium.solid])
+    return float(max(_LEFT_BY_SOLVER * principal.min(), _LEFT_BY_ROUNDING * principal.max()))
+
+
+def engineering_constants(stiffness: Array, negligible: float) -> dict[str, float]:
+    """Return E_i = 1 / S_ii, G_ij, ν_ij = −S_ij / S_ii and K = 1 / Σ S_ij over the normal entries, with S = L⁻¹.
+
+    Parameters
+    ----------
+    stiffness : (v, v)
+        L, in Voigt form.
+    negligible
+        A cell with a principal stiffness below this falls apart, and has no constants.
+
+    Returns
+    -------
+    dict
+        By names such as "E1", "G12", "nu12" and "K".
+    """
+    dim = voigt.dimension(stiffness)
+    if np.linalg.eigvalsh(stiffness)[0] <= negligible:
+        return {}
+    compliance = np.linalg.inv(stiffness)
+    constants = {}
+    for k, (i, j) in enumerate(voigt.PAIRS[dim]):
+        constants[f"E{i + 1}" if i == j else f"G{i + 1}{j + 1}"] = 1 / compliance[k, k]
+    for i, j in voigt.PAIRS[dim][dim:]:
+        constants[f"nu{i + 1}{j + 1}"] = -compliance[i, j] / compliance[i, i]
+    if dim > 1:
+        constants["K"] = 1 / compliance[:dim, :dim].sum()
+    return {name: float(value) for name, value in constants.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorEstimate:
+    """The discretisation errors of a result, from a second solve at another resolution.
+
+    Attributes
+    ----------
+    spacing, stiffness
+        Those of the second solve.
+    entries : (v, v)
+        The error of each entry of the stiffness.
+    relative
+        The relative error of the `worst` engineering constant. For a cell that has none, it is that of the worst
+        diagonal entry of the stiffness.
+    constants
+        The error of each engineering constant, in its own units.
+    worst
+        The name of the constant, or of the entry, that `relative` belongs to.
+    """
+
+    spacing: float
+    stiffness: Array
+    entries: Array
+    relative: float
+    constants: Mapping[str, float] = field(default_factory=dict)
+    worst: str = ""
+
+
+def compare_resolutions(
+    stiffness: Array, other: Array, spacing: float, ratio: float, negligible: float
+) -> ErrorEstimate:
+    """Estimate the error of each quantity q as |q′ − q| / |ratio − 1|, which is exact if it converges at first order.
+
+    Parameters
+    ----------
+    stiffness, other : (v, v)
+        The result, and that of the second solve.
+    spacing, ratio
+        The second solve's spacing, and its ratio to the first's.
+    negligible
+        As in `engineering_constants`.
+    """
+    factor = 1 / abs(ratio - 1)
+    entries = factor * np.abs(other - stiffness)
+    values = engineering_constants(stiffness, negligible)
+    others = engineering_constants(other, negligible)
+    if values:
+        # A constant that the second solve lacks, because its cell fell apart, is wholly uncertain.
+        errors = {name: factor * abs(others.get(name, 0.0) - value) for name, value in values.items()}
+        sizes = {name: max(abs(value), _LEAST_POISSON * name.startswith("nu")) for name, value in values.items()}
+        relative = {name: errors[name] / sizes[name] for name in values}
+    else:
+        errors = {}
+        labels = voigt.labels(voigt.dimension(stiffness))
+        diagonal = np.maximum(np.diag(stiffness), np.diag(other))
+        relative = {
+            f"L{label}{label}": float(entries[k, k] / diagonal[k]) if diagonal[k] > negligible else 0.0
+            for k, label in enumerate(labels)
+        }
+    worst = max(relative, key=relative.__getitem__)
+    return ErrorEstimate(spacing, other, entries, relative[worst], errors, worst)

@@ -1,0 +1,49 @@
+"""The part of a stiffness that makes a material nearly incompressible.
+
+A finite element cannot keep its volume at every integration point and still deform freely, so a bulk modulus far above
+the shear modulus makes it much too stiff: it *locks*. The cure is to split the stiffness,
+
+    L = L_capped + κ m ⊗ m,
+
+where m is the unit tensor and κ is the bulk modulus in excess of that at ν = 0.4. The elements integrate L_capped in
+full, and apply κ to an averaged dilatation only. Up to ν = 0.4 there is no excess, and above it κ grows continuously.
+"""
+
+import numpy as np
+
+from .._arrays import Array
+from . import voigt
+
+_LAME_OVER_SHEAR = 4.0  # λ / μ = 2ν / (1 − 2ν) at ν = 0.4
+_ROUNDING = 1e-9
+
+
+def _unit_tensor(dim: int) -> Array:
+    return voigt.from_strain(np.eye(dim))
+
+
+def excess_bulk(moduli: Array) -> float:
+    """Return κ = max(K − (4 + 2/d) μ, 0), which is max(λ − 4μ, 0) for an isotropic material.
+
+    K = 1 / (m · L⁻¹ m) is the bulk modulus under a pressure, so L_capped stays positive definite for any symmetry. μ is
+    the shear modulus of L's average over all rotations.
+
+    Parameters
+    ----------
+    moduli : (v, v)
+        L, in Voigt form. It is zero for a pore.
+    """
+    if not moduli.any():
+        return 0.0
+    dim = voigt.dimension(moduli)
+    unit = _unit_tensor(dim)
+    bulk = 1 / (unit @ np.linalg.solve(moduli, unit))
+    shear = voigt.isotropic_constants(moduli)[1]
+    excess = bulk - (_LAME_OVER_SHEAR + 2 / dim) * shear
+    return float(excess) if excess > _ROUNDING * shear else 0.0
+
+
+def capped(moduli: Array) -> Array:
+    """Return L_capped = L − κ m ⊗ m, for a Voigt stiffness L (v, v)."""
+    unit = _unit_tensor(voigt.dimension(moduli))
+    return moduli - excess_bulk(moduli) * np.outer(unit, unit)
