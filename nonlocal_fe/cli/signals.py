@@ -20,8 +20,8 @@ _SHOW_CURSOR = b"\x1b[?25h\n"
 _SECONDS_FOR_THE_FIRST_RANK = 1.5  # to tidy up, before the exit of another rank makes the launcher kill it
 _SECONDS_FOR_PYTHON = 2
 
-_read = types.ExternalFunction("read", types.intp(types.intc, types.voidptr, types.uintp))
-_write = types.ExternalFunction("write", types.intp(types.intc, types.voidptr, types.uintp))
+_read = types.ExternalFunction("read", types.intp(types.intc, types.uintp, types.uintp))
+_write = types.ExternalFunction("write", types.intp(types.intc, types.uintp, types.uintp))
 _sleep = types.ExternalFunction("sleep", types.uintc(types.uintc))
 _exit = types.ExternalFunction("_exit", types.void(types.intc))
 
@@ -83,8 +83,8 @@ def _watchdog(message: bytes) -> Iterator[None]:
 def _exit_after_signal(pipe: int, signals: Array, message: Array) -> None:
     """Read signal numbers from a pipe until it is closed."""
     number = signals[:1].copy()
-    while (count := _read(pipe, number.ctypes, 1)) != 0:
+    while (count := _read(pipe, number.ctypes.data, 1)) != 0:
         if count > 0 and (number[0] == signals[0] or number[0] == signals[1]):
             _sleep(_SECONDS_FOR_PYTHON)
-            _write(2, message.ctypes, len(message))
+            _write(2, message.ctypes.data, len(message))
             _exit(128 + number[0])

@@ -15,7 +15,7 @@ from ..materials import Material, Medium, Void
 from ..mesh import MeshCell
 from ..mesh.voxels import voxelize_mesh
 from ..microstructure import Grid, ImageCell, UnitCell
-from ..microstructure.voxels import Voxels, voxelize
+from ..microstructure.voxels import Voxels, needs_staircase, voxelize
 from .fields import Fields
 from .protocol import Cell
 from .waves import Axes
@@ -158,10 +158,12 @@ class Embedded:
     @property
     def tolerance(self) -> float:
         """The relative residual of a solve."""
-        rough = (
-            self.medium.dim == 3 or self.pores.any()
-        )  # voxels that are nearly all pore converge last, and add nothing
-        return (1e-4 if rough else 1e-7) / min(self.medium.contrast, 1e4) ** 0.5
+        rigidities = self.medium.rigidities / self.medium.rigidities[self.host]
+        # Voxels that are nearly all pore converge last, and add nothing.
+        rough = self.medium.dim == 3 or rigidities.min() < 1e-5
+        usual = (1e-4 if rough else 1e-7) / min(self.medium.contrast, 1e4) ** 0.5
+        # The load grows with the stiffest inclusion and with the host's bulk modulus, while the response does not.
+        return float(np.clip(1e-2 / (rigidities.max() * self.medium.incompressibility), 1e-14, usual))
 
     def hosted(self, material: Material) -> Medium:
         """Return the medium with another host."""
@@ -212,7 +214,10 @@ class Embedded:
         counts = np.array([2 * next_fast_len(math.ceil(n) + _RIM, real=True) for n in half / steps])
         grid = Grid(tuple(counts.tolist()), tuple((counts * steps).tolist()), range(counts[0]))
         if isinstance(cell, UnitCell):
-            return Window(voxelize(self.boxed(counts * steps), grid), self.center, not self.horizon)
+            voxels = voxelize(self.boxed(counts * steps), grid)
+            return Window(
+                voxels.staircase() if needs_staircase(self.medium, voxels) else voxels, self.center, not self.horizon
+            )
         source = Grid(tuple(whole.tolist()), tuple(size.tolist()), range(whole[0]))
         voxels = cell.voxels(source) if isinstance(cell, ImageCell) else voxelize_mesh(cell, source)
         middle = np.rint((self.center - corner) / steps).astype(int)

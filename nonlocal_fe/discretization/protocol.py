@@ -98,6 +98,8 @@ class CellProblem(Protocol):
     spacing: float
     tolerance: float
     """The relative residual at which the effective properties are converged."""
+    least_error: float
+    """A relative error of the geometry that does not fall steadily with the spacing, so a second solve may miss it."""
 
     @property
     def fractions(self) -> Array:

@@ -13,12 +13,15 @@ import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array
+from .._limits import require_room
 
 Axes = Sequence[Array]
 """The coordinates of a tensor grid along each axis."""
 _SHARPNESS = {1: 20.0, 2: 12.0, 3: 8.0}
 _LONGEST = {1: 1.0, 2: 40.0, 3: 10.0}  # the last period, in spans: images then matter by less than 1e-3
 _WIDTHS = 4.0
+_BYTES_PER_WAVE = 48  # six arrays of doubles, while the weights are formed
+_CURE = "choose a larger spacing, or a less slender inclusion"
 
 
 def grid_points(axes: Axes) -> Array:
@@ -89,6 +92,8 @@ def shells(
         counts = np.ceil(period / spacing / 2)
         steps = np.pi / (counts * spacing)
         counts = np.minimum(counts, np.ceil(min(_WIDTHS * outer, limit) / steps)).astype(int)
+        waves = np.prod(2.0 * counts) / 2
+        require_room(_BYTES_PER_WAVE * waves, f"a grid of {waves:.2g} waves", _CURE)
         axes = [(np.arange(-count if axis else 0, count) + 0.5) * steps[axis] for axis, count in enumerate(counts)]
         norms = grid_norms(axes)
         weights = gammaincc(3, (norms / outer) ** 2) - (0.0 if last else gammaincc(3, (norms / inner) ** 2))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..linalg import Operator, require_memory
+from ..materials import Medium
 from .form import Assembled, Form
 from .space import FunctionSpace
 
@@ -24,6 +25,14 @@ def assemble_matrix(form: Form) -> Any:
     Without PETSc it is a SciPy CSR array.
     """
     return assemble(form, np.zeros((0, len(form.medium.phases), form.space.dim, form.space.dim))).matrix().handle
+
+
+def tolerance_for(medium: Medium, usual: float) -> float:
+    """Return the relative residual of a solve: the `usual` one, or less at an extreme contrast.
+
+    A stiff inclusion in a soft matrix can be far from its place while its residual is only the load over the contrast.
+    """
+    return float(np.clip(1e-4 / medium.conditioning, 1e-14, usual))
 
 
 def as_operator(
@@ -53,4 +62,6 @@ def as_operator(
         return np.where(fixed, vector, parts.times(vector * ~fixed, 1 / unit))
 
     modes = space.rigid_modes()
-    return Operator(space.comm, len(diagonal), matrix, modes, apply if parts.moments else None, scale=unit / volume)
+    contrast = unit / min(space.comm.allgather(diagonal[springs == 0].min(initial=unit)))
+    product = apply if parts.moments else None
+    return Operator(space.comm, len(diagonal), matrix, modes, product, scale=unit / volume, contrast=contrast)

@@ -70,7 +70,16 @@ class GalerkinWave:
         def apply(vector: Array) -> Array:
             return (self._times(vector.view(complex)) / self.unit).view(float)
 
-        operator = Operator(cell.periodic.comm, 2 * len(diagonal), None, None, apply, precondition, self.unit)
+        operator = Operator(
+            cell.periodic.comm,
+            2 * len(diagonal),
+            None,
+            None,
+            apply,
+            precondition,
+            self.unit,
+            cell.form.medium.conditioning,
+        )
         self._solver = Solver(operator, cell.tolerance)
 
     def _times(self, vector: Array) -> Array:

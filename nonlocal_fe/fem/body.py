@@ -14,7 +14,7 @@ from ..discretization import Fields, Loading, Run
 from ..errors import InputError, blaming
 from ..linalg import Comm, Newton, Solver, total, world
 from ..mesh import MeshCell
-from .assembly import as_operator, assemble
+from .assembly import as_operator, assemble, tolerance_for
 from .conditions import BodyForce, Fixed
 from .form import Form
 from .nonlinear import Deformed
@@ -179,7 +179,7 @@ class _Work:
         whole, load = parts.copy(), parts.loads[0] - forces
         operator = as_operator(parts, self.space, 1.0, fixed)
         self._lap("assemble")
-        with Solver(operator, _TOLERANCE) as solver:
+        with Solver(operator, tolerance_for(self.form.medium, _TOLERANCE)) as solver:
             change, iterations = solver.solve(-(whole.times(values) + load) * ~fixed)
         self.iterations.append(iterations)
         solution = values + change * ~fixed

@@ -13,7 +13,7 @@ from ..mesh import Mesh, MeshCell
 from ..mesh.far_field import with_far_field
 from ..mesh.tiling import tiled
 from . import element
-from .assembly import as_operator, assemble
+from .assembly import as_operator, assemble, tolerance_for
 from .nonlinear import Deformed
 from .peridynamic import PeridynamicForm
 from .setup import form_on
@@ -37,6 +37,7 @@ def _surrounded(cell: MeshCell, half: Array, medium: Medium) -> Mesh:
     groups = {name: np.array([], int) for name in medium.names} | {host: np.flatnonzero(~inside)}
     groups |= {name: members[inside[members]] for name, members in mesh.groups.items()}
     factor = _FAR[mesh.dim] * (1 + 4 * max(medium.horizons, default=0.0) / mesh.size.min() * (mesh.dim == 1))
+    factor *= medium.incompressibility ** (1 / mesh.dim)  # the held far surface also holds the volume inside it
     return with_far_field(Mesh(mesh.points, mesh.cells, groups), np.zeros(mesh.dim), factor, host)
 
 
@@ -52,7 +53,9 @@ class GalerkinCloud:
         self._own = slice(space.owned.start * space.dim, space.owned.stop * space.dim)
         self._free = ~np.repeat(self._rim[:, 0] | self._rim[:, 1] & (space.dim > 1), space.dim)[self._own]
         self._zero = np.zeros((1, *medium.expansions.shape))
-        self._solver = Solver(as_operator(assemble(self.form, self._zero[:0]), space, 1.0, ~self._free), _TOLERANCE)
+        self._solver = Solver(
+            as_operator(assemble(self.form, self._zero[:0]), space, 1.0, ~self._free), tolerance_for(medium, _TOLERANCE)
+        )
 
     def _linear(self, forces: Array) -> Array:
         solution, iterations = self._solver.solve(forces * self._free)

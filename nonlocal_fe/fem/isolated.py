@@ -73,6 +73,7 @@ class GalerkinIsolated:
     def build(cls, embedded: Embedded, spacing: float | None, margin: float, comm: Comm) -> "GalerkinIsolated":
         medium, mesh = embedded.medium, near_mesh(embedded, spacing, margin, comm)
         wanted = FAR[medium.dim] * (embedded.half.max() + embedded.reach + margin / 4)
+        wanted *= medium.incompressibility ** (1 / medium.dim)  # the held far surface also holds the volume inside it
         mesh = with_far_field(mesh, np.zeros(medium.dim), 2 * wanted / mesh.size.min(), medium.names[embedded.host])
         horizon = min(medium.horizons, default=0.0)
         space = FunctionSpace(mesh, degree=1 if horizon else 2, jumps_below=horizon, comm=comm)

@@ -11,7 +11,7 @@ from ..linalg import Comm
 from ..materials import Medium
 from ..mesh import MeshCell
 from . import samples
-from .assembly import as_operator, assemble
+from .assembly import as_operator, assemble, tolerance_for
 from .bloch import GalerkinWaves
 from .bonds import typical_size
 from .cloud import GalerkinCloud
@@ -26,13 +26,14 @@ from .space import ClassicalPeriodic, FunctionSpace, VolumetricPeriodic
 class GalerkinProblem:
     """A `CellProblem` with an assembled matrix. Its form knows the solid phases only."""
 
+    least_error = 0.0
+
     def __init__(self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
         self.cell, self.medium, self.comm, self._degree, self._quadrature = cell, cell.medium, comm, degree, quadrature
         self.fractions, self.volume = cell.fractions(), float(cell.mesh.size.prod())
         self.spacing, self.unknowns = typical_size(cell.mesh), 0
         self.scale: float | None = None
-        # The residual is measured against a load that grows with the contrast, while the result need not.
-        self.tolerance = float(np.clip(1e-4 / (self.medium.contrast * self.medium.incompressibility), 1e-14, 1e-8))
+        self.tolerance = tolerance_for(self.medium, 1e-8)
 
     @cached_property
     def form(self) -> Form:

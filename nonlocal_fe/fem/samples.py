@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._arrays import Array, extent
 from ..discretization import LinearSystem, Loading, Sample
@@ -12,6 +13,7 @@ from . import kernels
 from .assembly import as_operator, assemble
 from .form import Form
 from .peridynamic import PeridynamicForm
+from .space import FunctionSpace
 
 
 def inside(mesh: Mesh, box: Array) -> Array:
@@ -60,7 +62,20 @@ def stressed(form: Form, box: Array) -> Sample:
     else:
         parts = assemble(form, strains)
         loads = parts.loads
-    system = LinearSystem(
-        as_operator(parts, space, volume), np.zeros((len(units),) * 2), lambda case: -loads[case] / volume
-    )
+    held = _supports(space, parts.stiffness.diagonal())
+    operator = as_operator(parts, space, volume, held)
+    system = LinearSystem(operator, np.zeros((len(units),) * 2), lambda case: -loads[case] * ~held / volume)
     return Sample(system, _gradients(form, box, medium.solid, len(medium.phases), strained=False))
+
+
+def _supports(space: FunctionSpace, diagonal: Array) -> Array:
+    """Return which of this rank's unknowns to hold: just enough to stop rigid motion, so that they carry no force.
+
+    They are picked far apart, and not on the rim of a collar, which hangs on a few bonds.
+    """
+    whole = np.concatenate(space.comm.allgather(diagonal))
+    firmness = np.minimum(whole / np.median(whole[whole > 0]), 1.0)
+    modes = space.rigid_modes(slice(None))
+    held = np.zeros(len(whole), bool)
+    held[qr(modes * firmness, mode="r", pivoting=True)[1][: len(modes)]] = True
+    return held[space.owned.start * space.dim : space.owned.stop * space.dim]

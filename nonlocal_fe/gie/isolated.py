@@ -24,6 +24,7 @@ from .population import Population
 from .transition import FREE, Perturbator, evaluated, free_strains
 
 _VIEW = {1: 2.0, 2: 2.0, 3: 1.0}  # how far the fields reach past the inclusion's bonds, in its half-widths
+_MOST_SLENDER = 4.0  # beyond this aspect, the view follows an inclusion's width rather than its length
 _SURFACES = 5
 _ORDER = {1: 20, 2: 6, 3: 3}
 
@@ -89,12 +90,15 @@ def perturbator(
     if others:
         raise InputError("a perturbator belongs to one kind of particle; give one radius, without a spread")
     one = library[cell]
+    half = one.embedded.half
+    view = one.embedded.horizon + _VIEW[cell.dim] * min(half.max(), _MOST_SLENDER * half.min())
+    if fields:
+        wide = library.inclusions["wide"] = Inclusion(cell, library, view)
+        _ = wide.problem  # if the wider grid does not fit, say so before the long solves
     solved = one.perturbator(order or _ORDER[cell.dim])
     pairs = None if separations is None else pair_perturbator(one, solved, np.asarray(separations), library.comm)
     found, distances, surface = None, None, None
     if fields:
-        view = one.embedded.horizon + _VIEW[cell.dim] * one.embedded.half.max()
-        wide = library.inclusions["wide"] = Inclusion(cell, library, view)
         with library.timed("solve"):
             found, change = _under(wide, effective) if effective else _under_units(wide)
         if not effective:

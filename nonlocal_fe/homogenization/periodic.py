@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _CHEAP_SECONDS = 3.0
 _LARGE_ERROR = 0.1
+_HALO_CONTRAST = 1e5  # a fibre at 10⁴ is within 1% by default, and an image at 10⁹ can be 10% off
 
 
 class LoadPathError(ComputationError):
@@ -110,12 +111,19 @@ def homogenize(
         timings=timings,
         comm=comm,
     )
+    least_error = problem.least_error
     del problem, condensed, linear, response
     if estimate_error:
-        result = replace(result, error=_estimate_error(plan, loading, result))
+        result = replace(result, error=_estimate_error(plan, loading, result, least_error))
     elif estimate_error is None and plan.neighbour()[0].seconds() < _CHEAP_SECONDS:
         with suppress(InputError, ComputationError):
-            result = replace(result, error=_estimate_error(plan, loading, result))
+            result = replace(result, error=_estimate_error(plan, loading, result, least_error))
+    if result.error is None and _has_rigid_halos(cell):
+        progress.once(
+            log.warning,
+            "a much stiffer phase stiffens the matrix one horizon deep, and the edge of that layer converges slowly: "
+            "the result may be off by several per cent, which an error estimate would show",
+        )
     timings["total"] = time.perf_counter() - started
     if path and path.stopped:
         raise LoadPathError(path.stopped, result)
@@ -146,6 +154,14 @@ def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
     return plans[method]
 
 
+def _has_rigid_halos(cell: Cell) -> bool:
+    """Say whether bonds carry a far stiffer phase into the one that takes up most of the cell."""
+    medium = cell.medium
+    if not medium.peridynamic or medium.interface != "arithmetic" or medium.contrast <= _HALO_CONTRAST:
+        return False
+    return bool(cell.fractions()[medium.softest] > 0.5)
+
+
 def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSystem, Condensed, dict[str, float]]:
     start = time.perf_counter()
     system = problem.linear(loading)
@@ -172,14 +188,16 @@ def _unit_fields(problem: CellProblem, loading: Loading, condensed: Condensed, r
     return problem.fields(replace(loading, gradients=gradients), solutions)
 
 
-def _estimate_error(plan: Plan, loading: Loading, result: Homogenized) -> ErrorEstimate:
+def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: float) -> ErrorEstimate:
     other, ratio = plan.neighbour()
     with progress.unheard():  # its warnings would be about a resolution that the user did not choose
         problem, size = other.build(result.comm), len(result.stiffness)
         system, condensed, _ = _solve(problem, loading, result.comm)
     system.operator.destroy()
     negligible = negligible_stiffness(problem.medium)
-    error = compare_resolutions(result.stiffness, condensed.energy[:size, :size], problem.spacing, ratio, negligible)
+    error = compare_resolutions(
+        result.stiffness, condensed.energy[:size, :size], problem.spacing, ratio, negligible, least
+    )
     if error.relative > _LARGE_ERROR:
         log.warning(
             f"{error.worst} may be off by {error.relative:.0%} at the spacing of {result.spacing:.3g}; "

@@ -64,7 +64,10 @@ class LatticeWave:
             )
 
         size = 2 * self.dim * self.grid.count
-        self._solver = Solver(Operator(self.slabs.comm, size, apply=apply, precondition=precondition), tolerance)
+        contrast = operator.medium.conditioning
+        self._solver = Solver(
+            Operator(self.slabs.comm, size, apply=apply, precondition=precondition, contrast=contrast), tolerance
+        )
 
     def _plane(self, shift: Array) -> Array:
         """Return the spectra of a plane wave in each direction, over the number of voxels."""

@@ -1,18 +1,26 @@
 """Inclusions in an endless lattice."""
 
+import logging
 from functools import cached_property
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..discretization import Fields
 from ..discretization.isolated import Embedded, Window
 from ..linalg import Operator, Solver, alone, require_memory
 from ..materials import Material
 from ..microstructure import UnitCell
+from ..microstructure.voxels import needs_staircase
 from .heap import keep_freed_blocks
 from .pointwise import inverted, symmetric_product
+from .spectral import EXTREME_CONTRAST
 from .unbounded import Unbounded
+
+log = logging.getLogger(__name__)
+
+_LEAST_PER_RADIUS = 1.5  # voxels; with fewer, none lies wholly inside the inclusion
 
 
 class LatticeIsolated(Unbounded):
@@ -29,8 +37,16 @@ class LatticeIsolated(Unbounded):
     @classmethod
     def build(cls, embedded: Embedded, spacing: float | None, margin: float = 0.0) -> "LatticeIsolated":
         spacing, half = spacing or embedded.usual_spacing(margin), embedded.half + embedded.reach + margin
+        if embedded.medium.contrast > EXTREME_CONTRAST:  # room for the forces of Jacobi's corrections
+            half = half + max(embedded.horizon - margin, 0.0)
         voxels = float(np.prod(2 * half / spacing + 6))
         require_memory(alone(), 4000 * voxels, f"a window of {voxels:.2g} voxels", "choose a larger spacing")
+        if isinstance(embedded.cell, UnitCell) and embedded.radius < _LEAST_PER_RADIUS * spacing:
+            progress.once(
+                log.warning,
+                f"the inclusion's least half-width spans only {embedded.radius / spacing:.2g} voxels, so the result "
+                f"may be far off; a spacing of {embedded.radius / 4:.3g} gives it 4",
+            )
         keep_freed_blocks()
         return cls(embedded, embedded.window(spacing, half))
 
@@ -102,4 +118,9 @@ class LatticeIsolated(Unbounded):
         embedded, spacing = self.embedded, 2 * float(self.window.spacing.max())
         stiffness = self.medium.rigidities
         analytic = isinstance(embedded.cell, UnitCell) and not embedded.horizon and embedded.radius > 3 * spacing
-        return self.build(embedded, spacing) if analytic and stiffness.min() == stiffness[embedded.host] else None
+        laminated = not needs_staircase(self.medium, self.window.voxels)
+        return (
+            self.build(embedded, spacing)
+            if analytic and laminated and stiffness.min() == stiffness[embedded.host]
+            else None
+        )

@@ -17,7 +17,7 @@ from ..linalg import Comm, alone, free_memory, require_memory
 from ..mesh.voxels import voxelize_mesh
 from ..microstructure import ImageCell, UnitCell
 from ..microstructure.shapes import UNIT_BALL
-from ..microstructure.voxels import voxelize
+from ..microstructure.voxels import needs_staircase, voxelize
 from .heap import keep_freed_blocks
 from .problem import LatticeProblem
 from .slabs import Slabs
@@ -33,9 +33,6 @@ _BUDGET = {1: 100_000, 2: 600_000, 3: 1_000_000}
 _LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}
 _NONLINEAR_COARSER = 1.5
 _ENOUGH_PER_HORIZON = 3 * (1 - 1e-6)
-# Beyond this contrast a sliver of a stiff local phase makes its whole voxel rigid along the interface. Whole voxels are
-# then closer to the truth than laminates, and converge several times faster.
-_STAIRCASE_CONTRAST = 1e5
 
 
 @dataclass(frozen=True)
@@ -157,7 +154,9 @@ class LatticePlan:
             voxels = cell.voxels(slabs.grid)
         else:
             voxels = voxelize(cell, slabs.grid) if isinstance(cell, UnitCell) else voxelize_mesh(cell, slabs.grid)
-        if not cell.medium.peridynamic and cell.medium.contrast > _STAIRCASE_CONTRAST:
-            coated = (np.count_nonzero(voxels.mixtures, axis=1) > 2).any()  # whole voxels would perforate a thin coat
-            voxels = voxels if any(slabs.comm.allgather(coated)) else voxels.staircase()
-        return LatticeProblem(cell.medium, voxels, slabs, comm)
+        if not all(slabs.comm.allgather(needs_staircase(cell.medium, voxels))):
+            return LatticeProblem(cell.medium, voxels, slabs, comm)
+        whole = voxels.staircase()
+        rounded = sum(slabs.comm.allgather(len(voxels.mixtures) - len(whole.mixtures)))
+        # Each voxel that is rounded to one phase moves the interface by up to half of itself.
+        return LatticeProblem(cell.medium, whole, slabs, comm, least_error=0.5 * rounded / slabs.grid.count)

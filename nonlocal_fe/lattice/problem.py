@@ -30,11 +30,12 @@ Sampled = tuple[Array, Array, Array, Array]
 class LatticeProblem:
     """A matrix-free `CellProblem`. The ranks of `comm` each hold a slab of it, or else each a copy."""
 
-    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, comm: Comm) -> None:
+    def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, comm: Comm, least_error: float = 0.0) -> None:
+        self.least_error = least_error
         self.medium, self.voxels, self.slabs, self.comm = medium, voxels, slabs, comm
         self.unknowns, self.spacing = slabs.grid.count * medium.dim, float(slabs.grid.spacing.max())
         # The residual is measured against a load that grows with the contrast, while the result need not.
-        self.tolerance = float(np.clip(3e-4 / (medium.contrast * medium.incompressibility), 1e-14, 1e-4))
+        self.tolerance = float(np.clip(3e-4 / medium.conditioning, 1e-14, 1e-4))
 
     @cached_property
     def operator(self) -> LatticeOperator:

@@ -62,6 +62,7 @@ def kinematic(spectral: Spectral) -> Sample:
         apply=lambda vector: backward(operator.apply(forward(vector))),
         precondition=precondition,
         scale=1 / grid.count,
+        contrast=operator.medium.conditioning,
     )
     system = LinearSystem(
         held, operator.affine_energy(strains), lambda case: held.scale * backward(operator.load(strains[case]))

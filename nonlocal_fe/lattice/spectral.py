@@ -17,7 +17,7 @@ from .pointwise import inverted, packed, symmetric_product
 
 # Beyond this contrast the Fourier preconditioner is joined by Jacobi's. That doubles the cost of an iteration. For a
 # fibre it breaks even near this contrast, and at 10⁹ it takes 100 iterations in place of more than 10,000.
-_EXTREME_CONTRAST = 5e3
+EXTREME_CONTRAST = 5e3
 
 
 class Spectral:
@@ -28,19 +28,24 @@ class Spectral:
         self.scale = 2 / self.slabs.grid.count**2
 
     @cached_property
+    def _varying(self) -> Array:
+        """Which of this rank's waves are not the uniform one."""
+        return np.asarray(sum(np.abs(k) for k in self.slabs.wave_numbers()) > 0)
+
+    @cached_property
     def _green(self) -> Array:
         """The inverse symbol of the mean medium, which leaves out the mean displacement."""
         symbol = self.operator.mean_symbol()
         unit = max(self.slabs.comm.allgather(np.abs(symbol).max(initial=0.0))) or 1.0
         green = inverted(symbol / unit, self.slabs.dim).reshape(len(symbol), *self.slabs.spectral) / unit
-        green[:, sum(np.abs(k) for k in self.slabs.wave_numbers()) == 0] = 0.0
+        green[:, ~self._varying] = 0.0
         green[..., self.slabs.lone_waves] *= 2
         return green
 
     @cached_property
     def _jacobi(self) -> Array | None:
         """The inverse diagonal blocks, where the contrast calls for them."""
-        return self.inverse_diagonal() if self.operator.medium.contrast > _EXTREME_CONTRAST else None
+        return self.inverse_diagonal() if self.operator.medium.contrast > EXTREME_CONTRAST else None
 
     def inverse_diagonal(self) -> Array:
         """Return the inverse of K's block at each point, packed (entries, points), and zero where there is no material.
@@ -79,10 +84,11 @@ class Spectral:
 
     def pointwise(self, blocks: Array, vector: Array) -> Array:
         """Multiply a vector of forces, in real space, by a packed matrix at each point (entries, points)."""
-        forces = self.spectrum(vector).copy()
+        # The mean displacement stays out, as it does in the Fourier part: rounding would make it grow without bound.
+        forces = self.spectrum(vector) * self._varying
         forces[..., self.slabs.lone_waves] *= 2
         moved = self.slabs.forward(symmetric_product(blocks, self.slabs.backward(forces)))
-        return np.ascontiguousarray(moved).view(float).ravel()
+        return np.ascontiguousarray(moved * self._varying).view(float).ravel()
 
     def system(self, apply: Callable[[Array], Array], energy: Array, load: Callable[[int], Array]) -> LinearSystem:
         """Wrap functions of spectra."""
@@ -92,6 +98,7 @@ class Spectral:
             apply=lambda vector: self.vector(apply(self.spectrum(vector))),
             precondition=self.precondition,
             scale=self.scale,
+            contrast=self.operator.medium.conditioning,
         )
         return LinearSystem(operator, energy, lambda case: self.scale * self.vector(load(case)))
 

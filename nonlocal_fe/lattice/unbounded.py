@@ -1,11 +1,13 @@
 """A window of voxels in an endless lattice. The host's Green's function stands for all that lies outside it."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
+from .. import progress
 from .._arrays import Array
 from ..discretization.isolated import Window
 from ..discretization.waves import shells, transform
@@ -17,7 +19,10 @@ from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
 from .pointwise import symmetric_product
 from .slabs import Slabs
+from .spectral import EXTREME_CONTRAST, Spectral
 from .symbol import Symbol
+
+_ALTERED = 10.0  # G serves the points whose diagonal is within this factor of the host's
 
 
 class Green:
@@ -30,9 +35,10 @@ class Green:
         spans = np.array([np.ptp(axis) for axis in window.axes])
         upper = np.triu_indices(dim)
         kernel = np.zeros((len(upper[0]), *self.padded))
-        for shell in shells(window.spacing, spans, max(spans.min(), 4 * symbol.horizon)):
-            for piece in shell.pieces(2e6 if dim > 1 else 1e3):
-                kernel += 2 * transform(symbol.green(piece.axes)[upper] * piece.weights, piece.axes, offsets, 1).real
+        rule = shells(window.spacing, spans, max(spans.min(), 4 * symbol.horizon))
+        pieces = [piece for shell in rule for piece in shell.pieces(1e6 if dim > 1 else 1e3)]
+        for piece in progress.track(pieces, "Green's function"):
+            kernel += 2 * transform(symbol.green(piece.axes)[upper] * piece.weights, piece.axes, offsets, 1).real
         self.spectrum = np.ascontiguousarray(fft.rfftn(kernel, axes=range(1, dim + 1)).real)
 
     def __call__(self, forces: Array) -> Array:
@@ -89,18 +95,51 @@ class Unbounded:
     @cached_property
     def _solver(self) -> Solver:
         """Conjugate gradients, preconditioned by G. A vector is w with K₀ w, so that K₀ is never applied."""
-        green, count, zeros = self.green, self.unknowns, np.zeros(self.unknowns)
+        count = self.unknowns
+        zeros = np.zeros(count)
         scale = float(np.abs(self._symbol).max() * self.volume)
         operator = Operator(
             self.comm,
             2 * count,
             apply=lambda pair: np.concatenate([pair[count:] + self.force(pair[:count]) / scale, zeros]),
-            precondition=lambda pair: np.concatenate(
-                [scale * green(pair[:count].reshape(self.shape)).ravel(), pair[:count]]
-            ),
+            precondition=self._preconditioner(scale),
             scale=scale,
+            contrast=self.medium.conditioning,
         )
         return Solver(operator, self.tolerance)
+
+    def _preconditioner(self, scale: float) -> Callable[[Array], Array]:
+        """Return the map from a residual r to w and K₀ w, with the operators divided by `scale`.
+
+        Usually w = G r. At an extreme contrast, bonds change the stiffness of points by every factor up to the
+        contrast, which G cannot follow. Those points then take Jacobi's preconditioner instead.
+        """
+        green = self.green
+        count = self.unknowns
+
+        def by_green(pair: Array) -> Array:
+            return np.concatenate([scale * green(pair[:count].reshape(self.shape)).ravel(), pair[:count]])
+
+        if not self.medium.peridynamic or self.medium.contrast <= EXTREME_CONTRAST:
+            return by_green
+        inverse = Spectral(self.operator).inverse_diagonal() * (scale / self.volume)
+        ratios = self.operator.diagonal.max(axis=0) / self.plain.diagonal.max()
+        altered = (ratios > _ALTERED) | (ratios < 1 / _ALTERED)
+        reach = max(self.medium.horizons) * (2 if self.medium.moment_count else 1)
+        grid = self.slabs.grid
+        if (np.minimum(grid.points, grid.size - grid.points)[altered] < reach + grid.spacing).any():
+            return by_green  # the forces of those points would leave the window
+        altered = np.tile(altered.ravel(), self.medium.dim)
+
+        def mixed(pair: Array) -> Array:
+            residual = pair[:count]
+            outer = by_green(residual * ~altered)
+            inner = symmetric_product(inverse, residual.reshape(self.shape)).ravel()
+            change = (inner - outer[:count]) * altered
+            forces = self._vector(symmetric_product(self._symbol, self._spectrum(change)))
+            return outer + np.concatenate([change, forces / scale])
+
+        return mixed
 
     @cached_property
     def _nonlinear(self) -> NonlinearBonds:

@@ -78,7 +78,8 @@ def engine() -> str:
 def petsc_message(error: Exception) -> str:
     """Return what a PETSc error says, on one line and without its stack of C functions."""
     lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()[1:]]
-    return " ".join(line for line in lines if "() at " not in line and "http" not in line) or str(error)
+    message = " ".join(line for line in lines if "() at " not in line and "http" not in line)
+    return message or str(error).partition("\n")[0]
 
 
 @cache

@@ -82,7 +82,7 @@ def configure(ksp: Any, operator: Operator, tolerance: float) -> None:
             assembled.setNearNullSpace(null_space(assembled, operator))
             ksp.pc.setType("gamg")
             ksp.pc.setUseAmat(False)  # the smoothers are tuned to the assembled part
-            defaults = _multigrid_defaults(assembled)
+            defaults = _multigrid_defaults(assembled) | _factorisation_defaults()
         with _defaults(defaults):
             ksp.setFromOptions()
             if ksp.getType() == "preonly" and operator.apply:
@@ -109,6 +109,15 @@ def _multigrid_defaults(matrix: Any) -> dict[str, str]:
     return defaults
 
 
+def _factorisation_defaults() -> dict[str, str]:
+    """PETSc's own Cholesky factorisation keeps the order of the unknowns, which fills the matrix and takes minutes."""
+    if petsc().Options().getString("pc_type", "") not in ("cholesky", "lu"):
+        return {}
+    if petsc().Sys.hasExternalPackage("mumps"):
+        return {"pc_factor_mat_solver_type": "mumps"}
+    return {"pc_factor_mat_ordering_type": "nd"}
+
+
 @dataclass
 class _Shell:
     """The Python context of a PETSc shell matrix or preconditioner."""
@@ -119,7 +128,7 @@ class _Shell:
     def mult(self, _: Any, x: Any, y: Any) -> None:
         y.array_w[:] = self.function(x.array_r)
 
-    apply = mult
+    apply = multTranspose = applyTranspose = mult  # both are symmetric
 
 
 def null_space(matrix: Any, operator: Operator) -> Any:

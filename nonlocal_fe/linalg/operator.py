@@ -24,6 +24,8 @@ class Operator:
     apply: Callable[[Array], Array] | None = None
     precondition: Callable[[Array], Array] | None = None
     scale: float = 1.0
+    contrast: float = 1.0
+    """The ratio of its largest to its least modulus, which limits how small a residual can get."""
 
     def scaled_product(self, vector: Array) -> Array:
         if self.apply is not None:

@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 _SLACK = 10.0
 # Rounding keeps the true residual above about 10⁻¹⁶ √(condition number) of the load, however long the solver runs.
 _ATTAINABLE = 1e-8
+# Where the solution is large beside the load, as under a stress or a body force, that level rises with the contrast.
+_ROUNDING = 1e-14
+_LOOSEST = 1e-3  # over the contrast: the relative residual that still gives a stiffness to about five digits
 _MOST_PASSES = 4
 _CURE = "raise -ksp_max_it, or choose another -ksp_type or -pc_type"
 
@@ -60,7 +63,7 @@ class Solver:
         self.ksp = petsc().KSP().create(operator.comm)
         configure(self.ksp, operator, tolerance)
         self.tolerance = self.ksp.getTolerances()[0]
-        if self.tolerance > max(_SLACK * tolerance, 1e-4):
+        if self.tolerance > max(_SLACK * tolerance, _LOOSEST / operator.contrast):
             progress.once(
                 log.warning,
                 f"-ksp_rtol {self.tolerance:g} is looser than this case needs, so its results may be far off; "
@@ -102,12 +105,17 @@ class Solver:
 
         solution, iterations, norms = self._iterate(load, floor)
         initial = norms[0] if initial is None else initial
-        allowed = max(_SLACK * self.tolerance * initial, _ATTAINABLE * initial, _SLACK * floor)
+        attainable = max(_ATTAINABLE, _ROUNDING * operator.contrast)
+        allowed = max(_SLACK * self.tolerance * initial, attainable * initial, _SLACK * floor)
         for passes in range(1, _MOST_PASSES + 1):
             residual = load - operator.scaled_product(solution)
-            if (left := self._norm(residual)) <= allowed:
+            left = self._norm(residual)
+            if left <= allowed and not self._ran_out():
                 solution *= length / operator.scale
                 return solution, iterations
+            if self.ksp is not None and self.ksp.getConvergedReason() < 0:
+                reason = f"{reason_name(self.ksp)} after {iterations} iterations"
+                raise ComputationError(f"the linear solve did not converge ({reason}); {_CURE}")
             if passes == _MOST_PASSES or not left < initial:
                 break
             correction, more, _ = self._iterate(residual, allowed / _SLACK)
@@ -117,6 +125,10 @@ class Solver:
             f"the linear solve did not converge: after {iterations} iterations the true residual is "
             f"{left / initial:.2g} of the load, and {allowed / initial:.2g} is allowed; {_CURE}"
         )
+
+    def _ran_out(self) -> bool:
+        """Say whether the iterations ran out. A breakdown, in contrast, may mean that only rounding is left."""
+        return self.ksp is not None and self.ksp.getConvergedReason() == self.ksp.ConvergedReason.DIVERGED_MAX_IT
 
     def _norm(self, residual: Array) -> float:
         energy = np.array([residual @ self._precondition(residual)])
@@ -153,12 +165,7 @@ class Solver:
         progress.trace("linear", f"vectors of {vectors[0].size:,}", norms)
         for vector in vectors:
             vector.destroy()
-        iterations = self.ksp.getIterationNumber()
-        if self.ksp.getConvergedReason() < 0:
-            raise ComputationError(
-                f"the linear solve did not converge ({reason_name(self.ksp)} after {iterations} iterations); {_CURE}"
-            )
-        return solution, iterations, norms
+        return solution, self.ksp.getIterationNumber(), norms
 
     def __enter__(self) -> Self:
         return self

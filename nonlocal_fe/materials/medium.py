@@ -143,6 +143,11 @@ class Medium:
         return float((self.moduli[self.solid, 0, 0] / self.capped_moduli[self.solid, 0, 0]).max())
 
     @property
+    def conditioning(self) -> float:
+        """How far the moduli spread, between the phases and within them. Solvers tighten their tolerance by it."""
+        return self.contrast * self.incompressibility
+
+    @property
     def softest(self) -> int:
         """The number of the solid phase with the least stiffness."""
         return min(self.solid, key=lambda p: self.rigidities[p])

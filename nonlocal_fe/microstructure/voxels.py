@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
+from ..materials import Medium
 from .cell import UnitCell
 from .shapes import Shape
 
 _SAMPLES = {1: 1, 2: 8, 3: 4}
+_STAIRCASE_CONTRAST = 1e5
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,16 @@ class Voxels:
         rows[phases:] = np.where(slanted, self.mixtures[phases:].argmax(axis=1), phases + np.cumsum(~slanted) - 1)
         mixtures = np.concatenate([self.mixtures[:phases], self.mixtures[phases:][~slanted]])
         return Voxels(self.grid, rows.astype(np.int32).take(self.index), mixtures, self.normals[~slanted])
+
+
+def needs_staircase(medium: Medium, voxels: Voxels) -> bool:
+    """Say whether whole voxels serve local phases better than laminates do.
+
+    At an extreme contrast, a sliver of the stiff phase makes its voxel rigid along the interface. Whole voxels are then
+    closer to the truth, and converge several times faster. They would perforate a coating thinner than a voxel, though.
+    """
+    thinly_coated = (np.count_nonzero(voxels.mixtures, axis=1) > 2).any()
+    return not medium.peridynamic and medium.contrast > _STAIRCASE_CONTRAST and not thinly_coated
 
 
 def voxel_samples(spacing: Array, count: int) -> Array:

@@ -1,5 +1,6 @@
 """What the routes need to know about a periodic or random medium."""
 
+import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell
@@ -14,6 +16,9 @@ from ..errors import InputError
 from ..mesh import MeshCell
 from ..microstructure import ImageCell, RandomMedium, UnitCell
 
+log = logging.getLogger(__name__)
+
+_MOST_CONTRAST = 1e5  # up to here the two methods were compared
 # By use and dimension: voxels across a horizon, an inclusion's radius, a cell and the load's radius.
 _VOXELS = {
     "bloch": {1: (150, 100, 400, 100), 2: (9, 11, 32, 12), 3: (4, 5, 14, 7)},
@@ -54,6 +59,12 @@ class Subject:
             raise InputError(
                 "a compact load has no meaning on a porous medium, because nothing carries a body force in a pore; "
                 f"use homogenize or estimate for its stiffness, or solve for a finite body. {cure}"
+            )
+        if (contrast := self.given.medium.contrast) > _MOST_CONTRAST:
+            progress.once(
+                log.warning,
+                f"at a contrast of {contrast:.2g} the response to a compact load may be far off, and a body force "
+                "moves a very soft phase almost without bound; for a rigid phase, a contrast of 1e4 is enough",
             )
 
     @cached_property
