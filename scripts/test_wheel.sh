@@ -3,6 +3,7 @@
 # checkout. The neural tests run in the oldest of them, on the CPU build of PyTorch.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
+source "$root/scripts/pythons.sh"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
@@ -18,15 +19,6 @@ main_job() {  # the environment, and the folder for its results
     "$1/bin/nonlocal-fe" example >case.toml
     "$1/bin/nonlocal-fe" homogenize case.toml --out "$2" "${@:3}" >/dev/null
     test -s "$2/report.html"
-}
-
-find_python() {
-    for python in "python$1" python3 "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python3; do
-        if "$python" -c "import sys, venv; sys.exit(not sys.version.startswith('$1.'))" 2>/dev/null; then
-            echo "$python"
-            return
-        fi
-    done
 }
 
 for version in 3.13 3.12 3.11; do

@@ -1,5 +1,8 @@
 """The commands, and the split of a command line between them and PETSc."""
 
+import os
+import stat
+import subprocess
 import sys
 from typing import Annotated
 
@@ -58,4 +61,20 @@ def _about(
 
 def main() -> None:
     """Run the command line. PETSc reads its own options from it when it starts."""
-    app(split_options(sys.argv[1:])[0], prog_name="nonlocal-fe")
+    own, petsc_options = split_options(sys.argv[1:])
+    if petsc_options or os.environ.get("PETSC_OPTIONS"):
+        _outlast_the_reader()
+    app(own, prog_name="nonlocal-fe")
+
+
+def _outlast_the_reader() -> None:
+    """Pass a piped output through a relay, which discards it once nobody reads, as under `-ksp_monitor | head`.
+
+    PETSc prints from C, and abandons the solve if that fails.
+    """
+    if os.name == "posix" and stat.S_ISFIFO(os.fstat(1).st_mode):
+        reading, writing = os.pipe()
+        subprocess.Popen(["/bin/sh", "-c", "cat 2>/dev/null || cat >/dev/null"], stdin=reading, start_new_session=True)
+        os.dup2(writing, 1)
+        os.close(reading)
+        os.close(writing)

@@ -83,7 +83,9 @@ def _watchdog(message: bytes) -> Iterator[None]:
 def _exit_after_signal(pipe: int, signals: Array, message: Array) -> None:
     """Read signal numbers from a pipe until it is closed."""
     number = signals[:1].copy()
-    while (count := _read(pipe, number.ctypes.data, 1)) != 0:
+    count = -1
+    while count != 0:
+        count = _read(pipe, number.ctypes.data, 1)
         if count > 0 and (number[0] == signals[0] or number[0] == signals[1]):
             _sleep(_SECONDS_FOR_PYTHON)
             _write(2, message.ctypes.data, len(message))

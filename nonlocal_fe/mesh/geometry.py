@@ -1,6 +1,7 @@
 """A cell as a gmsh model whose opposite faces are meshed alike. Lengths are in units of the cell's longest side."""
 
 import itertools
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,15 @@ _SLACK = 1e-3
 _CLEARANCE = 2e-3  # of a radius
 
 
+def _restore_signals() -> None:
+    """Put Python's handlers back. gmsh resets them as it starts, and a closed pipe would then kill the process."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for number in signal.valid_signals():
+        if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
+            signal.signal(number, handler)
+
+
 @contextmanager
 def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
     """Yield gmsh with a new model and some options. A session that the caller has open is left as it was."""
@@ -29,6 +39,7 @@ def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
     ours = not gmsh.isInitialized()
     if ours:
         gmsh.initialize(readConfigFiles=False, interruptible=threading.current_thread() is threading.main_thread())
+        _restore_signals()
     options = {"General.Terminal": 0, **options}
     before, current = {name: gmsh.option.getNumber(name) for name in options}, gmsh.model.getCurrent()
     for name, value in options.items():
@@ -43,6 +54,7 @@ def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
     finally:
         if ours:
             gmsh.finalize()
+            _restore_signals()
         else:
             gmsh.model.remove()
             gmsh.model.setCurrent(current)

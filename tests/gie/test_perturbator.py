@@ -6,6 +6,8 @@ from scipy.integrate import quad_vec
 from support import ball_cell, bond, both_methods, error, local, state
 
 import nonlocal_fe as nfe
+from nonlocal_fe.discretization.isolated import Embedded
+from nonlocal_fe.lattice.isolated import LatticeIsolated
 from nonlocal_fe.materials import voigt
 
 
@@ -127,3 +129,24 @@ def test_the_pairs_strain_decays_with_the_dimension(dim):
 def test_an_equal_inclusion_does_nothing():
     found = one(ball_cell(local(2), local(2, name="twin")), spacing=0.05)
     assert np.abs(found.polarisation).max() < 1e-9 and error(found.concentration, np.eye(len(voigt.labels(2)))) < 1e-3
+
+
+def test_the_greens_function_of_a_slender_window_is_that_of_a_square_one():
+    """A slender window takes few waves across its width, so that its cost follows its volume."""
+    embedded = Embedded(ball_cell(bond(1), bond(5)))
+    responses = []
+    for half in ([0.6, 12.0], [12.0, 12.0]):
+        problem = LatticeIsolated(embedded, embedded.window(0.06, np.array(half)))
+        forces = np.zeros(problem.shape)
+        x, y = np.array(problem.window.shape) // 2
+        forces[1, x, [y - 3, y + 3]] = -1, 1
+        responses.append(problem.green(forces)[:, x - 8 : x + 8])
+    assert error(*responses) < 1e-3
+
+
+def test_a_slender_inclusion_that_does_not_fit_is_refused_before_any_solve(monkeypatch):
+    monkeypatch.setenv("NONLOCAL_FE_MEMORY_GB", "0.5")
+    monkeypatch.setattr(LatticeIsolated, "solve", None)
+    needle = nfe.Ellipsoid([30] * 3, [20, 1, 1], bond(10, 1))
+    with pytest.raises(nfe.InputError, match="GB is free"):
+        nfe.perturbator(nfe.UnitCell([60] * 3, bond(1, 1), [needle]))

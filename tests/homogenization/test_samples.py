@@ -120,7 +120,7 @@ def test_windows_of_an_image_and_copies_of_a_cell_are_samples_too():
     image = nfe.ImageCell(
         np.random.default_rng(0).random((40, 40)) < 0.3, (40, 40), dict(zip("01", LOCAL, strict=True))
     )
-    for source, sizes in [(image, [6, 24]), (ball_cell(*LOCAL), [1, 3])]:
+    for source, sizes in [(image, [5, 20]), (ball_cell(*LOCAL), [1, 3])]:
         study = nfe.rve(source, sizes, realisations=4, method="lattice", spacing=source.size[0] / 40)
         errors = study.criteria["moduli"]["conditions"].errors
         assert study.sizes == sizes and errors[1] < 0.6 * errors[0]

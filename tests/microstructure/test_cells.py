@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from support import bond
 
 import nonlocal_fe as nfe
 from nonlocal_fe.microstructure import Grid
+from nonlocal_fe.microstructure.overlap import _gap, _neighbours, _offsets
 from nonlocal_fe.microstructure.voxels import voxelize
 
 A, B, C = bond(1), bond(2), bond(3)
@@ -73,3 +76,32 @@ def test_shapes_may_come_close_or_nest():
     needles = [nfe.Ellipsoid([0.5, y], [0.6, 0.05], B, 45) for y in (0.4, 0.545)]
     assert nfe.UnitCell([1, 1], A, needles).parents == [-1, -1]
     assert nfe.UnitCell([1, 1], A, [nfe.Ball([0.5, 0], 0.1, C), nfe.Layer([0.5, 0], 0.3, B)]).parents == [1, -1]
+
+
+def test_one_large_particle_does_not_make_all_pairs_candidates():
+    solid = nfe.Local(young=1, poisson=0.3)
+    places = [(x + 0.5, y + 0.5) for x, y in np.ndindex(40, 40) if np.hypot(x - 19.5, y - 19.5) > 11]
+    shapes = [nfe.Ball((20, 20), 10, solid), *(nfe.Ball(place, 0.3, solid) for place in places)]
+    assert _neighbours(shapes, np.array([40.0, 40.0]), 1e-6) == []
+    with pytest.raises(nfe.InputError, match=r"inclusions\[0\] and inclusions\[\d+\] overlap"):
+        nfe.UnitCell((40, 40), solid, [*shapes, nfe.Ball((30.1, 20), 0.15, solid)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_for_neighbours_misses_no_overlap(seed):
+    rng = np.random.default_rng(seed)
+    solid = nfe.Local(young=1, poisson=0.3)
+    size = np.array([1.0, 0.8, 1.2])
+    makers = [
+        lambda center, radius: nfe.Ball(center, radius, solid),
+        lambda center, radius: nfe.Ellipsoid(center, [radius, radius / 3, radius / 2], solid, rng.uniform(0, 180)),
+        lambda center, radius: nfe.Cylinder(center, radius / 2, solid, np.eye(3)[rng.integers(3)]),
+        lambda center, radius: nfe.Layer(center, radius / 5, solid),
+    ]
+    shapes = [makers[k % 4](rng.random(3) * size, rng.choice([0.05, 0.3])) for k in range(16)]
+    overlapping = {
+        (i, j)
+        for (i, one), (j, other) in itertools.combinations(enumerate(shapes), 2)
+        if any(_gap(one, other, offset) < -1e-6 for offset in _offsets(one, other, size))
+    }
+    assert overlapping and overlapping <= set(_neighbours(shapes, size, 1e-6))
