@@ -1,23 +1,28 @@
 """The energy of a nearly incompressible local phase, in a form that does not lock."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array
+from .._arrays import Array, compiled
 from ..linalg import BlockRows, Matrix, distribute
 from ..linalg.blocks import dense_layout
 from . import element
 from .projection import PhaseSpace
-from .space import FunctionSpace
+from .space import FunctionSpace, split_evenly
 
 
 class ProjectedDilatation:
-    """The energy ½ Σ_n κ V_n θ_n², summed over the vertices n of each phase.
+    """The energy ½ Σ_n κ V_n θ_n², summed over overlapping patches n of each phase.
 
-    With φ_n the linear shape function of a vertex within one phase, V_n = ∫ φ_n dx is its volume, and
-    θ_n = ∫ φ_n div u dx / V_n is the mean dilatation around it. That is one constraint for each vertex, where full
-    integration has at least one for each element. On linear elements this is the average nodal pressure method, and on
-    quadratic ones it is the Taylor–Hood pair with a lumped pressure mass.
+    The patches are a partition of unity φ_n. V_n = ∫ φ_n dx is the volume of one, and θ_n = ∫ φ_n div u dx / V_n is its
+    mean dilatation. So the volume is constrained once for each patch, where full integration constrains it at least
+    once for each element.
+
+    The patches have to be about twice as wide as the spacing of the displacement's nodes. Otherwise the pressure has
+    zigzag modes, which still stiffen tetrahedra by 20% at ν = 0.4999. Quadratic elements take the linear shape function
+    of each vertex, which is the Taylor–Hood pair with a lumped mass. Linear elements take a coarser set of vertices.
 
     Parameters
     ----------
@@ -34,35 +39,44 @@ class ProjectedDilatation:
         self.phases = phases
         self.excess = excess
         self.vertices = PhaseSpace(space, phases, np.ones(len(phases), bool))
+        count = len(self.vertices.lumped)
+        self.patches = (
+            _coarser(self.vertices.cell_nodes) if space.degree == 1 else sparse.eye_array(count, format="csr")
+        )
+        """φ_n at each vertex (vertices, patches). A vertex on an interface counts once for each phase."""
+        self.volumes = self.patches.T @ self.vertices.lumped
+        self.moduli = self.patches.T @ (self.vertices.lumped * excess[self.vertices.phases]) / self.volumes
+        """κ of each patch."""
 
     def _integrals(self, cells: Array) -> Array:
-        """Return ∫ φ_n ∇ψ_a dx over some cells (cells, vertices n, nodes a, d), with ψ the displacement's shapes."""
+        """Return ∫ λ_v ∇ψ_a dx over some cells (cells, vertices v, nodes a, d), for linear λ and the space's shapes ψ."""
         mesh = self.space.mesh
         points = element.rule(mesh.dim)
-        slopes = np.einsum("qn,qab->nab", points, element.slopes(points, self.space.degree)) / len(points)
-        return np.einsum("nab,ebi,e->enai", slopes, mesh.gradients[cells], mesh.volumes[cells], optimize=True)
+        slopes = np.einsum("qv,qab->vab", points, element.slopes(points, self.space.degree)) / len(points)
+        return np.einsum("vab,ebi,e->evai", slopes, mesh.gradients[cells], mesh.volumes[cells], optimize=True)
 
     def matrices(self, own: slice) -> tuple[Matrix, Matrix]:
         """Return D, which takes u to V_n θ_n, and the diagonal Q = κ / V_n. This rank integrates its `own` cells."""
         space = self.space
-        vertices = self.vertices
-        count = len(vertices.lumped)
         cells = own.start + np.flatnonzero(self.excess[self.phases[own]])
-        places = vertices.cell_nodes[cells, :, None], space.cell_nodes[cells, None]
-        divergence = BlockRows.summed(*places, self._integrals(cells), dense_layout(1, space.dim), (count, space.nodes))
-        if space.ties is not None:
-            divergence = divergence.mapped(sparse.eye_array(count), space.ties)
+        places = self.vertices.cell_nodes[cells, :, None], space.cell_nodes[cells, None]
+        shape = self.patches.shape[0], space.nodes
+        at_vertices = BlockRows.summed(*places, self._integrals(cells), dense_layout(1, space.dim), shape)
+        divergence = at_vertices.mapped(
+            self.patches, sparse.eye_array(space.nodes) if space.ties is None else space.ties
+        )
 
-        rows = np.arange(*vertices.ownership[space.comm.rank :][:2])
-        weights = self.excess[vertices.phases[rows]] / vertices.lumped[rows]
-        diagonal = BlockRows.summed(rows, rows, weights, dense_layout(1, 1), (count, count))
+        count = len(self.volumes)
+        ownership = split_evenly(np.ones(count), space.comm.size)
+        rows = np.arange(*ownership[space.comm.rank :][:2])
+        diagonal = BlockRows.summed(rows, rows, (self.moduli / self.volumes)[rows], dense_layout(1, 1), (count, count))
         return (
-            distribute([divergence], vertices.ownership, space.ownership, space.comm),
-            distribute([diagonal], vertices.ownership, vertices.ownership, space.comm),
+            distribute([divergence], ownership, space.ownership, space.comm),
+            distribute([diagonal], ownership, ownership, space.comm),
         )
 
     def mean_stress(self, strains: Array, values: Array) -> Array:
-        """Return κθ, the negative pressure, averaged over each cell (cells, cases).
+        """Return Σ_n κ θ_n φ_n, the negative pressure, averaged over each cell (cells, cases).
 
         Parameters
         ----------
@@ -73,9 +87,33 @@ class ProjectedDilatation:
         """
         vertices = self.vertices
         cells = np.flatnonzero(self.excess[self.phases])
-        swelling = np.einsum("enai,eaci->enc", self._integrals(cells), values[self.space.cell_nodes[cells]])
-        dilatations = np.zeros((len(vertices.lumped), len(strains)))
-        np.add.at(dilatations, vertices.cell_nodes[cells], swelling)
-        dilatations /= vertices.lumped[:, None]
-        dilatations += np.einsum("cpii->pc", strains)[vertices.phases]
-        return self.excess[self.phases, None] * dilatations[vertices.cell_nodes].mean(axis=1)
+        swelling = vertices.lumped[:, None] * np.einsum("cpii->pc", strains)[vertices.phases]
+        in_cells = np.einsum("evai,eaci->evc", self._integrals(cells), values[self.space.cell_nodes[cells]])
+        np.add.at(swelling, vertices.cell_nodes[cells], in_cells)
+        stresses = (self.moduli / self.volumes)[:, None] * (self.patches.T @ swelling)
+        return (self.patches @ stresses)[vertices.cell_nodes].mean(axis=1)
+
+
+def _coarser(cells: Array) -> Any:
+    """Return a partition of unity (vertices, patches) with about twice the spacing of a mesh (cells, d + 1).
+
+    The patches belong to a maximal set of vertices of which no two share an edge. Every other vertex lies next to some
+    of those, and is shared equally among them.
+    """
+    rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
+    adjacent = sparse.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())))
+    adjacent.data[:] = 1.0
+    beside = adjacent[:, np.flatnonzero(_independent_set(adjacent.indptr, adjacent.indices))]
+    return sparse.diags_array(1 / beside.sum(axis=1)) @ beside
+
+
+@compiled
+def _independent_set(indptr: Array, indices: Array) -> Array:
+    """Go through the vertices of a graph in order, and choose each one that has no chosen neighbour."""
+    chosen = np.zeros(len(indptr) - 1, np.bool_)
+    for vertex in range(len(chosen)):
+        free = True
+        for k in range(indptr[vertex], indptr[vertex + 1]):
+            free = free and not chosen[indices[k]]
+        chosen[vertex] = free
+    return chosen

@@ -104,7 +104,7 @@ class Medium:
 
     @cached_property
     def excess_bulk(self) -> Array:
-        """Each phase's bulk modulus in excess of that at ν = 0.4, which would lock fully integrated elements (p,)."""
+        """The part of each phase's bulk modulus that would lock fully integrated elements (p,); see `volumetric`."""
         return np.array([volumetric.excess_bulk(moduli) for moduli in self.moduli])
 
     @cached_property

@@ -5,8 +5,9 @@ the shear modulus makes it much too stiff: it *locks*. The cure is to split the 
 
     L = L_capped + κ m ⊗ m,
 
-where m is the unit tensor and κ is the bulk modulus in excess of that at ν = 0.4. The elements integrate L_capped in
-full, and apply κ to an averaged dilatation only. Up to ν = 0.4 there is no excess, and above it κ grows continuously.
+where m is the unit tensor. The elements integrate L_capped in full, and apply the excess κ to an averaged dilatation
+only. Up to ν = 0.4 there is no excess. Above it the capped part keeps λ_capped = (4μ)² / λ, which is continuous at
+ν = 0.4 and vanishes as ν tends to ½. If it stayed at 4μ, the elements' errors in rubber would double.
 """
 
 import numpy as np
@@ -23,10 +24,10 @@ def _unit_tensor(dim: int) -> Array:
 
 
 def excess_bulk(moduli: Array) -> float:
-    """Return κ = max(K − (4 + 2/d) μ, 0), which is max(λ − 4μ, 0) for an isotropic material.
+    """Return κ = λ − (4μ)² / λ if λ > 4μ, and else zero.
 
-    K = 1 / (m · L⁻¹ m) is the bulk modulus under a pressure, so L_capped stays positive definite for any symmetry. μ is
-    the shear modulus of L's average over all rotations.
+    Here λ = K − 2μ / d, and K = 1 / (m · L⁻¹ m) is the bulk modulus under a pressure, so L_capped stays positive
+    definite for any symmetry. μ is the shear modulus of L's average over all rotations.
 
     Parameters
     ----------
@@ -39,8 +40,9 @@ def excess_bulk(moduli: Array) -> float:
     unit = _unit_tensor(dim)
     bulk = 1 / (unit @ np.linalg.solve(moduli, unit))
     shear = voigt.isotropic_constants(moduli)[1]
-    excess = bulk - (_LAME_OVER_SHEAR + 2 / dim) * shear
-    return float(excess) if excess > _ROUNDING * shear else 0.0
+    lame = bulk - 2 * shear / dim
+    limit = _LAME_OVER_SHEAR * shear
+    return float(lame - limit**2 / lame) if lame > limit * (1 + _ROUNDING) else 0.0
 
 
 def capped(moduli: Array) -> Array:

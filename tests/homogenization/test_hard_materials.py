@@ -24,7 +24,7 @@ def test_the_excess_bulk_modulus_starts_at_two_fifths(dim):
         material = local(2.0, poisson)
         lame, shear = material.lame_moduli(Setting(dim))
         found = volumetric.excess_bulk(material.moduli(Setting(dim)))
-        assert found == (pytest.approx(lame - 4 * shear) if poisson > 0.4 else 0.0)
+        assert found == (pytest.approx(lame - 16 * shear**2 / lame) if poisson > 0.4 else 0.0)
     carbon = nfe.orthotropic([230, 15, 15], [0.4, 0.2, 0.2], [5, 15, 15])
     assert volumetric.excess_bulk(carbon) == 0
 
@@ -52,7 +52,7 @@ def test_a_pore_in_solid_rubber_does_not_lock(method, spacing, degree):
     cell = ball_cell(RUBBER, nfe.Void(), dim=3, radius=0.3)
     upper = hashin_shtrikman(cell.medium, cell.fractions())[1]
     found = stiffness(cell, method, spacing, degree=degree)
-    assert found[:3, :3].sum() == pytest.approx(upper[:3, :3].sum(), rel=0.15)
+    assert found[:3, :3].sum() == pytest.approx(upper[:3, :3].sum(), rel=0.12)
 
 
 @both_methods

@@ -11,7 +11,7 @@ import nonlocal_fe as nfe
 
 QUICK = ("bar", "fibre-on-corner", "rubber", "rigid-disc")
 # These have the tolerance of their default method. The other one is held to its own error estimate.
-DEFAULT_METHOD = {"rubber": "lattice", "rubber-sphere": "lattice", "rigid-disc": "galerkin"}
+DEFAULT_METHOD = {"rubber-sphere": "lattice", "rigid-disc": "galerkin"}
 
 
 def marked(path):
