@@ -3,14 +3,18 @@ READY := .venv/ready
 # Two ranks where PETSc is there, and the serial stand-in where it is not.
 LAUNCH = $(shell .venv/bin/python -c "from mpi4py import MPI; import petsc4py" 2>/dev/null && echo mpiexec -n 2)
 
-.PHONY: demo test lint manual test-wheel test-firedrake benchmarks meshes
+.PHONY: demo test verify lint manual test-oldest test-wheel test-firedrake benchmarks meshes
 
 demo: $(READY)
 	$(LAUNCH) .venv/bin/python demos/fibre.py out/fibre
 
 test: $(READY)
 	.venv/bin/python -m compileall -q nonlocal_fe
-	.venv/bin/pytest --numprocesses 2
+	.venv/bin/pytest --numprocesses 2 --dist worksteal -m "not verify"
+
+verify: $(READY)
+	.venv/bin/python -m compileall -q nonlocal_fe
+	.venv/bin/pytest --numprocesses 2 --dist worksteal -m verify
 
 lint: $(READY)
 	.venv/bin/ruff check
@@ -20,6 +24,9 @@ lint: $(READY)
 
 manual: $(READY)
 	.venv/bin/mkdocs build
+
+test-oldest:
+	bash scripts/test_oldest.sh
 
 test-wheel: $(READY)
 	bash scripts/test_wheel.sh

@@ -49,7 +49,7 @@ class ProjectedDilatation:
         """κ of each patch."""
 
     def _integrals(self, cells: Array) -> Array:
-        """Return ∫ λ_v ∇ψ_a dx over some cells (cells, vertices v, nodes a, d), for linear λ and the space's shapes ψ."""
+        """Return ∫ λ_v ∇ψ_a dx over some cells (cells, v, a, d), for the linear shapes λ and the space's own ψ."""
         mesh = self.space.mesh
         points = element.rule(mesh.dim)
         slopes = np.einsum("qv,qab->vab", points, element.slopes(points, self.space.degree)) / len(points)
