@@ -18,6 +18,7 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")
 
 @needs_mpi
 @pytest.mark.parametrize("name", ["fibre", "scan", "uniaxial"])
+@pytest.mark.verify
 def test_demo_on_two_ranks(tmp_path, name):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr
@@ -32,7 +33,10 @@ def test_the_assembly_demo_gives_the_same_work_on_any_ranks():
     assert one == two and float(one) > 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, id=page.stem, marks=[pytest.mark.verify] * ("tutorials" in page.parts)) for page in PAGES],
+)
 def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
     (tmp_path / "meshes").symlink_to(ROOT / "meshes")
     monkeypatch.chdir(tmp_path)
@@ -63,6 +67,7 @@ def test_the_manual_has_every_limit_key_and_flag():
 
 
 @pytest.mark.parametrize(("name", "pictures"), [("classical_conditions", 1), ("cell_cut", 1), ("sample_size", 4)])
+@pytest.mark.verify
 def test_demo_of_a_study(tmp_path, name, pictures):
     done = python(ROOT / "demos" / f"{name}.py", tmp_path)
     assert done.returncode == 0, done.stderr
@@ -70,11 +75,13 @@ def test_demo_of_a_study(tmp_path, name, pictures):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_a_learned_kernel_on_a_part_recovers_the_stress_in_its_fibres(tmp_path):
     done = python(ROOT / "demos/learned_part.py", tmp_path, ranks=2)
     assert done.returncode == 0 and float(done.stdout.split()[-1]) < 0.06, done.stderr
 
 
+@pytest.mark.verify
 def test_samples_cut_inside_their_rve_train_a_worse_surrogate(tmp_path):
     cut, complete = (
         float(line.split()[-1]) for line in python(ROOT / "demos/cut_samples.py", tmp_path).stdout.splitlines()[1:]
@@ -83,6 +90,7 @@ def test_samples_cut_inside_their_rve_train_a_worse_surrogate(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_a_meshed_cloud_on_two_ranks_agrees_with_the_lattice():
     done = python(ROOT / "demos/cloud.py", 2, ranks=2)
     assert "on 2 ranks" in done.stdout and float(done.stdout.split()[-1]) < 0.02, done.stderr

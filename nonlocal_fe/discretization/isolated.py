@@ -162,8 +162,8 @@ class Embedded:
         # Voxels that are nearly all pore converge last, and add nothing.
         rough = self.medium.dim == 3 or rigidities.min() < 1e-5
         usual = (1e-4 if rough else 1e-7) / min(self.medium.contrast, 1e4) ** 0.5
-        # The load grows with the stiffest inclusion and with the host's bulk modulus, while the response does not.
-        return float(np.clip(1e-2 / (rigidities.max() * self.medium.incompressibility), 1e-14, usual))
+        # The load grows with the stiffest inclusion, while the response does not.
+        return float(np.clip(1e-2 / rigidities.max(), 1e-14, usual))
 
     def hosted(self, material: Material) -> Medium:
         """Return the medium with another host."""

@@ -39,6 +39,7 @@ def test_the_example_runs(tmp_path):
     assert 0 < found["error_estimate"]["relative"] < 0.01
 
 
+@pytest.mark.verify
 def test_a_written_mesh_gives_the_result_of_its_cell(tmp_path):
     assert command("mesh", FIBRE, "--out", tmp_path, "--spacing", "0.1").returncode == 0
     (tmp_path / "case.toml").write_text(
@@ -66,12 +67,14 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, ranks):
         ((*COARSE, "-pc_type", "nonsense"), 2, "nonsense"),
     ],
 )
+@pytest.mark.verify
 def test_a_failed_solve_writes_nothing(tmp_path, options, status, words):
     done = command("homogenize", FIBRE, "--out", tmp_path / "out", *options, ranks=2)
     assert_failed(done, status, words, tmp_path / "out")
 
 
 @needs_petsc
+@pytest.mark.verify
 def test_petsc_options_are_honoured(tmp_path):
     options = "-ksp_type", "preonly", "-pc_type", "cholesky", "-ksp_rtoll", "1"
     direct = command("homogenize", FIBRE, "--out", tmp_path / "a", "--no-fields", *COARSE, *options)
@@ -89,6 +92,7 @@ def test_mpiexec_without_petsc_stops_with_the_install_command(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_slabs_write_the_same_fields_as_one_rank(tmp_path):
     np.save(tmp_path / "scan.npy", np.random.default_rng(0).integers(1, 3, (7, 6, 5)))
     phases = "".join(f'[phases.{n}]\nmodel = "bond"\nyoung = {n}\nhorizon = 3\n' for n in (1, 2))

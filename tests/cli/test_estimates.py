@@ -15,6 +15,7 @@ def case(tmp_path, random="", tables=""):
 
 @needs_mpi
 @both_methods
+@pytest.mark.verify
 def test_pairs_and_perturbators_are_the_same_on_two_ranks(tmp_path, method):
     path = case(tmp_path, 'method = "pairs"\norder = 2', "[perturbator]\norder = 2\ndistances = [2.5, 5]")
     medium, options = nfe.io.read_case(path).subject, {"order": 2, "method": method, "spacing": 0.16}

@@ -62,6 +62,7 @@ def test_a_kill_between_two_moves_is_made_whole(earlier):
 @pytest.mark.parametrize(
     ("name", "ranks", "room"), [("dataset", 1, 150_000), pytest.param("homogenize", 2, 20_000, marks=needs_mpi)]
 )
+@pytest.mark.verify
 def test_a_full_disk_leaves_the_earlier_result(earlier, name, ranks, room):
     words, out, before = earlier
     done = python("-c", WITHOUT_ROOM.format(room), name, *words, ranks=ranks)

@@ -30,6 +30,7 @@ def test_a_load_out_of_balance_exits_with_two(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_a_killed_dataset_resumes_on_two_ranks(tmp_path):
     (case := tmp_path / "case.toml").write_text(BAR + "[dataset]\nloads = 60\nradii = [1, 3]\nseed = 5\n")
     stopped(["dataset", case, "--out", tmp_path], lambda: len(list(tmp_path.glob("*/piece-*"))) > 2, signal.SIGKILL)

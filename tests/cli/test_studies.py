@@ -17,6 +17,7 @@ def case(tmp_path, more=""):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_an_estimate_is_the_same_on_any_ranks_and_after_being_stopped(tmp_path):
     path, out = case(tmp_path, "particles = 12\nstandard_error = 0.0025"), tmp_path / "stopped"
     words, finished = ("estimate", path, "--out", out, *COARSE), {}

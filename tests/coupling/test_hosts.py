@@ -43,6 +43,7 @@ def test_forms_fields_and_the_coupled_problem(name, ranks):
 @pytest.mark.parametrize(
     ("demo", "bounds"), [("coupled", (1.02, 2)), ("macroscale", (1.05, 3)), ("learned", (0.97, 1.1))]
 )
+@pytest.mark.verify
 def test_demo_on_two_ranks(name, demo, bounds, tmp_path):
     assert bounds[0] < float(ran(f"demos/{name}_{demo}.py", tmp_path, ranks=2).split()[-1]) < bounds[1]
 

@@ -19,6 +19,7 @@ def closed(medium, closure="qca", **options):
 
 @both_methods
 @pytest.mark.parametrize("path", references("estimate"), ids=lambda path: path.stem)
+@pytest.mark.verify
 def test_reference_case(path, method):
     case, expected = nfe.io.read_case(path), json.loads(path.with_suffix(".json").read_text())
     found = closed(case.subject, case.closure, correlation=case.correlation, method=method)
@@ -75,6 +76,7 @@ def test_a_periodic_array_equals_its_cell(dim):
 
 
 @pytest.mark.parametrize(("dim", "spacing"), [(1, 0.1), (2, 0.2)])
+@pytest.mark.verify
 def test_pairs_are_closer_to_monte_carlo_than_qca(dim, spacing):
     medium = random_medium(bond(1, 1.0), bond(10, 1.0), dim, 0.3)
     sampled = nfe.monte_carlo(medium, spacing=spacing, method="lattice").stiffness
@@ -91,6 +93,7 @@ def test_pairs_are_closer_to_monte_carlo_than_qca(dim, spacing):
     ],
     ids=["graded", "two kinds", "aligned"],
 )
+@pytest.mark.verify
 def test_other_statistics_are_within_three_percent_of_monte_carlo(medium):
     sampled = nfe.monte_carlo(medium, spacing=1 / 6, method="lattice", standard_error=0.005).stiffness
     assert error(closed(medium, spacing=1 / 6), sampled) < 0.03
@@ -112,6 +115,7 @@ def test_tumbling_ellipses_are_isotropic_and_near_monte_carlo():
         closed(medium)
 
 
+@pytest.mark.verify
 def test_nonlinear_inclusions_follow_sampled_cells():
     medium, load = random_medium(bond(1, 0.5), bond(5, 0.5, law="cubic")), nfe.Load([[0.2, 0.1], [0, 0]], steps=2)
     cells = [
@@ -141,6 +145,7 @@ def test_a_linear_path_follows_the_stiffness():
     assert error(voigt.from_stress(found.stress), found.stiffness @ [0.1, 0, 0.04]) < 1e-4
 
 
+@pytest.mark.verify
 def test_every_form_of_a_correlation_gives_the_same():
     medium, r = random_medium(bond(1, 2.0), bond(10, 2.0), 1, 0.5), np.linspace(2, 40, 2000)
     measured = packing_statistics(medium.particles.pack(20_000, seed) for seed in range(2))
@@ -188,3 +193,14 @@ def test_units_do_not_matter():
         return closed(medium, "pairs", order=3, spacing=length / 4) / modulus
 
     assert error(scaled(25e-9, 1e11), scaled(1.0, 1.0)) < 1e-3
+
+
+def test_on_a_bar_the_correlated_closures_are_near_the_mean_of_many_rods():
+    """The one quick run of `pairs`, of a sampled correlation, and of a graded medium."""
+    medium = random_medium(bond(1, 1), bond(5, 1), dim=1, fraction=0.3)
+    sampled = nfe.monte_carlo(medium, spacing=0.1, standard_error=0.003).stiffness
+    options = {"spacing": 0.1, "fields": False, "order": 7}
+    assert error(nfe.estimate(medium, "pairs", **options).stiffness, sampled) < 0.01
+    assert error(nfe.estimate(medium, "qca", correlation="sampled", **options).stiffness, sampled) < 0.02
+    level = random_medium(bond(1, 1), bond(5, 1), dim=1, fraction=0.3, grading=[1.0, 1.0])
+    assert error(nfe.estimate(level, "qca", particles=20, **options).stiffness, sampled) < 0.03

@@ -54,6 +54,7 @@ def test_a_shrinking_horizon_tends_to_the_local_result():
     ],
     ids=["state", "harmonic", "pore", "correspondence"],
 )
+@pytest.mark.verify
 def test_the_two_methods_agree(cell):
     mesh, grid = one(cell, method="galerkin", spacing=0.03), one(cell, method="lattice", spacing=0.012)
     assert error(mesh.perturbator.work[:3], grid.perturbator.work[:3]) < 0.03
@@ -118,6 +119,7 @@ def test_a_pair_equals_the_direct_solve_of_two_inclusions():
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.verify
 def test_the_pairs_strain_decays_with_the_dimension(dim):
     direction = np.array([1, 0.4, 0.2][:dim])
     cell = ball_cell(bond(1, 0.25), bond(10, 0.25), dim)

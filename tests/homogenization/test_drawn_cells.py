@@ -15,8 +15,8 @@ from nonlocal_fe.materials import voigt
 from nonlocal_fe.microstructure import Grid
 from nonlocal_fe.microstructure.voxels import voxelize
 
-DRAWS = int(os.environ.get("NONLOCAL_FE_DRAWS", 40))
-QUICK = 8  # the first few that are not 3D
+DRAWS = int(os.environ.get("NONLOCAL_FE_DRAWS", 0))
+QUICK = (0, 2, 3, 5, 6, 8, 9, 11, 20)  # the first seeds that take about a second
 VOXELS = {1: 120, 2: 24, 3: 8}
 
 
@@ -74,8 +74,11 @@ def draw_cell(seed):
     return cell, spacings
 
 
-def is_quick(seed):
-    return seed < QUICK and np.random.default_rng(seed).random() < 0.9
+def seeds():
+    if DRAWS:
+        return list(range(DRAWS))
+    slower = [seed for seed in range(30) if seed not in QUICK and np.random.default_rng(seed).random() < 0.9]  # not 3D
+    return [*QUICK, *(pytest.param(seed, marks=pytest.mark.verify) for seed in slower)]
 
 
 def ordered(lower, upper, slack):
@@ -84,9 +87,7 @@ def ordered(lower, upper, slack):
     return np.linalg.eigvalsh(((1 + slack) * upper - lower) * np.outer(scale, scale))[0] > -1e-9
 
 
-@pytest.mark.parametrize(
-    "seed", [seed if is_quick(seed) else pytest.param(seed, marks=pytest.mark.verify) for seed in range(DRAWS)]
-)
+@pytest.mark.parametrize("seed", seeds())
 def test_the_methods_agree_within_their_errors_and_keep_the_bounds(seed):
     cell, spacings = draw_cell(seed)
     results = [

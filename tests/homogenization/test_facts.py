@@ -95,6 +95,7 @@ def test_numbering_does_not_matter(seed):
 
 @both_methods
 @given(x=st.integers(0, 99), y=st.integers(0, 99))
+@pytest.mark.verify
 def test_the_cut_does_not_matter(method, x, y):
     phases = bond(1, 0.15), bond(5, 0.25)
     moved, centred = (ball_cell(*phases, center=center) for center in ([x / 100, y / 100], None))
@@ -213,6 +214,7 @@ def test_levins_relation(method, kind):
         ball_cell(bond(1, 0.1, eigenstrain=[[1, 0.5], [0.5, 0]]), state(8, 0.4, 0.1, expansion=1)),
     ],
 )
+@pytest.mark.verify
 def test_the_two_methods_agree(cell):
     one, other = (nfe.homogenize(cell, method=method, fields=False) for method in ("galerkin", "lattice"))
     for key in ("stiffness", "expansion", "eigenstrain"):
@@ -226,6 +228,7 @@ def test_the_reuss_mean_is_no_bound_with_two_horizons():
 
 
 @both_methods
+@pytest.mark.verify
 def test_the_error_estimate_covers_the_true_error(method):
     cell = ball_cell(bond(1, 0.2), bond(10, 0.2))
     result = nfe.homogenize(cell, method=method, spacing=COARSE[method], estimate_error=True, fields=False)

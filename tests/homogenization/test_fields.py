@@ -60,6 +60,7 @@ def test_the_methods_give_the_same_fields(fibre_fields):
     assert error(mesh.phase_strain, grid.phase_strain) < 0.01
 
 
+@pytest.mark.verify
 def test_stretches_and_jumps_converge_to_the_same_values():
     cell, load = ball_cell(bond(1, 0.2), bond(10, 0.2)), nfe.Load([[0.01, 0], [0, 0]])
     found = {

@@ -124,6 +124,7 @@ def test_a_laminate_of_extreme_contrast_is_exact(young, method):
     assert f"{result.stiffness[2, 2]:.5g}" in str(labelled_summary(result)[1])
 
 
+@pytest.mark.verify
 def test_rigid_peridynamic_inclusions_are_the_same_alone_and_in_a_sparse_array():
     rigid = ball_cell(bond(1, 0.04), bond(1e9, 0.04), radius=0.06)
     alone = nfe.perturbator(rigid, order=1, fields=False, spacing=0.005).polarisation

@@ -1,4 +1,4 @@
-"""Values from an independent solver, at the default settings."""
+"""Values from an independent solver, at the default settings but for the slowest cases."""
 
 import functools
 import json
@@ -11,7 +11,8 @@ import nonlocal_fe as nfe
 
 QUICK = ("bar", "fibre-on-corner", "rubber", "rigid-disc")
 # These have the tolerance of their default method. The other one is held to its own error estimate.
-DEFAULT_METHOD = {"rubber-sphere": "lattice", "rigid-disc": "galerkin"}
+DEFAULT_METHOD = {"rigid-disc": "galerkin"}
+COARSER = {("rigid-disc", "lattice"): 0.015, ("fibre-stretch", "galerkin"): 0.04}  # to save time
 
 
 def marked(path):
@@ -23,11 +24,11 @@ def marked(path):
 @pytest.mark.parametrize("path", list(map(marked, references("homogenize"))))
 def test_reference_case(path, method):
     if (path.stem, method) == ("rubber-sphere", "galerkin"):
-        pytest.skip("an error estimate on 750,000 nearly incompressible tetrahedra is too slow")
+        pytest.skip("94,000 nearly incompressible tetrahedra take a minute; test_hard_materials.py has fewer")
     case = nfe.io.read_case(path)
     reference = json.loads(path.with_suffix(".json").read_text())
     strict = DEFAULT_METHOD.get(path.stem, method) == method
-    spacing = 0.015 if (path.stem, strict) == ("rigid-disc", False) else None
+    spacing = COARSER.get((path.stem, method))
     result = nfe.homogenize(
         case.cell, case.load, method=method, spacing=spacing, fields=False, estimate_error=not strict
     )

@@ -88,6 +88,7 @@ def test_subc_through_pores_is_refused():
         nfe.apparent_moduli(ball_cell(bond(1), nfe.Void()))
 
 
+@pytest.mark.verify
 def test_the_gap_closes_as_the_sample_grows():
     study = nfe.rve(bar(), [16, 64, 256, 1024], tolerance=0.02, realisations=8, spacing=0.125)
     criterion = study.criteria["moduli"]["conditions"]
@@ -102,6 +103,7 @@ def test_the_gap_closes_as_the_sample_grows():
     assert short.size is None and 0.3 < short.extrapolated / criterion.size < 3
 
 
+@pytest.mark.verify
 def test_local_samples_lie_between_the_hashin_shtrikman_bounds():
     study = nfe.rve(discs(*LOCAL), [12], realisations=4, method="lattice", spacing=0.2)
     mean = nfe.materials.voigt.isotropic_part(study.stiffness["periodic"][0].mean)
@@ -127,6 +129,7 @@ def test_windows_of_an_image_and_copies_of_a_cell_are_samples_too():
     assert error(*(average.mean for average in study.stiffness["periodic"])) < 1e-6
 
 
+@pytest.mark.verify
 def test_the_intervals_cover_the_true_mean_95_times_in_100(monkeypatch):
     """Two rods in a ring have one free gap, which is uniform. A table over it gives the true mean, and quick solves."""
     medium, gaps = bar(), np.linspace(0, 4, 41)

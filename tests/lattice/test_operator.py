@@ -83,6 +83,7 @@ def test_iterations_do_not_grow_with_the_grid():
 
 @pytest.mark.parametrize("local", [False, True])
 @pytest.mark.parametrize("young", [1e4, 1e-4, None])
+@pytest.mark.verify
 def test_high_contrast_and_half_pores_converge_to_the_assembled_result(young, local):
     def material(young):
         return nfe.Local(young=young, poisson=0.25) if local else bond(young, 0.1)

@@ -14,6 +14,7 @@ def numbers(**options):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_ranks_and_the_stand_in_agree():
     alone = numbers()
     for options in ({"ranks": 2}, {"ranks": 3}, {"NONLOCAL_FE_ENGINE": "scipy"}):
@@ -40,3 +41,20 @@ def test_an_exception_on_one_rank_stops_all():
     script = "from nonlocal_fe.linalg import world\nassert world().rank == 0, 'only here'\nworld().barrier()"
     done = python("-c", script, ranks=2)
     assert done.returncode == 1
+
+
+@needs_mpi
+def test_two_ranks_solve_rubber_and_rigid_inclusions_as_one_does():
+    script = """
+import json, nonlocal_fe as nfe
+found = []
+for matrix, young in ((nfe.Local(young=1, poisson=0.4999), 50), (nfe.Local(young=1, poisson=0.3), 1e9)):
+    cell = nfe.UnitCell((1, 1), matrix, [nfe.Ball((0.3, 0.4), 0.25, nfe.Local(young=young, poisson=0.2))])
+    for options in ({"degree": 1, "spacing": 0.1}, {"slabs": True, "spacing": 0.05}):
+        result = nfe.homogenize(cell, **options)
+        found += [*result.engineering_constants.values(), result.fields.phase_stress[2, 0, 0, 1]]
+if result.comm.rank == 0:
+    print(json.dumps(found))
+"""
+    one, two = (json.loads(python("-c", script, ranks=ranks).stdout) for ranks in (1, 2))
+    assert two == pytest.approx(one, rel=1e-4)

@@ -72,6 +72,7 @@ def test_hard_rods_have_the_exact_pair_correlation(more):
 
 
 @pytest.mark.parametrize("fraction", [0.2, 0.45])
+@pytest.mark.verify
 def test_hard_spheres_have_the_carnahan_starling_contact_value(fraction):
     edges = np.linspace(2, 2.2, 9)
     found, error = sampled_pairs(particles(3, fraction), 1000, edges, 12)
@@ -118,6 +119,7 @@ def test_gmsh_meshes_a_packing(description):
     assert nfe.MeshCell(mesh, cell.medium.phases).fractions()[1] == pytest.approx(description.fraction, rel=0.01)
 
 
+@pytest.mark.verify
 def test_the_two_point_probability_of_rods_is_the_exact_one():
     found = packing_statistics(particles(1, 0.5).pack(400, seed) for seed in range(30))
 

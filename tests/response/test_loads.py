@@ -44,7 +44,7 @@ def test_a_bad_load_is_refused(shape, message):
 
 
 def test_pores_and_unknown_settings_are_refused():
-    with pytest.raises(nfe.InputError, match="softer"):
+    with pytest.raises(nfe.InputError, match="porous medium"):
         nfe.respond(ball_cell(bond(1), nfe.Void()), nfe.CompactLoad("bump", 1))
     with pytest.raises(nfe.InputError, match="did you mean 'spacing'"):
         nfe.respond(ball_cell(bond(1), bond(5)), nfe.CompactLoad("bump", 1), spaceing=0.1)

@@ -16,6 +16,7 @@ from nonlocal_fe.response import effective_operator, rve_map
 
 
 @pytest.mark.parametrize("path", references("respond"), ids=lambda path: path.stem)
+@pytest.mark.verify
 def test_reference_case(path, tmp_path):
     case, expected = nfe.io.read_case(path), json.loads(path.with_suffix(".json").read_text())
     settings = case.settings(tmp_path) | ({"route": "pairs"} if "random" in case.tables else {})
@@ -40,6 +41,7 @@ def test_a_homogeneous_bar_has_its_fourier_solution(method):
     assert found.inclusion_displacement is None and abs(found.stress[2, 0, 0]) < 1e-4
 
 
+@pytest.mark.verify
 def test_a_homogeneous_plane_has_its_fourier_solution():
     """The bump is a gradient, so only longitudinal waves answer."""
     radii, angles = np.meshgrid((np.arange(100) + 0.5) / 200, (np.arange(64) + 0.5) * np.pi / 32)
@@ -93,6 +95,7 @@ def test_bloch_waves_equal_the_mean_over_all_translations(cell):
 
 
 @pytest.mark.parametrize("inclusion", [state(5, 0.1, 0.3), local(5)], ids=["state", "local"])
+@pytest.mark.verify
 def test_the_two_methods_agree(inclusion):
     cell = ball_cell(local(1) if isinstance(inclusion, nfe.Local) else bond(1, 0.3), inclusion)
     grid, mesh = (
@@ -105,6 +108,7 @@ def test_the_two_methods_agree(inclusion):
 
 
 @pytest.mark.parametrize(("dim", "spacing"), [(2, 1 / 16), (3, 1 / 8)])
+@pytest.mark.verify
 def test_a_wide_load_gives_the_local_solution(dim, spacing):
     cell, probes = ball_cell(bond(1, 0.4), bond(10, 0.4), dim), np.array([[15, 5, 3], [0, 70, 0]])[:, :dim]
     found = nfe.respond(cell, nfe.CompactLoad("bump", 40), probes, spacing=spacing, levels=1)
@@ -117,6 +121,7 @@ def test_a_wide_load_gives_the_local_solution(dim, spacing):
     assert error(found.inclusion_stress[0], np.tensordot(strain, unit.fields.phase_stress[:, 1], 1)) < 0.01
 
 
+@pytest.mark.verify
 def test_wider_grids_change_nothing_and_narrow_ones_do_not_reach_the_rve():
     cell, load, probes = ball_cell(bond(1, 0.4), bond(5, 0.4)), nfe.CompactLoad("random", 2, seed=3), [[1, 1], [9, 4]]
     narrow, usual, wide = (nfe.respond(cell, load, probes, spacing=1 / 8, levels=levels) for levels in (2, None, 8))

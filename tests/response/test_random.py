@@ -12,6 +12,7 @@ def rms(found, expected):
 
 
 @pytest.mark.parametrize("kind", ["linear", "nonlinear", "graded"])
+@pytest.mark.verify
 def test_the_integral_equation_follows_the_clouds_of_a_bar(kind):
     inclusion = bond(2, 1.0, law="cubic") if kind == "nonlinear" else bond(5, 1.0)
     medium = random_medium(bond(1, 1.0), inclusion, 1, grading=[0, 0, 1, 2, 2] if kind == "graded" else None)
@@ -31,6 +32,7 @@ def test_the_integral_equation_follows_the_clouds_of_a_bar(kind):
         )
 
 
+@pytest.mark.verify
 def test_the_integral_equation_follows_the_clouds_of_a_plane():
     medium, load = random_medium(bond(1, 0.75), bond(5, 0.75)), nfe.CompactLoad("bump", 3)
     shared = {"probes": [[1.5, 0], [1, 2], [40, 0]], "spacing": 0.25, "zones": 2}

@@ -92,6 +92,7 @@ def test_a_uniform_strain_on_a_part_recovers_the_cells_stress(plane):
     assert error(surrogate.recover(solution, [[3, 3], [0.1, 0.2]]).inclusion_stress, expected) < 0.005
 
 
+@pytest.mark.verify
 def test_a_solid_is_learned_too(tmp_path):
     made = nfe.dataset(
         ball_cell(bond(1, 0.4), bond(5, 0.4), 3), tmp_path / "dataset.h5", loads=6, radii=(4, 5), spacing=1 / 6
