@@ -47,6 +47,7 @@ nav:
       - compact-loads.md
       - surrogates.md
       - finite-bodies.md
+      - Your own forms: forms.md
       - coupling.md
   - Reference:
       - case-files.md

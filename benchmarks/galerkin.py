@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import harness
+import numpy as np
 from harness import report, run
 
 import nonlocal_fe as nfe
@@ -43,6 +44,36 @@ def shares() -> list[float]:
     matrix = nfe.fem.assemble_matrix(nfe.fem.PeridynamicForm(space, cell.phases))
     entries = world().allgather(matrix.getInfo(matrix.InfoType.LOCAL)["nz_used"])
     return [count / sum(entries) for count in entries]
+
+
+def own_forms() -> dict[str, float]:
+    """Time some forms of a user, and the bond-based law, on one mesh."""
+    cell = fibre(20_000)
+    form = nfe.fem.BondForm(horizon=cell.medium.horizons[0])
+
+    def central(du, dv, bond):
+        return np.sum(bond.xi * du, axis=-1) * np.sum(bond.xi * dv, axis=-1) / bond.length**2
+
+    def graded(du, dv, bond):
+        return (2 + np.sin(6 * bond.x[..., 0]) * np.sin(6 * bond.y[..., 1])) * central(du, dv, bond)
+
+    def seconds(form: nfe.fem.BondForm | None, components: int = 2) -> float:
+        space = nfe.fem.FunctionSpace(cell.mesh, nfe.fem.VolumetricPeriodic(), components=components)
+        return harness.best_of(
+            3, lambda: nfe.fem.assemble_matrix(form or nfe.fem.PeridynamicForm(space, cell.phases), space)
+        )
+
+    built_in = seconds(None)
+    return {
+        "diffusion": seconds(form(lambda du, dv, bond: du * dv / bond.length), 1) / built_in,
+        "elasticity": seconds(form(central)) / built_in,
+        "elasticity that varies with both ends": seconds(form(graded)) / built_in,
+    }
+
+
+def forms() -> None:
+    for name, ratio in run(own_forms).items():
+        report(f"a user's form of {name}, over the built-in law: time", ratio, most=3)
 
 
 def assembly() -> None:
@@ -88,4 +119,4 @@ def recompiled() -> int:
 
 
 if __name__ == "__main__":
-    harness.main([assembly, ranks, scaling, laws, start_up])
+    harness.main([assembly, forms, ranks, scaling, laws, start_up])

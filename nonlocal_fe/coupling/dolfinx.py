@@ -25,7 +25,7 @@ hdf5.library()  # before a reader of meshes or images imports it plainly
 
 
 class Space(HostSpace):
-    """A `HostSpace` of a blocked `FunctionSpace`. Its markers are the values of some `MeshTags` on the cells."""
+    """A `HostSpace` of a scalar or blocked `FunctionSpace`. Its markers are the values of `MeshTags` on the cells."""
 
     def __init__(self, space: Any, tags: Any = None) -> None:
         self.space, self.mesh, element = space, space.mesh, space.ufl_element()
@@ -47,9 +47,8 @@ class Space(HostSpace):
             else {}
         )
         coordinates = space.tabulate_dof_coordinates()[: nodes.size_local, :dim]
-        super().__init__(
-            Layout(self.mesh.comm, element.degree, coordinates, numbers[space.dofmap.list[:owned]], markers)
-        )
+        cells = numbers[space.dofmap.list[:owned]]
+        super().__init__(Layout(self.mesh.comm, element.degree, coordinates, cells, markers, space.dofmap.bs))
 
     def _function(self, values: Array) -> Any:
         function = fem.Function(self.space)
@@ -66,7 +65,7 @@ class Space(HostSpace):
         elif not hasattr(function, "array"):
             function = fem.assemble_vector(fem.form(function))
             function.scatter_reverse(la.InsertMode.add)
-        return np.array(function.array[: self.layout.own_coordinates.size])
+        return np.array(function.array[: len(self.layout.own_coordinates) * self.components])
 
     def _tensors(self, values: Array) -> Any:
         function = fem.Function(fem.functionspace(self.mesh, ("DG", 0, values.shape[1:])))

@@ -21,7 +21,7 @@ __all__ = ["Space", "expansion", "stiffness"]
 
 
 class Space(HostSpace):
-    """A `HostSpace` of a `VectorFunctionSpace`. Its markers are the mesh's cell subdomains."""
+    """A `HostSpace` of a `FunctionSpace` or a `VectorFunctionSpace`. Its markers are the mesh's cell subdomains."""
 
     def __init__(self, space: Any) -> None:
         self.space, element = space, space.ufl_element()
@@ -43,11 +43,13 @@ class Space(HostSpace):
         subsets = {
             marker: mesh.cell_subset(marker).indices for marker in sorted(set().union(*mesh.comm.allgather(label)))
         }
-        coordinates = self._values(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh))).reshape(-1, dim)
-        markers = {marker: cells[cells < owned] for marker, cells in subsets.items()}
-        super().__init__(
-            Layout(mesh.comm, element.degree(), coordinates, numbers[space.cell_node_list[:owned]], markers)
+        vectors = space if space.value_shape else fd.VectorFunctionSpace(mesh, element)  # with the same nodes
+        coordinates = np.array(fd.Function(vectors).interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro).reshape(
+            -1, dim
         )
+        markers = {marker: cells[cells < owned] for marker, cells in subsets.items()}
+        cells = numbers[space.cell_node_list[:owned]]
+        super().__init__(Layout(mesh.comm, element.degree(), coordinates, cells, markers, space.value_size))
 
     def _function(self, values: Array) -> Any:
         function = fd.Function(self.space)

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from ..errors import InputError, listing, require_choice
-from ..fem import FunctionSpace, LocalForm, PeridynamicForm, assemble_matrix
+from ..fem import BondForm, FunctionSpace, LocalForm, PeridynamicForm, assemble_matrix
 from ..fem.form import Form
 from ..gie import Isolated
 from ..homogenization import Homogenized
@@ -38,13 +38,16 @@ class HostFields:
 
 
 class HostSpace(ABC):
-    """A host's vector Lagrange space. Matrices and vectors are PETSc's, in its numbering and parallel layout.
+    """A host's scalar or vector Lagrange space. Matrices and vectors are PETSc's, in its numbering and parallel layout.
 
     Every method is collective. Each rank holds the whole mesh, but only its own rows of a matrix.
     """
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.comm, self.dim = layout, layout.comm, layout.own_coordinates.shape[1]
+        self.layout = layout
+        self.comm = layout.comm
+        self.dim = layout.own_coordinates.shape[1]
+        self.components = layout.components
 
     @abstractmethod
     def _function(self, values: Array) -> Any:
@@ -115,8 +118,22 @@ class HostSpace(ABC):
             options["active"] = gaps <= reach + 4 * longest
         return PeridynamicForm(space, phases, **options)
 
-    def assemble(self, materials: Materials, **options: Any) -> Any:
-        """Return the `form` as a `PETSc.Mat`, which can be added to one from UFL. Laws are linearised."""
+    def assemble(self, materials: Materials | BondForm, **options: Any) -> Any:
+        """Return a `PETSc.Mat`, which can be added to one from UFL.
+
+        Parameters
+        ----------
+        materials
+            Those of a `form`, whose laws are linearised; or your own `BondForm`. That sees each cell marker as a mesh
+            group, named by its number as in `bond.ends_in("2")`.
+        options
+            As in `form`. A `BondForm` takes none.
+        """
+        if isinstance(materials, BondForm):
+            if options:
+                raise InputError(f"a BondForm takes no {next(iter(options))} here; give its settings to the decorator")
+            groups = {str(marker): cells for marker, cells in self.layout.markers.items()}
+            return assemble_matrix(materials, self.layout.space(groups))
         return assemble_matrix(self.form(materials, **options))
 
     def splice(self, inside: Any, outside: Any, region: Region) -> Any:
@@ -125,7 +142,7 @@ class HostSpace(ABC):
         Each node then obeys one whole model, so the seam has no ghost forces. Both matrices must cover the seam's far
         side, and the result is not symmetric.
         """
-        chosen, parts = np.repeat(self.nodes(region), self.dim), []
+        chosen, parts = np.repeat(self.nodes(region), self.components), []
         for matrix, rows in ((inside, chosen), (outside, ~chosen)):
             parts.append(matrix.copy().convert("aij"))
             weights = matrix.createVecLeft()
@@ -140,19 +157,19 @@ class HostSpace(ABC):
 
         The load is what the host assembles from a linear form, or None. PETSc's options override GMRES and multigrid.
         """
-        held = np.repeat(self.nodes(fixed), self.dim)
+        held = np.repeat(self.nodes(fixed), self.components)
         given = held * (0.0 if values is None else self._values(values).ravel())
         forces = (0.0 if load is None else self._values(load).ravel()) - Matrix(matrix).times(given)
         modes = self._space.rigid_modes()
         change = solve_general(Operator(self.comm, len(held), Matrix(matrix), modes), forces, held)
-        return self._function((given + change).reshape(-1, self.dim))
+        return self._function((given + change).reshape(-1, self.components))
 
     @cached_property
     def _space(self) -> FunctionSpace:
         return self.layout.space({})
 
     def _gathered(self, function: Any) -> Array:
-        return np.concatenate(self.comm.allgather(self._values(function).reshape(-1, self.dim)))
+        return np.concatenate(self.comm.allgather(self._values(function).reshape(-1, self.components)))
 
     def field(self, function: Any) -> Callable[[Array], Array]:
         """Return a host function as one of points (n, d), such as a load takes. It is zero off the mesh."""
@@ -178,6 +195,8 @@ class HostSpace(ABC):
         A cell repeats from the mesh's lower corner. A perturbator is the fluctuation, around an inclusion at `center`,
         by default the mesh's middle. Where fields do not reach, the values are NaN.
         """
+        if self.components != self.dim:
+            raise InputError(f"a displacement needs a space of {self.dim} components; pass a vector space")
         if (found := getattr(result, "fields", None)) is None:
             raise InputError("the result has no fields; compute it with fields=True")
         require_choice("case", case or found.cases[0], found.cases)

@@ -16,18 +16,23 @@ from ..mesh.mesh import local_edges
 
 
 def require_supported(family: str, degree: object, cell: str, shape: tuple[int, ...], dim: int) -> None:
-    """Refuse any but a vector Lagrange space of first or second order on simplices that fill their space."""
+    """Refuse any but a scalar or vector Lagrange space of first or second order on simplices that fill their space."""
     simplex = ("interval", "triangle", "tetrahedron")[dim - 1]
-    if family not in ("Lagrange", "P", "CG") or degree not in (1, 2) or cell != simplex or tuple(shape) != (dim,):
+    if (
+        family not in ("Lagrange", "P", "CG")
+        or degree not in (1, 2)
+        or cell != simplex
+        or tuple(shape) not in [(), (dim,)]
+    ):
         raise InputError(
             f"a space of the family {family}, of degree {degree} and value shape {tuple(shape)} on {cell}s is not "
-            f"supported; use Lagrange elements of degree 1 or 2 with {dim} components on {simplex}s"
+            f"supported; use Lagrange elements of degree 1 or 2 on {simplex}s, scalar or with {dim} components"
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """What one rank owns. Nodes are the host's blocks of d unknowns, numbered over all ranks, rank by rank."""
+    """What one rank owns. Nodes are the host's blocks of unknowns, numbered over all ranks, rank by rank."""
 
     comm: Comm
     degree: int
@@ -36,6 +41,7 @@ class Layout:
     """The nodes of each element, in any fixed local order."""
     own_markers: Mapping[int, Array]
     """The elements of each marker."""
+    components: int
 
     @cached_property
     def ownership(self) -> Array:
@@ -86,7 +92,7 @@ class Layout:
 
     def space(self, groups: Mapping[str, Array]) -> FunctionSpace:
         """Return the product's continuous space, with the host's numbers and owners."""
-        space = FunctionSpace(self.mesh(groups), degree=self.degree, comm=self.comm)
+        space = FunctionSpace(self.mesh(groups), components=self.components, degree=self.degree, comm=self.comm)
         nodes, edges = self._vertices[0][space.mesh.cells], local_edges(space.dim)
         if self.degree == 2:
             known, wanted = (

@@ -2,13 +2,18 @@
 
 from .assembly import assemble_matrix
 from .body import Solution, solve
+from .bond_form import Bond, BondForm
 from .conditions import BodyForce, Fixed
+from .functions import assemble_vector, l2_error
 from .local import LocalForm
 from .peridynamic import PeridynamicForm
 from .space import FunctionSpace, VolumetricPeriodic
+from .systems import solve_system
 
 __all__ = [
     "BodyForce",
+    "Bond",
+    "BondForm",
     "Fixed",
     "FunctionSpace",
     "LocalForm",
@@ -16,5 +21,8 @@ __all__ = [
     "Solution",
     "VolumetricPeriodic",
     "assemble_matrix",
+    "assemble_vector",
+    "l2_error",
     "solve",
+    "solve_system",
 ]

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ..errors import InputError
 from ..linalg import Operator, require_memory
 from ..materials import Medium
+from .bond_form import BondForm
 from .form import Assembled, Form
 from .space import FunctionSpace
 
@@ -19,11 +21,29 @@ def assemble(form: Form, strains: Array) -> Assembled:
     return form.assemble(strains)
 
 
-def assemble_matrix(form: Form) -> Any:
-    """Return the form's matrix as a `PETSc.Mat`, of which each rank holds its own rows.
+def assemble_matrix(form: Form | BondForm, space: FunctionSpace | None = None) -> Any:
+    """Assemble a bilinear form. This is collective.
 
-    Without PETSc it is a SciPy CSR array.
+    Parameters
+    ----------
+    form
+        A `BondForm`, a `PeridynamicForm` or a `LocalForm`.
+    space
+        The space of a `BondForm`. The other two know their own.
+
+    Returns
+    -------
+    PETSc.Mat
+        Each rank holds the rows of its own nodes. Without PETSc it is a SciPy CSR array.
     """
+    if isinstance(form, BondForm):
+        if space is None:
+            raise InputError("a BondForm needs a space; call assemble_matrix(form, space)")
+        return form.assemble(space).handle
+    if not isinstance(form, Form):
+        raise InputError("assemble_matrix takes a form; decorate a function of the bond with @BondForm(horizon=...)")
+    if space not in (None, form.space):
+        raise InputError("this form was built on another space; leave the space out")
     return assemble(form, np.zeros((0, len(form.medium.phases), form.space.dim, form.space.dim))).matrix().handle
 
 

@@ -23,7 +23,7 @@ from .setup import make_form, sampled
 from .space import FunctionSpace
 
 _TOLERANCE = 1e-9
-_IMBALANCE = 2e-3  # what integrating over the edge of a region can leave, of the forces' own size
+IMBALANCE = 2e-3  # what integrating over the edge of a region can leave, of the forces' own size
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,7 +141,7 @@ def loose_modes(space: FunctionSpace, held: Array) -> Array:
 def _balanced(forces: Array, modes: Array, space: FunctionSpace) -> Array:
     """Refuse forces that drive a loose rigid motion, and take out what little their quadrature leaves."""
     work = modes @ forces.ravel()
-    if (np.abs(work) > _IMBALANCE * np.abs(forces).sum() * np.abs(modes).max(axis=1, initial=0.0)).any():
+    if (np.abs(work) > IMBALANCE * np.abs(forces).sum() * np.abs(modes).max(axis=1, initial=0.0)).any():
         center = np.average(space.mesh.centroids, axis=0, weights=space.mesh.volumes)
         arms, pulls = (np.pad(array, [(0, 0), (0, 3 - space.dim)]) for array in (space.coordinates - center, forces))
         moment = np.cross(arms, pulls).sum(axis=0)[{1: 3, 2: 2, 3: 0}[space.dim] :]

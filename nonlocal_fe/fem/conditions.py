@@ -10,12 +10,11 @@ from .._arrays import Array
 from ..errors import InputError, listing, require_choice
 from ..mesh import Mesh
 from . import element
+from .functions import FieldFunction, evaluate
 from .space import FunctionSpace
 
 Region = str | Sequence[Sequence[float]] | Callable[[Array], Array] | None
 """A group of the mesh; a box, as its lower and upper corner; a test of points (n, d); or None for everywhere."""
-VectorField = float | Sequence[float] | Callable[[Array], Array]
-"""One vector, or a function from points (n, d) to vectors (n, d)."""
 
 
 @dataclass(frozen=True)
@@ -23,29 +22,42 @@ class Fixed:
     """The volume constraint u = `displacement` + `gradient` · x in a region, for some `components` such as "xy".
 
     A peridynamic body is held by a layer, not by a face: one horizon deep, or two if its law is state-based.
+
+    Parameters
+    ----------
+    region
+        A group of the mesh; a box, as its lower and upper corner; or a function from points (m, d) to truth values.
+    displacement
+        The value of the field there, also of one that is no displacement: a constant, or a function of points (m, d).
+    gradient : (n, d)
+        A uniform gradient to add to that.
+    components
+        The letters of the components that are held, by default all.
     """
 
     region: Region
-    displacement: VectorField = 0.0
+    displacement: FieldFunction = 0.0
     _: KW_ONLY
     gradient: Sequence[Sequence[float]] | None = None
     components: str | None = None
 
     def values(self, space: FunctionSpace, mesh: Mesh) -> tuple[Array, Array]:
-        """Return which components of which nodes are fixed (nodes, d), and their values."""
-        dim, points = space.dim, space.coordinates
+        """Return which components of which nodes are fixed (nodes, n), and their values."""
+        points = space.coordinates
+        axes = "xyz"[: space.components]
         for component in self.components or "":
-            require_choice("each of components", component, "xyz"[:dim])
+            require_choice("each of components", component, axes)
         if isinstance(self.region, str):
             nodes = np.isin(np.arange(space.nodes), space.cell_nodes[_group(mesh, self.region)])
         else:
             nodes = _contains(self.region, points, mesh)
         if not nodes.any():
             raise InputError(f"the region holds no node; the mesh lies between {mesh.box.tolist()}")
-        values = _vectors("displacement", self.displacement, points)
+        values = evaluate("displacement", self.displacement, points, space.components)
         if self.gradient is not None:
-            values = values + points @ _numbers("gradient", self.gradient, (dim, dim)).T
-        return np.outer(nodes, [axis in (self.components or "xyz") for axis in "xyz"[:dim]]), values
+            values = values + points @ _numbers("gradient", self.gradient, (space.components, space.dim)).T
+        chosen = np.isin(np.arange(space.components), [axes.index(letter) for letter in self.components or ""])
+        return np.outer(nodes, chosen | (not self.components)), values
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class BodyForce:
     """A force `density` in a region, or a `total` force spread evenly over it. In a layer it is a Neumann condition."""
 
     region: Region = None
-    density: VectorField | None = None
+    density: FieldFunction | None = None
     _: KW_ONLY
     total: Sequence[float] | None = None
 
@@ -73,7 +85,7 @@ class BodyForce:
         if self.density is None:
             density = _numbers("total", self.total, (space.dim,)) / volumes.sum()
         else:
-            density = _vectors("density", self.density, points)
+            density = evaluate("density", self.density, points, space.dim)
         forces, weighted = (
             np.zeros((space.nodes, space.dim)),
             (volumes[:, None] * density).reshape(-1, len(rule), space.dim),
@@ -109,11 +121,3 @@ def _numbers(name: str, given: Any, shape: tuple[int, ...]) -> Array:
     if numbers.shape != shape or not np.isfinite(numbers).all():
         raise InputError(f"{name} must be {' × '.join(map(str, shape))} finite numbers")
     return numbers
-
-
-def _vectors(name: str, given: VectorField, points: Array) -> Array:
-    if callable(given):
-        return _numbers(f"what the function of {name} returns", given(points), points.shape)
-    if np.ndim(given) == 0 and (given == 0 or points.shape[1] == 1):
-        return np.full(points.shape, given, dtype=float)
-    return np.broadcast_to(_numbers(name, given, points.shape[1:]), points.shape)

@@ -4,6 +4,7 @@ import itertools
 from functools import cache
 
 import numpy as np
+from scipy.special import roots_jacobi
 
 from .._arrays import Array
 from ..mesh.mesh import local_edges
@@ -42,3 +43,19 @@ def rule(dim: int, level: int = 1) -> Array:
     small = np.array([np.add(corner, path) for corner in np.ndindex(*[level] * dim) for path in paths]) / level
     corners = -np.diff(small, axis=2, prepend=1, append=0)
     return (points @ corners[(corners > -1e-12).all(axis=(1, 2))]).reshape(-1, dim + 1)
+
+
+@cache
+def gauss_rule(dim: int, count: int) -> tuple[Array, Array]:
+    """Return barycentric points (count^d, d + 1) and weights that sum to one, exact up to the degree 2 · count − 1.
+
+    It is a product of Gauss–Jacobi rules on a cube that is collapsed onto the simplex.
+    """
+    points = np.ones((1, 1))
+    weights = np.ones(1)
+    for axis in range(dim):
+        nodes, shares = roots_jacobi(count, axis, 0)
+        heights = np.tile((1 + nodes) / 2, len(points))[:, None]
+        points = np.hstack([np.repeat(points, count, axis=0) * (1 - heights), heights])
+        weights = np.outer(weights, shares / shares.sum()).ravel()
+    return points, weights

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ..errors import InputError
 from ..linalg import Matrix
 from ..materials import Material, Medium, Setting
 from .space import FunctionSpace
@@ -49,6 +50,8 @@ class Form(ABC):
     """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all."""
 
     def __init__(self, space: FunctionSpace, materials: Mapping[str, Material], plane: str, interface: str) -> None:
+        if space.components != space.dim:
+            raise InputError(f"an elastic form needs a space of {space.dim} components, not {space.components}")
         self.space = space
         self.medium = Medium(materials, Setting(space.dim, plane), interface)
         self.phases = space.mesh.phases(materials)

@@ -9,9 +9,8 @@ from .._arrays import Array, extent
 from ..errors import InputError, require_positive
 from ..linalg import total
 from ..materials import Material
-from ..microstructure.shapes import UNIT_BALL
 from . import kernels
-from .accumulate import Stiffness
+from .accumulate import Stiffness, estimate_memory
 from .bonds import Bonds, Ends
 from .form import Assembled, Form
 from .moments import Moments
@@ -61,14 +60,7 @@ class PeridynamicForm(Form):
         return self.bonds.ends(task, nowhere=len(self.medium.phases))
 
     def memory(self) -> float:
-        space, mesh = self.space, self.space.mesh
-        per_cell = space.nodes / len(mesh.cells)
-        reach = UNIT_BALL[mesh.dim] * (max(self.medium.horizons) + 1.1 * mesh.sizes) ** mesh.dim
-        blocks = per_cell * np.minimum(
-            per_cell * reach / np.maximum(mesh.volumes, np.median(mesh.volumes)), space.nodes
-        )
-        per_block = 24.0 * mesh.dim**2 + 40 + 20.0 * mesh.dim * self.medium.moment_count
-        return float(4.0 * self.bonds.costs.sum() + per_block * blocks.sum())
+        return estimate_memory(self.bonds, max(self.medium.horizons), self.medium.moment_count)
 
     def _affine_forces(self, strains: Array) -> dict[int, Array]:
         """Return each phase's table of bond forces under the uniform strains, less the reference phase's."""

@@ -1,7 +1,8 @@
-"""Vector Lagrange spaces, their periodic constraint and their layout over ranks."""
+"""Lagrange spaces, their periodic constraint and their layout over ranks."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,26 @@ Constraint = VolumetricPeriodic | ClassicalPeriodic | None
 
 
 class FunctionSpace:
-    """Piecewise polynomial displacements of degree 1 or 2.
+    """Piecewise polynomial fields of degree 1 or 2, with n components over d dimensions.
 
     Every rank holds `mesh`, which is the given mesh with its cells put in order along a space-filling curve. Nodes are
-    numbered along that curve, and a rank owns a run of them. Component c of free node n is unknown n d + c. A node is
+    numbered along that curve, and a rank owns a run of them. Component c of free node k is unknown k n + c. A node is
     free unless it lies on a periodic face that does not match its opposite; there it follows the opposite face.
 
-    The field is continuous, but may jump between groups at points whose elements are all smaller than `jumps_below`.
+    Parameters
+    ----------
+    mesh
+        The simplices.
+    constraint
+        `VolumetricPeriodic()`, or None for a body whose bonds end at its surface.
+    components
+        n: by default d, for a displacement, and 1 for a scalar such as a temperature.
+    degree
+        Of the polynomials.
+    jumps_below
+        The field is continuous, but may jump between groups at points whose elements are all smaller than this.
+    comm
+        The communicator, by default that of all ranks.
     """
 
     def __init__(
@@ -46,14 +60,21 @@ class FunctionSpace:
         mesh: Mesh,
         constraint: Constraint = None,
         *,
+        components: int | None = None,
         degree: int = 1,
         jumps_below: float = 0.0,
         comm: Comm | None = None,
     ) -> None:
         if degree not in (1, 2):
             raise InputError(f"degree must be 1 or 2, not {degree!r}")
-        self.mesh, self.constraint, self.degree, self.comm = mesh.ordered(), constraint, degree, world(comm)
+        if components is not None and (not isinstance(components, Integral) or components < 1):
+            raise InputError(f"components must be a whole number of 1 or more, not {components!r}")
+        self.mesh = mesh.ordered()
+        self.constraint = constraint
+        self.degree = degree
+        self.comm = world(comm)
         self.dim = mesh.dim
+        self.components = mesh.dim if components is None else int(components)
         points, cells = (mesh.points, self.mesh.cells) if degree == 1 else with_edge_nodes(self.mesh)
         self.sites = identify(points, mesh.box) if constraint else np.arange(len(points))
         """For each point, a number that it shares with its periodic images."""
@@ -90,7 +111,7 @@ class FunctionSpace:
 
     @property
     def unknowns(self) -> int:
-        return len(self.free) * self.dim
+        return len(self.free) * self.components
 
     @property
     def nodes(self) -> int:
@@ -103,7 +124,7 @@ class FunctionSpace:
     @property
     def entries(self) -> int:
         """The number of unknowns that this rank owns."""
-        return int(self.owned.stop - self.owned.start) * self.dim
+        return int(self.owned.stop - self.owned.start) * self.components
 
     @property
     def wraps(self) -> bool:
@@ -150,20 +171,29 @@ class FunctionSpace:
         return distribute(parts, self.ownership, self.ownership, self.comm)
 
     def restrict(self, forces: Array) -> Array:
-        """Sum the ranks' nodal forces (nodes, cases, d) into vectors of this rank's unknowns (cases, entries)."""
+        """Sum the ranks' nodal forces (nodes, cases, n) into vectors of this rank's unknowns (cases, entries)."""
         summed = total(self.comm, forces).reshape(self.nodes, -1)
         own = (summed if self.ties is None else self.ties.T @ summed)[self.owned]
-        return own.reshape(len(own), *forces.shape[1:]).swapaxes(0, 1).reshape(forces.shape[1], len(own) * self.dim)
+        return (
+            own.reshape(len(own), *forces.shape[1:]).swapaxes(0, 1).reshape(forces.shape[1], len(own) * self.components)
+        )
 
     def expand(self, vectors: Array) -> Array:
-        """Gather vectors (cases, entries) from all ranks into values at every node (nodes, cases, d)."""
-        whole = np.concatenate(self.comm.allgather(vectors), axis=1).reshape(len(vectors), -1, self.dim)
+        """Gather vectors (cases, entries) from all ranks into values at every node (nodes, cases, n)."""
+        whole = np.concatenate(self.comm.allgather(vectors), axis=1).reshape(len(vectors), -1, self.components)
         flat = whole.swapaxes(0, 1).reshape(len(self.free), -1)
-        return np.ascontiguousarray(flat if self.ties is None else self.ties @ flat).reshape(self.nodes, -1, self.dim)
+        return np.ascontiguousarray(flat if self.ties is None else self.ties @ flat).reshape(
+            self.nodes, -1, self.components
+        )
 
     def rigid_modes(self, nodes: slice | None = None) -> Array:
-        """Return the translations and rotations as rows, at some free nodes or else this rank's."""
+        """Return the translations and rotations as rows, at some free nodes or else this rank's.
+
+        A field that is no displacement has a constant in each component instead.
+        """
         x = (self.coordinates[self.free[nodes or self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
+        if self.components != self.dim:
+            return np.tile(np.eye(self.components), len(x))
         modes = rigid_modes(x)
         return modes.reshape(len(modes), x.size)
 

@@ -1,6 +1,7 @@
-"""Solves with a PETSc matrix that need not be symmetric."""
+"""Solves with an assembled matrix that need not be symmetric."""
 
 import numpy as np
+from scipy.sparse.linalg import spsolve
 
 from .._arrays import Array
 from ..errors import ComputationError
@@ -16,16 +17,38 @@ _SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth
 
 
 def solve_general(operator: Operator, load: Array, held: Array) -> Array:
-    """Return x by GMRES and multigrid, with x = 0 at the `held` unknowns. The operator's matrix is left as it is."""
+    """Return x with A x = `load`, and x = 0 at the `held` unknowns. The operator's matrix is left as it is.
+
+    PETSc solves by GMRES and multigrid, and the stand-in by a factorisation.
+    """
     assert operator.matrix is not None
-    matrix = Matrix(operator.matrix.handle.copy().convert("aij"))
+    copy = operator.matrix.handle.copy()
+    matrix = Matrix(copy if petsc() is None else copy.convert("aij"))
     unit = max(operator.comm.allgather(np.abs(matrix.diagonal()).max(initial=0.0)))
     matrix.keep(~held)
     matrix.add_diagonal(unit * held)
     matrix.scale(1 / unit)
+    forces = load * ~held / unit
+    if petsc() is None:
+        solution = spsolve(matrix.handle, forces)
+        tolerance = _TOLERANCE
+    else:
+        solution, tolerance = _gmres(matrix, operator, forces)
+    solution *= ~held
+    residual = forces - matrix.times(solution)
+    matrix.destroy()
+    left, whole = np.sqrt(total(operator.comm, np.array([residual @ residual, forces @ forces])))
+    if not left <= min(_SLACK * tolerance, 1e-3) * whole:
+        raise ComputationError("the linear solve did not converge; hold every rigid motion, or choose another -pc_type")
+    return solution
+
+
+def _gmres(matrix: Matrix, operator: Operator, forces: Array) -> tuple[Array, float]:
+    """Return PETSc's solution, and the relative tolerance that it was given."""
     matrix.handle.setNearNullSpace(null_space(matrix.handle, operator))
-    ksp, (solution, forces) = petsc().KSP().create(operator.comm), matrix.handle.createVecs()
-    forces.array[:] = load * ~held / unit
+    solution, load = matrix.handle.createVecs()
+    load.array[:] = forces
+    ksp = petsc().KSP().create(operator.comm)
     ksp.setOperators(matrix.handle)
     ksp.setType("gmres")
     ksp.setGMRESRestart(200)
@@ -33,13 +56,8 @@ def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     ksp.setTolerances(rtol=_TOLERANCE, max_it=MOST_ITERATIONS)
     with explained():
         ksp.setFromOptions()
-        ksp.solve(forces, solution)
-    values = solution.array * ~held
-    residual = forces.array - matrix.times(values)
-    left, whole = np.sqrt(total(operator.comm, np.array([residual @ residual, forces.array @ forces.array])))
-    converged = left <= min(_SLACK * ksp.getTolerances()[0], 1e-3) * whole
-    for made in (ksp, solution, forces, matrix):
+        ksp.solve(load, solution)
+    found = solution.array.copy(), ksp.getTolerances()[0]
+    for made in (ksp, solution, load):
         made.destroy()
-    if not converged:
-        raise ComputationError("the linear solve did not converge; hold every rigid motion, or choose another -pc_type")
-    return values
+    return found

@@ -13,7 +13,7 @@ from .engine import petsc
 from .failures import callback, explained, reason_name
 from .krylov import configure
 from .operator import Operator
-from .parallel import Comm, total
+from .parallel import Comm
 from .solver import Solver
 
 _MOST_STEPS = 25
@@ -72,7 +72,7 @@ class Newton:
             snes.setFromOptions()
             snes.solve(None, vector)
         reason = reason_name(snes)
-        left = np.sqrt(total(self.comm, np.array([np.sum(self.residual(solution) ** 2)]))[0])
+        left = snes.getFunctionNorm() * self.scale  # of our own residual, at the last iterate
         for made in (snes, vector, blank, *operators):
             made.destroy()
         if not left <= _SLACK * tolerance:

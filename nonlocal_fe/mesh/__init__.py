@@ -5,6 +5,7 @@ from .generate import generate
 from .mesh import Mesh
 from .read import read
 from .refine import refine
+from .structured import box
 from .write import write
 
-__all__ = ["Mesh", "MeshCell", "generate", "read", "refine", "write"]
+__all__ = ["Mesh", "MeshCell", "box", "generate", "read", "refine", "write"]

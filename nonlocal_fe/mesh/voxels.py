@@ -9,22 +9,14 @@ from ..microstructure.voxels import Voxels, voxel_samples
 from .cell import MeshCell
 from .locate import Locator
 from .mesh import Mesh
-from .simplices import FAMILIES, split
+from .structured import split_grid
 
 _SAMPLES = {1: 64, 2: 12, 3: 6}
-_CORNERS = {1: [0, 1], 2: [0, 2, 3, 1], 3: [0, 4, 6, 2, 1, 5, 7, 3]}  # meshio's order, as binary numbers xyz
 
 
 def mesh_image(cell: ImageCell) -> MeshCell:
     """Split each voxel into simplices."""
-    shape, dim = np.array(cell.labels.shape), cell.dim
-    points = np.indices(tuple(shape + 1)).reshape(dim, -1).T * np.divide(cell.period, shape)
-    corners = (
-        np.indices(cell.labels.shape).reshape(dim, -1, 1)
-        + np.indices([2] * dim).reshape(dim, 1, -1)[:, :, _CORNERS[dim]]
-    )
-    elements = np.ravel_multi_index(tuple(corners), shape + 1)
-    cells, parents = split(FAMILIES[("line", "quad", "hexahedron")[dim - 1]], elements, points)
+    points, cells, parents = split_grid(np.array(cell.period), np.array(cell.labels.shape))
     groups = {name: np.flatnonzero(cell.labels.ravel()[parents] == phase) for phase, name in enumerate(cell.phases)}
     return MeshCell(Mesh(points, cells, groups), cell.phases, plane=cell.plane, interface=cell.interface)
 

@@ -18,7 +18,7 @@ class Firedrake:
 
         self.fd, self.coupling = firedrake, coupling
 
-    def space(self, count, degree, marked, dim=2, family="CG"):
+    def space(self, count, degree, marked, dim=2, family="CG", scalar=False):
         """The unit box. Cells whose centres pass the test have the marker 2, and the others 1."""
         fd = self.fd
         mesh = [fd.UnitIntervalMesh, fd.UnitSquareMesh, fd.UnitCubeMesh][dim - 1](*[count] * dim)
@@ -29,7 +29,8 @@ class Firedrake:
         marks[1].dat.data[:] = marked(centres.dat.data_ro.reshape(-1, dim))
         marks[0].dat.data[:] = 1 - marks[1].dat.data_ro
         self.mesh = fd.RelabeledMesh(mesh, marks, [1, 2])
-        self.V, self.dx = fd.VectorFunctionSpace(self.mesh, family, degree), fd.dx(domain=self.mesh)
+        self.V = (fd.FunctionSpace if scalar else fd.VectorFunctionSpace)(self.mesh, family, degree)
+        self.dx = fd.dx(domain=self.mesh)
         self.u, self.v = fd.TrialFunction(self.V), fd.TestFunction(self.V)
         return self.coupling.Space(self.V)
 
@@ -52,7 +53,7 @@ class Dolfinx:
 
         self.coupling = coupling
 
-    def space(self, count, degree, marked, dim=2, family="Lagrange"):
+    def space(self, count, degree, marked, dim=2, family="Lagrange", scalar=False):
         from dolfinx import fem, mesh
         from mpi4py import MPI
 
@@ -66,7 +67,7 @@ class Dolfinx:
         values = 1 + marked(mesh.compute_midpoints(self.mesh, dim, cells)[:, :dim]).astype(np.int32)
         tags = mesh.meshtags(self.mesh, dim, cells, values)
         self.V, self.dx = (
-            fem.functionspace(self.mesh, (family, degree, (dim,))),
+            fem.functionspace(self.mesh, (family, degree, () if scalar else (dim,))),
             ufl.Measure("dx", self.mesh, subdomain_data=tags),
         )
         self.u, self.v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)

@@ -98,6 +98,20 @@ def coupled():
     found["perturbator"] = moved[0, 0] / (0.15 * one.concentration[0, 0]) - 1
 
 
+def own_form():
+    """Nonlocal diffusion on a scalar space, with the host's load, against a manufactured solution."""
+    space = host.space(14, 2, lambda x: np.abs(x - 0.5).max(axis=1) > 5 / 14, scalar=True)
+
+    @nfe.fem.BondForm(horizon=0.12)
+    def diffusion(du, dv, bond):
+        return 4 / (np.pi * 0.12**4) * du * dv
+
+    x = ufl.SpatialCoordinate(host.mesh)
+    exact = host.function(x[0] ** 2 * x[1] + x[1] ** 2)
+    u = space.solve(space.assemble(diffusion), host.load((-2 * x[1] - 2) * host.v * host.dx), 2, exact)
+    found["own form"] = norm(u - exact) / norm(exact)
+
+
 def refusal(degree, family):
     try:
         host.space(2, degree, disc, family=family)
@@ -108,6 +122,7 @@ def refusal(degree, family):
 found["matrices"] = list(matrices())
 homogenisation()
 coupled()
+own_form()
 found["refusals"] = [refusal(3, "CG"), refusal(1, "DG")]
 if comm.rank == 0:
     print(json.dumps(found))

@@ -36,6 +36,7 @@ def test_forms_fields_and_the_coupled_problem(name, ranks):
     wide, middle, narrow = found["shrinking"]
     assert 1.5 * narrow < middle < wide / 2.5 and narrow < 0.02
     assert abs(found["stress"]) < 0.01 and abs(found["perturbator"]) < 0.05
+    assert found["own form"] < 2e-3
     assert "degree 3" in found["refusals"][0] and "iscontinuous" in found["refusals"][1]
 
 

@@ -75,6 +75,10 @@ def _note_idle_physics(tables: schema.CaseFile, medium: Medium, legs: list[Load]
     """Name the keys that can have no effect on these phases, whatever the command."""
     if "interface" in tables.model.given() and not medium.peridynamic:
         log.info("model.interface is not used, because local phases have no bonds")
+    random = tables.random.given() if tables.random else {}
+    for key, needed in (("orientation", "aspect"), ("distribution", "spread")):
+        if key in random and not random.get(needed):
+            log.info(f"random.{key} has no effect without random.{needed}")
     heated = any(leg.temperature for leg in legs) or (tables.body and tables.body.temperature)
     if heated and not medium.expansions.any():
         log.info("temperature has no effect, because no phase has an expansion")
