@@ -28,6 +28,7 @@ plugins:
             show_root_toc_entry: false
             separate_signature: true
             show_signature_annotations: true
+            docstring_style: numpy
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             filters: ["!^_"]
 nav:

@@ -26,6 +26,7 @@ def test_demo_on_two_ranks(tmp_path, name):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_the_assembly_demo_gives_the_same_work_on_any_ranks():
     one, two = (
         python(ROOT / "demos/assemble.py", "-ksp_rtol", "1e-10", ranks=ranks).stdout.split()[-1] for ranks in (1, 2)

@@ -1,13 +1,14 @@
 """What every discretisation offers, so that no study branches on the method."""
 
 from .fields import Fields, Onset
-from .protocol import Cell, CellProblem, FiniteStrain, LinearSystem, Loading, Options, Plan, Sample, State
+from .protocol import Cell, CellProblem, FiniteSample, FiniteStrain, LinearSystem, Loading, Options, Plan, State
 from .run import Run
 
 __all__ = [
     "Cell",
     "CellProblem",
     "Fields",
+    "FiniteSample",
     "FiniteStrain",
     "LinearSystem",
     "Loading",
@@ -15,6 +16,5 @@ __all__ = [
     "Options",
     "Plan",
     "Run",
-    "Sample",
     "State",
 ]

@@ -66,7 +66,7 @@ class LinearSystem:
 
 
 @dataclass(frozen=True)
-class Sample:
+class FiniteSample:
     """A cell's box under a volume condition, with a case for each unit strain or, under SUBC, each unit stress."""
 
     system: LinearSystem
@@ -114,7 +114,7 @@ class CellProblem(Protocol):
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         """Return the fields at small strains, from the fluctuations (cases, entries)."""
 
-    def sample(self, condition: str) -> Sample:
+    def sample(self, condition: str) -> FiniteSample:
         """Return the box as a finite sample. This needs no call of `linear`."""
 
     def waves(self, members: Array, tolerance: float) -> Callable[[Array], BlochWave]:

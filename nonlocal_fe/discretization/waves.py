@@ -76,12 +76,18 @@ def shells(
 ) -> list[Shell]:
     """Return the rule for an operator between points at most `span` apart.
 
-    Args:
-        spacing: Of the grid that carries the fields. The waves fill its Brillouin zone.
-        span: The greatest distance along any axis, or along each.
-        decay: A length beyond which the operator is that of classical elasticity.
-        limit: Waves fade out smoothly towards this wave number, if the zone reaches it.
-        beyond: A further distance, for use only with the shells whose range it is within.
+    Parameters
+    ----------
+    spacing
+        Of the grid that carries the fields. The waves fill its Brillouin zone.
+    span
+        The greatest distance along any axis, or along each.
+    decay
+        A length beyond which the operator is that of classical elasticity.
+    limit
+        Waves fade out smoothly towards this wave number, if the zone reaches it.
+    beyond
+        A further distance, for use only with the shells whose range it is within.
     """
     dim, found, outer = len(spacing), [], math.inf
     longest = float(np.max(span))

@@ -62,15 +62,29 @@ def solve(
 
     Rigid motions that no constraint holds are taken out of the displacement, and the forces must not drive them.
 
-    Args:
-        body: The mesh and its phases.
-        conditions: The constraints and the forces. Where constraints overlap, the later one holds.
-        temperature: Counted from the stress-free one.
-        surface_correction: Stiffen each point's bonds by the part of ∫ w |ξ|² dξ that the surface cuts off.
-        steps: How many load steps nonlinear laws take.
-        degree: Of the elements.
-        quadrature: A factor on the density of the bonds.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    body
+        The mesh and its phases.
+    conditions
+        The constraints and the forces. Where constraints overlap, the later one holds.
+    temperature
+        Counted from the stress-free one.
+    surface_correction
+        Stiffen each point's bonds by the part of ∫ w |ξ|² dξ that the surface cuts off.
+    steps
+        How many load steps nonlinear laws take.
+    degree
+        Of the elements.
+    quadrature
+        A factor on the density of the bonds.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Solution
+        The displacement, the stress, and the reaction of each constraint.
     """
     require_within("steps", steps, "take fewer")
     comm, started, medium = world(comm), time.perf_counter(), body.medium

@@ -62,7 +62,17 @@ class Fixed:
 
 @dataclass(frozen=True)
 class BodyForce:
-    """A force `density` in a region, or a `total` force spread evenly over it. In a layer it is a Neumann condition."""
+    """A force `density` in a region, or a `total` force spread evenly over it. In a layer it is a Neumann condition.
+
+    Parameters
+    ----------
+    region
+        A group of the mesh, a box or a function of points, as in `Fixed`. None is the whole body.
+    density
+        The force per volume: one vector (d,), or a function from points (m, d) to vectors (m, d).
+    total : (d,)
+        In place of a density, the resultant force.
+    """
 
     region: Region = None
     density: FieldFunction | None = None

@@ -19,6 +19,15 @@ class LocalForm(Form):
     """a(u, v) = ∫ ∇v : L : ∇u dx.
 
     Above ν = 0.4, the excess of the bulk modulus acts on a projected dilatation, so that the elements do not lock.
+
+    Parameters
+    ----------
+    space
+        That of the displacement.
+    materials
+        The material of each phase, by the name of its mesh group. A lone one takes the whole mesh.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
     """
 
     def __init__(self, space: FunctionSpace, materials: Mapping[str, Material], *, plane: str = "strain") -> None:

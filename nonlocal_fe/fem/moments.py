@@ -17,7 +17,7 @@ from .projection import PhaseSpace
 from .tables import Tables
 
 
-class Moments:
+class ProjectedMoments:
     """Accumulates D, which takes displacements to ∫ φ_i m dx, and then gives D and the matrix Q between those."""
 
     def __init__(self, bonds: Bonds, nodes: PhaseSpace, tables: Mapping[int, Tables]) -> None:

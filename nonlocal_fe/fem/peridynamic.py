@@ -13,7 +13,7 @@ from . import kernels
 from .accumulate import Stiffness, estimate_memory
 from .bonds import Bonds, Ends
 from .form import Assembled, Form
-from .moments import Moments
+from .moments import ProjectedMoments
 from .projection import PhaseSpace
 from .space import FunctionSpace
 from .stress import StressField
@@ -23,9 +23,24 @@ from .tables import Tables
 class PeridynamicForm(Form):
     """a(u, v) = ½ ∫∫ Δv · C Δu dξ dx + ∫ m(v) · Q m(u) dx, with Δu = u(x + ξ) − u(x).
 
-    The number of points and bonds follows the ratio of horizon to element size. `quadrature` multiplies it along
-    every axis. `surface_correction` stiffens the points that lack bonds. `active` marks the cells of the space's mesh
-    over which x runs, by default all.
+    The number of points and bonds follows the ratio of horizon to element size.
+
+    Parameters
+    ----------
+    space
+        That of the displacement.
+    materials
+        The material of each phase, by the name of its mesh group. A lone one takes the whole mesh.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
+    quadrature
+        A factor on the density of the Galerkin method's points and bonds.
+    surface_correction
+        Whether to stiffen the points of a finite body that lack bonds.
+    active : (cells,)
+        The cells of the space's mesh over which x runs, by default all.
     """
 
     def __init__(
@@ -49,7 +64,7 @@ class PeridynamicForm(Form):
         weights = {phase: law.kernel for phase, law in self.medium.peridynamic.items()}
         self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction)
         self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
-        self.moments: Moments | None = None
+        self.moments: ProjectedMoments | None = None
 
     @cached_property
     def phase_space(self) -> PhaseSpace:
@@ -74,7 +89,7 @@ class PeridynamicForm(Form):
         space, cases = self.space, len(strains)
         stiffness = Stiffness(self.bonds)
         packed = {phase: stiffness.packed(tables.stiffness) for phase, tables in self.tables.items()}
-        moments = Moments(self.bonds, self.phase_space, self.tables) if self.medium.moment_count else None
+        moments = ProjectedMoments(self.bonds, self.phase_space, self.tables) if self.medium.moment_count else None
         affine = {phase: table.reshape(*table.shape[:2], -1) for phase, table in self._affine_forces(strains).items()}
         loaded = {phase for phase, table in affine.items() if table[:-1].any()}
         forces = np.zeros((space.nodes, cases * space.dim))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Fields, LinearSystem, Loading, Onset, Sample, State
+from ..discretization import Fields, FiniteSample, LinearSystem, Loading, Onset, State
 from ..linalg import Comm
 from ..materials import Medium
 from ..mesh import MeshCell
@@ -61,7 +61,7 @@ class GalerkinProblem:
         stress = self.form.stress(loading.strains[:, self.medium.solid], values)
         return sampled(self.form, self.medium, loading, values, *stress)
 
-    def sample(self, condition: str) -> Sample:
+    def sample(self, condition: str) -> FiniteSample:
         medium, settings = self.medium, (self.comm, self._degree, self._quadrature)
         if condition == "subc":
             form = make_form(self.cell, None, *settings, collar=max(medium.horizons, default=0.0))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from .._arrays import Array, extent
-from ..discretization import LinearSystem, Loading, Sample
+from ..discretization import FiniteSample, LinearSystem, Loading
 from ..materials import voigt
 from ..mesh import Mesh
 from . import kernels
@@ -31,7 +31,7 @@ def _gradients(form: Form, box: Array, solid: list[int], phases: int, strained: 
     return gradients
 
 
-def strained(form: Form, solid: list[int], phases: int, held: bool) -> Sample:
+def strained(form: Form, solid: list[int], phases: int, held: bool) -> FiniteSample:
     """Apply unit strains to a periodic form. If `held`, the fluctuation vanishes within a horizon of the faces."""
     space, mesh = form.space, form.space.mesh
     parts, volume, fixed = assemble(form, Loading.unit_strains(form.medium).strains), float(mesh.size.prod()), None
@@ -43,10 +43,10 @@ def strained(form: Form, solid: list[int], phases: int, held: bool) -> Sample:
     system = LinearSystem(
         as_operator(parts, space, volume, fixed), parts.energy / volume, lambda case: parts.loads[case] / volume
     )
-    return Sample(system, _gradients(form, mesh.box, solid, phases, strained=True))
+    return FiniteSample(system, _gradients(form, mesh.box, solid, phases, strained=True))
 
 
-def stressed(form: Form, box: Array) -> Sample:
+def stressed(form: Form, box: Array) -> FiniteSample:
     """Apply unit stresses to a form whose energy lies in a box, and whose mesh has a collar around that."""
     space, medium, volume = form.space, form.medium, float(np.ptp(box, axis=0).prod())
     units, reference = voigt.unit_strains(space.dim), medium.shortest_ranged
@@ -65,7 +65,7 @@ def stressed(form: Form, box: Array) -> Sample:
     held = _supports(space, parts.stiffness.diagonal())
     operator = as_operator(parts, space, volume, held)
     system = LinearSystem(operator, np.zeros((len(units),) * 2), lambda case: -loads[case] * ~held / volume)
-    return Sample(system, _gradients(form, box, medium.solid, len(medium.phases), strained=False))
+    return FiniteSample(system, _gradients(form, box, medium.solid, len(medium.phases), strained=False))
 
 
 def _supports(space: FunctionSpace, diagonal: Array) -> Array:

@@ -38,8 +38,8 @@ def solve_system(matrix: Any, load: Any, space: FunctionSpace, fixed: Fixed | Se
     (nodes,) or (nodes, n)
         u at `space.coordinates`, the same on every rank. A scalar space has no axis of components.
     """
-    held = np.zeros((space.nodes, space.components), bool)
-    given = np.zeros(held.shape)
+    held: Array = np.zeros((space.nodes, space.components), bool)
+    given: Array = np.zeros(held.shape)
     for constraint in [fixed] if isinstance(fixed, Fixed) else fixed:
         where, values = constraint.values(space, space.mesh)
         held |= where

@@ -73,20 +73,38 @@ def estimate(
 ) -> ClosureEstimate:
     """Estimate the effective properties from the response of one or two inclusions. This is collective.
 
-    Args:
-        medium: A random medium; or a cell, whose inclusions then repeat as a periodic array.
-        closure: "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs".
-        load: A `Load`, or the legs of a path, for a stress-strain curve. The matrix must be linear.
-        correlation: "percus-yevick", "well-stirred" or "sampled"; measured `Statistics`; distances and values; or a
-            function of the distance between centres.
-        order: Of the polynomials that make up the effective field in "qca" and "pairs".
-        particles: How many the periodic box of a graded medium holds, as in `monte_carlo`.
-        seed: Of the packings behind a sampled correlation.
-        fields: Whether to compute the mean fields inside the inclusions.
-        perturbators: A folder that keeps the perturbators for later calls.
-        method: "galerkin", or "lattice", which is the default unless the inclusion is a mesh.
-        spacing: The size of voxels, or of elements at the interface.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    medium
+        A random medium; or a cell, whose inclusions then repeat as a periodic array.
+    closure
+        "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs".
+    load
+        A `Load`, or the legs of a path, for a stress-strain curve. The matrix must be linear.
+    correlation
+        "percus-yevick", "well-stirred" or "sampled"; measured `Statistics`; distances and values; or a function of the
+        distance between centres.
+    order
+        Of the polynomials that make up the effective field in "qca" and "pairs".
+    particles
+        How many the periodic box of a graded medium holds, as in `monte_carlo`.
+    seed
+        Of the packings behind a sampled correlation.
+    fields
+        Whether to compute the mean fields inside the inclusions.
+    perturbators
+        A folder that keeps the perturbators for later calls.
+    method
+        "galerkin", or "lattice", which is the default unless the inclusion is a mesh.
+    spacing
+        The size of voxels, or of elements at the interface.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    ClosureEstimate
+        The Voigt stiffness (v, v), and the mean fields inside each kind of inclusion.
     """
     if not isinstance(medium, RandomMedium | Cell):
         raise InputError(f"estimate takes a RandomMedium or a cell, not a {type(medium).__name__}")

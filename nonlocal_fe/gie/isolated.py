@@ -70,17 +70,32 @@ def perturbator(
 ) -> Isolated:
     """Solve for inclusions that lie alone in an endless matrix. This is collective.
 
-    Args:
-        inclusion: A cell, whose matrix is continued to infinity; or a random medium, for one of its particles.
-        effective: The effective field of `fields`: a function from points (n, d), counted from the inclusion's centre,
-            to displacements (n, d). Nonlinear inclusions follow their laws under it.
-        order: The perturbator answers to polynomial effective fields up to this order.
-        separations: Where a second, equal inclusion is put, for the pair perturbators.
-        fields: Whether to compute the fields.
-        perturbators: A folder that keeps the perturbator for `estimate` and later calls.
-        method: As in `estimate`.
-        spacing: As in `estimate`.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    inclusion
+        A cell, whose matrix is continued to infinity; or a random medium, for one of its particles.
+    effective
+        The effective field of `fields`: a function from points (n, d), counted from the inclusion's centre, to
+        displacements (n, d). Nonlinear inclusions follow their laws under it.
+    order
+        The perturbator answers to polynomial effective fields up to this order.
+    separations
+        Where a second, equal inclusion is put, for the pair perturbators.
+    fields
+        Whether to compute the fields.
+    perturbators
+        A folder that keeps the perturbator for `estimate` and later calls.
+    method
+        As in `estimate`.
+    spacing
+        As in `estimate`.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Isolated
+        The perturbator, with its polarisation and concentration tensors (v, v), and the fields.
     """
     if not isinstance(inclusion, RandomMedium | Cell):
         raise InputError(f"perturbator takes a cell or a RandomMedium, not a {type(inclusion).__name__}")

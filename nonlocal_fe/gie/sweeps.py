@@ -69,8 +69,35 @@ def sweep(
 ) -> Sweep:
     """Run several estimates over `fractions` or over `horizons`. This is collective.
 
-    The fractions share their perturbators and pair solutions. A `folder` keeps perturbators and realisations, so that a
-    stopped sweep resumes. The other arguments are those of `estimate` and `monte_carlo`.
+    The fractions share their perturbators and pair solutions.
+
+    Parameters
+    ----------
+    random
+        The medium that is varied.
+    fractions
+        The volume fractions of the particles.
+    horizons
+        In place of those, the horizons of the matrix. The other phases keep their ratios to it.
+    estimates
+        The names of some closures, and "monte-carlo".
+    correlation
+        The pair correlation of the closures, as in `estimate`.
+    standard_error, particles, seed
+        As in `monte_carlo`.
+    folder
+        It keeps the perturbators and the realisations, so that a stopped sweep resumes.
+    method
+        "galerkin" or "lattice", as in `homogenize`.
+    spacing
+        The size of elements or voxels, as in `homogenize`.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Sweep
+        Each estimate's stiffness at each value, and the bounds.
     """
     if (fractions is None) == (horizons is None) or not len(values := np.array(fractions or horizons or [], float)):
         raise InputError("a sweep needs a list of either fractions or horizons")

@@ -138,7 +138,18 @@ _ARRAYS = [field.name for field in fields(Perturbator) if field.name != "source"
 
 
 def read_perturbator(path: str | PathLike[str]) -> Perturbator:
-    """Read a stored perturbator."""
+    """Read a stored perturbator.
+
+    Parameters
+    ----------
+    path
+        A file that `Perturbator.save` or a command wrote.
+
+    Returns
+    -------
+    Perturbator
+        With all its arrays in memory.
+    """
     with hdf5.reading(Path(path), "perturbator", FORMAT_VERSION) as file:
         return Perturbator(**{name: file[name][()] for name in _ARRAYS}, source=json.loads(file.attrs["source"]))
 

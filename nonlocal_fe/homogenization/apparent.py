@@ -41,6 +41,26 @@ def apparent_moduli(
     "kubc" fixes u = Hx outside the sample and one horizon deep inside it. "subc" leaves a collar around it free, and
     applies the bond forces of a uniform stress. "periodic" is what `homogenize` does. "classical" ties opposite faces
     and drops the bonds that wrap around; it has no limit as the mesh is refined, and is there to show that.
+
+    Parameters
+    ----------
+    cell
+        The sample: a `UnitCell`, `MeshCell` or `ImageCell`.
+    conditions
+        Some of "kubc", "periodic", "subc" and "classical".
+    method
+        "galerkin" or "lattice", as in `homogenize`.
+    spacing
+        The size of elements or voxels, as in `homogenize`.
+    quadrature
+        A factor on the density of the Galerkin method's points and bonds.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    dict
+        An `Apparent` for each condition, by its name.
     """
     for condition in conditions:
         require_choice("condition", condition, (*CONDITIONS, "classical"))

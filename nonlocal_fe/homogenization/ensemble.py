@@ -71,15 +71,29 @@ def monte_carlo(
 
     If the medium is isotropic, each cell counts by its isotropic part, which is its average over all rotations.
 
-    Args:
-        random: The medium.
-        standard_error: The target for the largest standard error of the stiffness, over its largest entry.
-        particles: How many each cell holds. The bias of a finite cell falls as one over this.
-        seed: The same seed gives the same result on any number of ranks.
-        method: As in `homogenize`.
-        spacing: As in `homogenize`.
-        checkpoint: A folder for the finished realisations, from which a later call resumes.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    random
+        The medium.
+    standard_error
+        The target for the largest standard error of the stiffness, over its largest entry.
+    particles
+        How many each cell holds. The bias of a finite cell falls as one over this.
+    seed
+        The same seed gives the same result on any number of ranks.
+    method
+        As in `homogenize`.
+    spacing
+        As in `homogenize`.
+    checkpoint
+        A folder for the finished realisations, from which a later call resumes.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Estimate
+        The mean Voigt stiffness (v, v) and its standard error.
     """
     require_positive("standard_error", standard_error)
     if not isinstance(random, RandomMedium):

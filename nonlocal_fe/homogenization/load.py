@@ -20,6 +20,17 @@ class Load:
     driven by that of the mean first Piola `stress` instead, which is zero by default. Without a gradient, all are
     free. Where `H[i][j]` and `H[j][i]` are both free they stay equal, so that the cell does not rotate. `temperature`
     counts from the stress-free one.
+
+    Parameters
+    ----------
+    gradient : (d, d)
+        H at the end of the leg.
+    stress : (d, d)
+        The mean first Piola stress at the end of the leg, in the entries where H is free.
+    temperature
+        That at the end of the leg.
+    steps
+        The number of equal steps. One that fails is halved.
     """
 
     gradient: Any = None

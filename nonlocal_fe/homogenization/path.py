@@ -9,13 +9,13 @@ from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError
 from .load import Control
-from .response import Point, Response
+from .response import CellResponse, Point
 from .result import LoadPath
 
 _MOST_HALVINGS = 4
 
 
-def follow(response: Response, rest: Point, legs: Sequence[Control]) -> tuple[LoadPath, Point]:
+def follow(response: CellResponse, rest: Point, legs: Sequence[Control]) -> tuple[LoadPath, Point]:
     """Return the path as far as it is stable and converges, and its last point. A step that fails is halved."""
     point, rows, stopped = rest, [_row(rest)], None
     for leg in legs:

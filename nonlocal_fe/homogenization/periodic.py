@@ -24,7 +24,7 @@ from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
 from .linear import Condensed, condense
 from .load import Load
 from .path import follow
-from .response import LinearResponse, NonlinearResponse, Response, unit_loading
+from .response import CellResponse, LinearResponse, NonlinearResponse, unit_loading
 from .result import Homogenized
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,15 @@ _HALO_CONTRAST = 1e5  # a fibre at 10⁴ is within 1% by default, and an image a
 
 
 class LoadPathError(ComputationError):
-    """A load path lost stability or convergence. `result` holds the steps before that."""
+    """A load path lost stability or convergence. `result` holds the steps before that.
+
+    Parameters
+    ----------
+    message
+        Where and why the path stopped.
+    result
+        The `Homogenized` or `ClosureEstimate` with the converged steps.
+    """
 
     def __init__(self, message: str, result: Any) -> None:
         super().__init__(message)
@@ -58,18 +66,34 @@ def homogenize(
 ) -> Homogenized:
     """Return a cell's effective properties, and its response along a load path if one is given. This is collective.
 
-    Args:
-        cell: A `UnitCell`, `MeshCell` or `ImageCell`.
-        load: A `Load`, or the legs of a path.
-        method: "galerkin" or "lattice". By default a mesh takes the first, an image the second, and an analytic
-            cell the cheaper.
-        spacing: The size of elements or voxels. The default resolves the shapes and the horizons.
-        degree: Of the Galerkin elements: 1, or 2, which is the default for analytic cells of local phases.
-        quadrature: A factor on the density of the Galerkin method's bonds.
-        slabs: Whether ranks split the lattice rather than its load cases. By default they do if they have to.
-        fields: Whether to compute the fields and the phase means.
-        estimate_error: Whether to solve again at another resolution. With None it does if that takes only seconds.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    cell
+        A `UnitCell`, `MeshCell` or `ImageCell`.
+    load
+        A `Load`, or the legs of a path.
+    method
+        "galerkin" or "lattice". By default a mesh takes the first, an image the second, and an analytic cell the
+        cheaper.
+    spacing
+        The size of elements or voxels. The default resolves the shapes and the horizons.
+    degree
+        Of the Galerkin elements: 1, or 2, which is the default for analytic cells of local phases.
+    quadrature
+        A factor on the density of the Galerkin method's bonds.
+    slabs
+        Whether ranks split the lattice rather than its load cases. By default they do if they have to.
+    fields
+        Whether to compute the fields and the phase means.
+    estimate_error
+        Whether to solve again at another resolution. With None it does if that takes only seconds.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Homogenized
+        The Voigt stiffness (v, v), the engineering constants, the fields, and the load path if there is one.
     """
     if not isinstance(cell, Cell):
         raise InputError(f"homogenize takes a UnitCell, a MeshCell or an ImageCell, not a {type(cell).__name__}")
@@ -81,7 +105,7 @@ def homogenize(
     system, condensed, timings = _solve(problem, loading, comm)
 
     linear = LinearResponse(problem, loading, condensed)
-    response: Response = NonlinearResponse(linear, system.operator, comm) if options.nonlinear else linear
+    response: CellResponse = NonlinearResponse(linear, system.operator, comm) if options.nonlinear else linear
     system.operator.destroy()
     del system
     relaxed, path, onset = _relaxed(condensed, loading, cell.medium), None, None

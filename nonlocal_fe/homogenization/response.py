@@ -41,7 +41,7 @@ class Point:
     """The norms of Newton's residuals on the way here."""
 
 
-class Response(Protocol):
+class CellResponse(Protocol):
     iterations: list[int]
 
     def equilibrate(self, start: Point, target: Control, share: float) -> Point:

@@ -23,7 +23,7 @@ from .apparent import CONDITIONS, apparent_moduli
 from .ensemble import is_isotropic
 from .periodic import choose_plan
 from .sampling import Average, Running, Values, resumable, sample
-from .windows import Windows
+from .windows import ImageWindows
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +88,32 @@ def rve(
     """Find the apparent moduli of samples of growing size under KUBC, SUBC and periodic conditions. This is collective.
 
     Samples are drawn from a random medium, cut from an image without overlap, or made of copies of an analytic cell.
-    `sizes` are their sides, each rounded to whole particles, voxels or cells. A porous medium has no SUBC. The other
-    arguments are those of `monte_carlo`.
+
+    Parameters
+    ----------
+    source
+        A random medium or an image to take samples of, an analytic cell to repeat, or a mesh as the one sample.
+    sizes
+        The sides of the samples, each rounded to whole particles, voxels or cells.
+    tolerance
+        The relative error at which a sample counts as representative.
+    realisations
+        The most samples of each size.
+    seed
+        The same seed gives the same samples on any number of ranks.
+    method
+        "galerkin" or "lattice", as in `homogenize`.
+    spacing
+        The size of elements or voxels, as in `homogenize`.
+    checkpoint
+        A folder for the finished samples, from which a later call resumes.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    RveStudy
+        The moduli at each size, and the sizes that meet the tolerance. A porous medium has no SUBC.
     """
     require_positive("tolerance", tolerance)
     for size in sizes or ():
@@ -164,7 +188,7 @@ def _draws(source: RandomMedium | Cell, sizes: list[float], seed: int) -> dict[f
             raise InputError(f"sizes must fit in the image, whose shortest side is {shortest:.4g}")
         shapes = [np.rint(size / voxel) for size in sizes]
         shapes = shapes or [np.floor(min(source.size) / across / voxel + 1e-9) for across in _WINDOWS_ACROSS]
-        windows = [Windows(source, np.maximum(shape, 1).astype(int), seed) for shape in shapes]
+        windows = [ImageWindows(source, np.maximum(shape, 1).astype(int), seed) for shape in shapes]
         return {float(some.shape[0] * voxel[0]): _Samples(some.__getitem__, len(some)) for some in windows}
     if isinstance(source, UnitCell):
         copies = sorted(max(round(size / source.size[0]), 1) for size in sizes) or [1, 2, 4][: 2 + (source.dim < 3)]

@@ -9,7 +9,7 @@ from ..microstructure import ImageCell
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class ImageWindows:
     """As many windows of one shape as fit side by side, in a random order and with random gaps between them.
 
     Windows that overlap share voxels, so they would scatter too little and make a small sample look representative. For

@@ -30,7 +30,21 @@ def material_card(
 ) -> str:
     """Return a `*MATERIAL` for Abaqus and CalculiX, from a Voigt stiffness and a Voigt strain per degree.
 
-    For a 2D stiffness, `plane` is "strain" or "stress", and a comment in the card says so.
+    Parameters
+    ----------
+    stiffness : (v, v)
+        In Voigt form.
+    expansion : (v,)
+        The Voigt strain per degree, if there is one.
+    name
+        That of the material in the card.
+    plane
+        For a 2D stiffness, "strain" or "stress", which a comment in the card then states.
+
+    Returns
+    -------
+    str
+        The text of the card.
     """
     dim, lines = voigt.dimension(stiffness), [f"*MATERIAL, NAME={re.sub(r'[^A-Za-z0-9_]', '_', name).upper()}"]
     if dim == 1:
@@ -62,6 +76,13 @@ def write_matrix(matrix: Any, path: str | PathLike[str]) -> None:
     """Write an assembled matrix: in Matrix Market form if the name ends in .mtx, and else in PETSc's binary one.
 
     The rows pass through the first rank a few at a time. This is collective.
+
+    Parameters
+    ----------
+    matrix
+        From `fem.assemble_matrix`.
+    path
+        The file to write.
     """
     path, comm, own = Path(path), world(None if petsc() is None else matrix.comm), Matrix(matrix).to_scipy()
     rows, entries = np.sum(comm.allgather([own.shape[0], own.nnz]), axis=0).tolist()

@@ -31,7 +31,16 @@ def write(
 ) -> None:
     """Write a result's files and its report, all of them or none. This is collective.
 
-    `case` is recorded in both; by default it is a description of what was solved. The report repeats the `warnings`.
+    Parameters
+    ----------
+    result
+        What any study returns, such as a `Homogenized`.
+    folder
+        It is made if need be. The files of an earlier result in it are replaced.
+    case
+        What the files record as the case, by default a description of what was solved.
+    warnings
+        Texts for the report to show.
     """
     comm, case = result.comm, case or describe(result.subject)
     with _publishing(Path(folder), "result.json", case, comm) as scratch:
@@ -123,7 +132,18 @@ def _write_fields(view: View, stem: Path, comm: Comm) -> None:
 
 
 def read_result(folder: str | PathLike[str]) -> dict[str, Any]:
-    """Return the content of a folder's result.json."""
+    """Return the content of a folder's result.json.
+
+    Parameters
+    ----------
+    folder
+        A folder of results, or its result.json.
+
+    Returns
+    -------
+    dict
+        With matrices as nested lists. The manual's page on results lists the keys.
+    """
     path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
     with suppress(OSError):
         recover(path.parent)

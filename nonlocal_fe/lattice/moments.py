@@ -11,7 +11,7 @@ from .slabs import Slabs
 from .stencil import MomentTerm, Stencil
 
 
-class Moments:
+class ConvolvedMoments:
     """The energy ½ Σ_p fraction_p m·Q_p m of the phases that share the moments m(x) = Σ A(ξ) solid(x + ξ) η."""
 
     def __init__(self, medium: Medium, term: MomentTerm, stencil: Stencil, voxels: Voxels, slabs: Slabs) -> None:

@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..linalg import total
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
-from .moments import Moments
+from .moments import ConvolvedMoments
 from .one_sided import phase_gradient_sums
 from .operator import LatticeOperator, strain_terms
 from .pointwise import add_weighted, imaginary_product, packed, symmetric_product
@@ -35,7 +35,8 @@ class PeridynamicOperator(LatticeOperator):
         self.stencil = Stencil(medium, voxels.grid.spacing)
         self.terms = self.stencil.bond_terms(self.phases)
         self.moments = [
-            Moments(medium, term, self.stencil, voxels, slabs) for term in self.stencil.moment_terms(self.phases)
+            ConvolvedMoments(medium, term, self.stencil, voxels, slabs)
+            for term in self.stencil.moment_terms(self.phases)
         ]
         self._solid, self._ones = tuple(self.stencil.solid), (1.0,) * len(medium.phases)
         masks = {self._solid, *(tuple(mask) for term in self.terms for mask in (term.near, term.far))}
@@ -199,7 +200,9 @@ class PeridynamicOperator(LatticeOperator):
         self.prepare()
         twin = super().on(slabs)
         del twin._symbols
-        twin.moments = [Moments(self.medium, one.term, self.stencil, self.voxels, slabs) for one in self.moments]
+        twin.moments = [
+            ConvolvedMoments(self.medium, one.term, self.stencil, self.voxels, slabs) for one in self.moments
+        ]
         return twin
 
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:

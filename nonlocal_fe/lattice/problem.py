@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..discretization import Fields, LinearSystem, Loading, Onset, Sample, State
+from ..discretization import Fields, FiniteSample, LinearSystem, Loading, Onset, State
 from ..discretization.protocol import unit_gradients
 from ..linalg import Comm, total
 from ..materials import Medium
@@ -58,7 +58,7 @@ class LatticeProblem:
     def linear(self, loading: Loading) -> LinearSystem:
         return self.spectral.linear(loading)
 
-    def sample(self, condition: str) -> Sample:
+    def sample(self, condition: str) -> FiniteSample:
         if condition == "subc":
             return samples.static(self.operator)
         return (samples.kinematic if condition == "kubc" else samples.periodic)(self.spectral)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .._arrays import Array
-from ..discretization import LinearSystem, Loading, Sample
+from ..discretization import FiniteSample, LinearSystem, Loading
 from ..errors import InputError
 from ..linalg import Operator
 from ..materials import Medium, Void, voigt
@@ -25,16 +25,16 @@ def _gradients(operator: LatticeOperator, spectra: list[Array], phases: int, str
     return (sums / np.maximum(operator.fractions * operator.slabs.grid.count, 1e-300)[:, None, None])[:, :phases]
 
 
-def periodic(spectral: Spectral) -> Sample:
+def periodic(spectral: Spectral) -> FiniteSample:
     operator = spectral.operator
 
     def gradients(solutions: Array) -> Array:
         return _gradients(operator, [spectral.spectrum(solution) for solution in solutions], len(operator.fractions))
 
-    return Sample(spectral.linear(Loading.unit_strains(operator.medium)), gradients)
+    return FiniteSample(spectral.linear(Loading.unit_strains(operator.medium)), gradients)
 
 
-def kinematic(spectral: Spectral) -> Sample:
+def kinematic(spectral: Spectral) -> FiniteSample:
     """Hold the fluctuation at zero near the faces. Bonds that wrap around then join held points, as those to outside.
 
     The unknowns are the displacements themselves, since the constraint is one in space.
@@ -67,12 +67,12 @@ def kinematic(spectral: Spectral) -> Sample:
     system = LinearSystem(
         held, operator.affine_energy(strains), lambda case: held.scale * backward(operator.load(strains[case]))
     )
-    return Sample(
+    return FiniteSample(
         system, lambda solutions: _gradients(operator, list(map(forward, solutions)), len(operator.fractions))
     )
 
 
-def static(inner: LatticeOperator) -> Sample:
+def static(inner: LatticeOperator) -> FiniteSample:
     """Surround the sample with a collar that has no energy of its own, and load it as a uniform stress would."""
     medium, voxels, grid = inner.medium, inner.voxels, inner.slabs.grid
     count, local = len(medium.phases), not isinstance(inner, PeridynamicOperator)
@@ -114,7 +114,7 @@ def static(inner: LatticeOperator) -> Sample:
     if isinstance(spectral.operator, PeridynamicOperator):
         precondition = _with_rim(spectral, collar)
         system = replace(system, operator=replace(system.operator, precondition=precondition))
-    return Sample(
+    return FiniteSample(
         system,
         lambda solutions: _gradients(spectral.operator, list(map(spectral.spectrum, solutions)), count, strained=False),
     )

@@ -67,7 +67,9 @@ def configure(ksp: Any, operator: Operator, tolerance: float) -> None:
     with explained():
         action = assembled
         if operator.apply:
-            action = PETSc.Mat().createPython([(operator.size, None)] * 2, _Shell(operator.apply), comm=operator.comm)
+            action = PETSc.Mat().createPython(
+                [(operator.size, None)] * 2, _PythonContext(operator.apply), comm=operator.comm
+            )
             action.setUp()
         ksp.setOperators(action, assembled or action)
         ksp.setType("cg")
@@ -76,7 +78,7 @@ def configure(ksp: Any, operator: Operator, tolerance: float) -> None:
         defaults = {}
         if operator.precondition:
             ksp.pc.setType("python")
-            ksp.pc.setPythonContext(_Shell(operator.precondition))
+            ksp.pc.setPythonContext(_PythonContext(operator.precondition))
         else:
             assembled.setOption(PETSc.Mat.Option.SPD, True)
             assembled.setNearNullSpace(null_space(assembled, operator))
@@ -119,7 +121,7 @@ def _factorisation_defaults() -> dict[str, str]:
 
 
 @dataclass
-class _Shell:
+class _PythonContext:
     """The Python context of a PETSc shell matrix or preconditioner."""
 
     function: Callable[[Array], Array]

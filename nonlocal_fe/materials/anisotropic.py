@@ -83,7 +83,22 @@ class Anisotropic(Isotropic):
 
 
 def orthotropic(young: Sequence[float], poisson: Sequence[float], shear: Sequence[float]) -> Array:
-    """Return the 6 × 6 stiffness of (E₁, E₂, E₃), (ν₂₃, ν₁₃, ν₁₂) and (G₂₃, G₁₃, G₁₂), with ν_ij = −ε_j / ε_i."""
+    """Return the 6 × 6 stiffness of (E₁, E₂, E₃), (ν₂₃, ν₁₃, ν₁₂) and (G₂₃, G₁₃, G₁₂), with ν_ij = −ε_j / ε_i.
+
+    Parameters
+    ----------
+    young : (3,)
+        E₁, E₂ and E₃.
+    poisson : (3,)
+        ν₂₃, ν₁₃ and ν₁₂.
+    shear : (3,)
+        G₂₃, G₁₃ and G₁₂.
+
+    Returns
+    -------
+    (6, 6)
+        The Voigt stiffness in the material's own axes, for the `stiffness` of `Local` or `Correspondence`.
+    """
     if not len(young) == len(poisson) == len(shear) == 3:
         raise InputError("an orthotropic material needs 3 entries in each of young, poisson and shear")
     for modulus in (*young, *shear):

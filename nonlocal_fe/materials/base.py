@@ -32,7 +32,15 @@ def symmetric(name: str, value: Any, sizes: Sequence[int]) -> Any:
 
 @dataclass(frozen=True)
 class Setting:
-    """The dimension of space and, in 2D, whether the out-of-plane strain or stress is zero."""
+    """The dimension of space and, in 2D, whether the out-of-plane strain or stress is zero.
+
+    Parameters
+    ----------
+    dim
+        1, 2 or 3.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    """
 
     dim: int
     plane: str = "strain"
@@ -51,6 +59,15 @@ class Material(ABC):
 
     `expansion` is the strain per degree, and `eigenstrain` a fixed stress-free strain. Each is a number for the same
     strain along every axis of space, or a symmetric matrix: 3 × 3, or d × d for the strain in the cell's own plane.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
     """
 
     name: str | None = None
@@ -83,7 +100,15 @@ class Material(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Void(Material):
-    """A pore. No bond ends in it."""
+    """A pore. No bond ends in it.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion, eigenstrain
+        These have no effect.
+    """
 
     def moduli(self, setting: Setting) -> Array:
         return voigt.isotropic(0.0, 0.0, setting.dim)
@@ -94,6 +119,19 @@ class Peridynamic(Material):
     """A material with the energy density W = ¼ ∫ w η·C η dξ + ½ m·Q m, where η = u(x + ξ) − u(x).
 
     The moments m = ∫ w A η dξ make a law state-based. A law supplies C, A and Q; solvers supply the profile w.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
     """
 
     horizon: float

@@ -20,6 +20,25 @@ class BondBased(Isotropic, Peridynamic):
 
     `law` is "linear", or a force c w |ξ| g(s) along the deformed bond: "stretch" for g = s, "cubic" for
     g = s + 3s²/2 + s³/2, or the user's own g.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
+    young
+        Young's modulus.
+    poisson, lame, shear, bulk
+        These may be given as for `StateBased`, if they agree with λ and μ being equal.
+    law
+        "linear", "stretch", "cubic", a `ForceLaw`, or a function g of an array of stretches.
     """
 
     law: str | ForceLaw | Callable[[Array], Array] = "linear"

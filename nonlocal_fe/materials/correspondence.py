@@ -18,6 +18,29 @@ class Correspondence(Anisotropic, Peridynamic):
     H̄ = (∫ w η⊗ξ dξ)(∫ w ξ⊗ξ dξ)⁻¹ is the gradient that fits the bonds best, ε̄ is its symmetric part, and
     z = η − H̄ξ is what the fit leaves. The second term removes the zero-energy modes. Its C is that of a bond-based
     phase with L's Voigt-mean shear modulus, times `stabilization`.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
+    young, poisson
+        Young's modulus and Poisson's ratio, as in 3D.
+    lame, shear, bulk
+        In place of those, any two of λ, μ and the bulk modulus, as in 3D.
+    stiffness
+        In place of isotropic constants, a Voigt matrix: 6 × 6, or already reduced to the cell's dimension.
+    orientation
+        An angle about z in degrees, or the body's own axes as rows.
+    stabilization
+        A factor on the term that removes the zero-energy modes.
     """
 
     stabilization: float = 1.0

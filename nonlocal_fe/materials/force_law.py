@@ -15,6 +15,13 @@ class ForceLaw:
 
     g takes an array, and has g(0) = 0 and g′(0) = 1, so that `young` keeps its meaning. Without a `derivative`, g is
     differentiated by a complex step, which is exact for a formula that takes complex numbers.
+
+    Parameters
+    ----------
+    function
+        g, from an array of stretches to an array of the same shape.
+    derivative
+        g′, in the same form.
     """
 
     function: Callable[[Array], Array]

@@ -43,7 +43,17 @@ def sphere_rule(dim: int, degree: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Kernel:
-    """A profile w on (0, 1), by name or as a function of an array, stretched over a horizon δ."""
+    """A profile w on (0, 1), by name or as a function of an array, stretched over a horizon δ.
+
+    Parameters
+    ----------
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
+    degree
+        That of any further polynomial in the bond's length that the law has.
+    """
 
     horizon: float
     profile: Profile = "constant"

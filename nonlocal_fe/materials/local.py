@@ -7,4 +7,22 @@ from .anisotropic import Anisotropic
 
 @dataclass(frozen=True, kw_only=True)
 class Local(Anisotropic):
-    """A phase without a horizon: W = ½ ε:L:ε, with isotropic constants or any `stiffness`."""
+    """A phase without a horizon: W = ½ ε:L:ε, with isotropic constants or any `stiffness`.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    young, poisson
+        Young's modulus and Poisson's ratio, as in 3D.
+    lame, shear, bulk
+        In place of those, any two of λ, μ and the bulk modulus, as in 3D.
+    stiffness
+        In place of isotropic constants, a Voigt matrix: 6 × 6, or already reduced to the cell's dimension.
+    orientation
+        An angle about z in degrees, or the body's own axes as rows.
+    """

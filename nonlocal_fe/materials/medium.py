@@ -20,7 +20,17 @@ _LIKE_A_PORE = 1e3  # the contrast from which a user may mean a soft phase as a 
 
 @dataclass(frozen=True)
 class Medium:
-    """Named phases in a setting. A phase's number is its place in `phases`."""
+    """Named phases in a setting. A phase's number is its place in `phases`.
+
+    Parameters
+    ----------
+    phases
+        The material of each phase, by its name.
+    setting
+        The dimension, and in 2D the plane.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
+    """
 
     phases: Mapping[str, Material]
     setting: Setting

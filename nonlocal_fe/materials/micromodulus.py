@@ -16,7 +16,21 @@ from .kernel import SPHERE_AREA, sphere_rule
 class Micromodulus(Peridynamic):
     """The micromodulus w(|ξ|/δ) · function(ξ), which may depend on direction. It is not calibrated.
 
-    `function` takes bonds (n, d). It returns the matrices C (n, d, d), or the numbers c (n,) of C = c ξ⊗ξ / |ξ|².
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
+    function
+        It takes bonds ξ (n, d), and returns the matrices C (n, d, d), or the numbers c (n,) of a central C. It must be
+        even in ξ.
     """
 
     function: Callable[[Array], Array]

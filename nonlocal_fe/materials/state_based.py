@@ -11,7 +11,25 @@ from .isotropic import Isotropic
 
 @dataclass(frozen=True, kw_only=True)
 class StateBased(Isotropic, Peridynamic):
-    """Bonds calibrated to μ, and ½ (λ − μ) θ² with the dilatation θ = d ∫ w ξ·η dξ / ∫ w |ξ|² dξ."""
+    """Bonds calibrated to μ, and ½ (λ − μ) θ² with the dilatation θ = d ∫ w ξ·η dξ / ∫ w |ξ|² dξ.
+
+    Parameters
+    ----------
+    name
+        The label of the phase in results.
+    expansion
+        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+    eigenstrain
+        A fixed stress-free strain, in the same form.
+    horizon
+        δ, the length of the longest bond.
+    profile
+        The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
+    young, poisson
+        Young's modulus and Poisson's ratio, as in 3D.
+    lame, shear, bulk
+        In place of those, any two of λ, μ and the bulk modulus, as in 3D.
+    """
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
         return self.central_stiffness(bonds, self.lame_moduli(setting)[1])

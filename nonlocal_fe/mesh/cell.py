@@ -19,6 +19,19 @@ class MeshCell:
     """A mesh and the material of each phase. A phase takes the groups in its `tags`, or else that of its name.
 
     What the mesh leaves of its box belongs to the first void phase, or else to one more, named "pore".
+
+    Parameters
+    ----------
+    mesh
+        From `mesh.read`, `mesh.generate` or `mesh.box`. Its box is the cell.
+    phases
+        The material of each phase, by its name.
+    tags
+        The mesh groups of each phase, by its name.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
     """
 
     mesh: Mesh

@@ -23,8 +23,19 @@ _GMSH_BYTES_PER_ELEMENT = 1500
 def generate(cell: UnitCell, spacing: float | Sizing | None = None, *, comm: Comm | None = None) -> Mesh:
     """Mesh a cell, with a group for each phase, pores included. Every inclusion has its true volume.
 
-    `spacing` is the element size away from interfaces. By default the sizes follow the shapes and the horizons.
-    The first rank meshes, and every rank gets the mesh.
+    Parameters
+    ----------
+    cell
+        The analytic cell.
+    spacing
+        The size of the elements away from interfaces. By default the sizes follow the shapes and the horizons.
+    comm
+        The first rank meshes, and every rank gets the mesh.
+
+    Returns
+    -------
+    Mesh
+        A conforming mesh whose opposite faces match.
     """
     comm = world(comm)
     sizes = spacing if isinstance(spacing, Sizing) else sizing(cell, spacing)

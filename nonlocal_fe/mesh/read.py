@@ -37,6 +37,16 @@ def read(path: str | PathLike[str]) -> Mesh:
 
     Groups are the file's physical groups and element sets, and each value of its whole-number cell data. A value is
     named by its number, as "7", if its array is the only one or is known to hold phases, and else as "array:7".
+
+    Parameters
+    ----------
+    path
+        A file in one of the formats that the manual lists.
+
+    Returns
+    -------
+    Mesh
+        Repaired where that is safe.
     """
     path = Path(path)
     with blaming(path):

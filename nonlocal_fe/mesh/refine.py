@@ -36,7 +36,18 @@ def with_edge_nodes(mesh: Mesh, curved: bool = False) -> tuple[Array, Array]:
 
 
 def refine(mesh: Mesh) -> Mesh:
-    """Halve every edge. A second-order mesh gets its own mid-edge nodes, so it follows its curved geometry."""
+    """Halve every edge. A second-order mesh gets its own mid-edge nodes, so it follows its curved geometry.
+
+    Parameters
+    ----------
+    mesh
+        What to refine.
+
+    Returns
+    -------
+    Mesh
+        With 2^d times the simplices, in the same groups.
+    """
     points, nodes = with_edge_nodes(mesh, curved=True)
     children = nodes[:, _CORNERS[mesh.dim]]
     if mesh.dim == 3:

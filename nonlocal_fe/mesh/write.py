@@ -21,7 +21,15 @@ def to_meshio(mesh: Mesh, **data: Any) -> Any:
 
 
 def write(mesh: Mesh, path: str | PathLike[str]) -> None:
-    """Write a gmsh 2.2 text file, with a physical group for each group. The groups must share out the cells."""
+    """Write a gmsh 2.2 text file, with a physical group for each group. The groups must share out the cells.
+
+    Parameters
+    ----------
+    mesh
+        What to write.
+    path
+        The file.
+    """
     path = Path(path)
     tags = mesh.phases(list(mesh.groups) or ["cell"]) + 1
     names = {name: np.array([tag, mesh.dim]) for tag, name in enumerate(mesh.groups, start=1)}

@@ -19,6 +19,19 @@ class UnitCell:
     """A box from the origin to `size`, filled with a matrix and inclusions that wrap around its faces.
 
     An inclusion may lie wholly inside another of a different material; any other overlap is an error.
+
+    Parameters
+    ----------
+    size : (d,)
+        The sides of the box, which are the periods.
+    matrix
+        The material that fills what no inclusion takes.
+    inclusions
+        Shapes such as `Ball`, which may be `Coated`.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
     """
 
     size: Sequence[float]

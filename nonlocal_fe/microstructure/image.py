@@ -23,6 +23,23 @@ class ImageCell:
 
     A phase takes the labels in its `tags`. `mirror` reflects the image along every axis, which makes a scan periodic
     at 2^d times the voxels.
+
+    Parameters
+    ----------
+    image : (n₁, …, n_d)
+        The label of each voxel.
+    size : (d,)
+        The sides of the box that the image fills.
+    phases
+        The material of each phase, by its name.
+    tags
+        The labels of each phase, by its name. Without them, a phase takes the label that is its name.
+    mirror
+        Whether to reflect the image along every axis.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
     """
 
     image: Array

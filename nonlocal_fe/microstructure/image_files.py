@@ -27,9 +27,23 @@ def read_image(
 ) -> Array:
     """Return an image's labels with x as the first axis.
 
-    A raw file needs its `shape`, in the file's own order, and its `dtype`, such as "uint8" or ">u2". `dataset` names
-    one array of several. `axes` names the file's axes in order, such as "zyx"; by default x is first in NumPy and
-    HDF5 files and last in the others. A colour is the label 0xRRGGBB, unless the whole picture is grey.
+    Parameters
+    ----------
+    path
+        The file, or a folder or pattern of slices.
+    shape
+        Of a raw file, in the file's own order.
+    dtype
+        Of a raw file, such as "uint8" or ">u2".
+    dataset
+        The name of one array, in a file that holds several.
+    axes
+        The file's axes in order, such as "zyx". By default x is first in NumPy and HDF5 files, and last in the others.
+
+    Returns
+    -------
+    (n₁, …, n_d)
+        The labels, for an `ImageCell`. A colour is the label 0xRRGGBB, unless the whole picture is grey.
     """
     path = Path(path)
     suffix = path.suffix.lower()

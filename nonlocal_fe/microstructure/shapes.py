@@ -79,7 +79,17 @@ class Shape(ABC):
 
 @dataclass(frozen=True)
 class Ball(Shape):
-    """A rod, disc or sphere, by the length of its centre."""
+    """A rod, disc or sphere, by the length of its centre.
+
+    Parameters
+    ----------
+    center : (d,)
+        The middle of the shape. It may lie anywhere, since shapes wrap around the cell.
+    radius
+        That of the disc or sphere, or half the length of the rod.
+    material
+        What the shape is made of.
+    """
 
     center: Sequence[float]
     radius: float
@@ -108,7 +118,19 @@ class Ball(Shape):
 
 @dataclass(frozen=True)
 class Ellipsoid(Shape):
-    """An ellipse or ellipsoid. `orientation` is an angle about z in degrees, or its own axes as rows."""
+    """An ellipse or ellipsoid.
+
+    Parameters
+    ----------
+    center : (d,)
+        The middle of the shape. It may lie anywhere, since shapes wrap around the cell.
+    semi_axes : (d,)
+        Half of its width along each of its own axes.
+    material
+        What the shape is made of.
+    orientation
+        An angle about z in degrees, or the body's own axes as rows.
+    """
 
     center: Sequence[float]
     semi_axes: Sequence[float]
@@ -149,7 +171,21 @@ class Ellipsoid(Shape):
 
 @dataclass(frozen=True)
 class Cylinder(Shape):
-    """A round fibre in 3D. Without a `length` it runs through the cell, along a coordinate axis."""
+    """A round fibre in 3D. Without a `length` it runs through the cell, along a coordinate axis.
+
+    Parameters
+    ----------
+    center : (d,)
+        The middle of the shape. It may lie anywhere, since shapes wrap around the cell.
+    radius
+        That of its cross-section.
+    material
+        What the shape is made of.
+    axis : (3,)
+        The direction along it.
+    length
+        Its whole length, or None for an endless one.
+    """
 
     center: Sequence[float]
     radius: float
@@ -195,7 +231,19 @@ class Cylinder(Shape):
 
 @dataclass(frozen=True)
 class Layer(Shape):
-    """One ply of a laminate, through `center`. Its `normal` is a coordinate axis, x by default."""
+    """One ply of a laminate, through `center`. Its `normal` is a coordinate axis, x by default.
+
+    Parameters
+    ----------
+    center : (d,)
+        The middle of the shape. It may lie anywhere, since shapes wrap around the cell.
+    thickness
+        Its whole thickness.
+    material
+        What the shape is made of.
+    normal : (d,)
+        The direction across it.
+    """
 
     center: Sequence[float]
     thickness: float
@@ -238,7 +286,17 @@ class Layer(Shape):
 
 @dataclass(frozen=True)
 class Coated:
-    """A shape, or another coated one, in a coating. An ellipsoid's coating adds `thickness` to each semi-axis."""
+    """A shape, or another coated one, in a coating. An ellipsoid's coating adds `thickness` to each semi-axis.
+
+    Parameters
+    ----------
+    core
+        What is coated.
+    thickness
+        That of the coating.
+    material
+        That of the coating.
+    """
 
     core: "Shape | Coated"
     thickness: float

@@ -17,7 +17,17 @@ _STAIRCASE_CONTRAST = 1e5
 
 @dataclass(frozen=True)
 class Grid:
-    """Voxels in a box from the origin to `size`. Arrays on it hold the `planes` of the first axis, x."""
+    """Voxels in a box from the origin to `size`. Arrays on it hold the `planes` of the first axis, x.
+
+    Parameters
+    ----------
+    shape : (d,)
+        The number of voxels along each axis.
+    size : (d,)
+        The sides of the box.
+    planes
+        The planes along x that this rank holds.
+    """
 
     shape: tuple[int, ...]
     size: tuple[float, ...]

@@ -52,6 +52,26 @@ def solve_cloud(
     """Solve a cell's inclusions, alone in their endless matrix, under a load. This is collective.
 
     Points count from the middle of the cell, and must lie in it. The Galerkin method solves with one KSP on all ranks.
+
+    Parameters
+    ----------
+    cell
+        Its inclusions are the cloud.
+    load
+        The body force.
+    probes : (m, d)
+        The points at which the fields are wanted.
+    method
+        "galerkin" or "lattice", as in `homogenize`.
+    spacing
+        The size of elements or voxels, as in `homogenize`.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    CloudSolution
+        The displacement (m, d) and the stress (m, d, d) at the probes.
     """
     if not isinstance(cell, Cell):
         raise InputError(f"solve_cloud takes a cell, such as RandomMedium.cloud(...), not a {type(cell).__name__}")

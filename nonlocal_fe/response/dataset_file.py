@@ -99,7 +99,13 @@ def write_dataset(
 
 
 class Dataset:
-    """A sequence of `Sample`s, each read from the file when it is asked for."""
+    """A sequence of `Sample`s, each read from the file when it is asked for.
+
+    Parameters
+    ----------
+    path
+        A dataset.h5.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -161,5 +167,16 @@ def named(sample: Sample) -> dict[str, Array]:
 
 
 def read_dataset(path: str | PathLike[str]) -> Dataset:
-    """Open a dataset, or the one in a folder."""
+    """Open a dataset, or the one in a folder.
+
+    Parameters
+    ----------
+    path
+        A dataset.h5, or the folder that holds one.
+
+    Returns
+    -------
+    Dataset
+        A sequence of samples, each read when it is asked for.
+    """
     return Dataset(Path(path) / "dataset.h5" if Path(path).is_dir() else Path(path))

@@ -117,18 +117,34 @@ def dataset(
 ) -> DatasetRun:
     """Write the mean fields under random loads to an HDF5 file. A stopped run resumes. This is collective.
 
-    Args:
-        medium: A periodic cell or a random medium.
-        path: The file. Finished samples wait in a folder beside it until all are there.
-        loads: How many.
-        radii: Their least and greatest, by default 0.7 and 4 cells or diameters.
-        strain: Scale the loads so that their peak strains in the local model go up to this. By default 0.1 for
-            nonlinear laws; linear media get loads of amplitude one.
-        tolerance: Of the RVE that each sample's grids must hold.
-        levels: The most grids of a sample. One whose RVE needs more is left out.
-        case: What the file records as its case, by default a description of the medium.
-        comm: The communicator, by default that of all ranks.
-        settings: The route and its resolution; see `Settings`. The `seed` also draws the loads.
+    Parameters
+    ----------
+    medium
+        A periodic cell or a random medium.
+    path
+        The file. Finished samples wait in a folder beside it until all are there.
+    loads
+        How many.
+    radii
+        Their least and greatest, by default 0.7 and 4 cells or diameters.
+    strain
+        Scale the loads so that their peak strains in the local model go up to this. By default 0.1 for nonlinear laws;
+        linear media get loads of amplitude one.
+    tolerance
+        Of the RVE that each sample's grids must hold.
+    levels
+        The most grids of a sample. One whose RVE needs more is left out.
+    case
+        What the file records as its case, by default a description of the medium.
+    comm
+        The communicator, by default that of all ranks.
+    **settings
+        The route and its resolution; see `Settings`. The `seed` also draws the loads.
+
+    Returns
+    -------
+    DatasetRun
+        How many samples were written, and why any were left out. `read_dataset` opens the file.
     """
     subject, path, seed = Subject(medium), Path(path), settings.get("seed", 0)
     least, greatest = _range(radii, subject.length)

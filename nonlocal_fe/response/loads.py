@@ -70,6 +70,19 @@ class CompactLoad:
     - "random": the divergence of a smooth symmetric tensor, drawn by the `seed`.
     - A function from points x (n, d) to densities (n, d).
     - An array (n₁, …, d) of densities at the centres of equal voxels that fill the box around the ball.
+
+    Parameters
+    ----------
+    shape
+        One of the names above, a function or an array.
+    radius
+        The distance beyond which the load vanishes.
+    center : (d,)
+        The middle of the load.
+    amplitude
+        A factor on the shape, as a force per volume.
+    seed
+        It draws the "random" shape.
     """
 
     shape: str | Callable[[Array], Array] | Array

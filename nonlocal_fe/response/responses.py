@@ -124,15 +124,29 @@ def respond(
 ) -> Response:
     """Return the mean fields over all translations of a cell, or all realisations of a medium. This is collective.
 
-    Args:
-        medium: A periodic cell or a random medium, which fills all space.
-        load: The body force.
-        probes: Points at which the fields are wanted, besides the grids.
-        tolerance: Of the RVE, relative to each field's largest value.
-        levels: How many nested grids there are. By default they are added until they hold the RVE.
-        checkpoint: A folder for the direct route's finished realisations, from which a later call resumes.
-        comm: The communicator, by default that of all ranks.
-        settings: The route and its resolution; see `Settings`.
+    Parameters
+    ----------
+    medium
+        A periodic cell or a random medium, which fills all space.
+    load
+        The body force.
+    probes
+        Points at which the fields are wanted, besides the grids.
+    tolerance
+        Of the RVE, relative to each field's largest value.
+    levels
+        How many nested grids there are. By default they are added until they hold the RVE.
+    checkpoint
+        A folder for the direct route's finished realisations, from which a later call resumes.
+    comm
+        The communicator, by default that of all ranks.
+    **settings
+        The route and its resolution; see `Settings`.
+
+    Returns
+    -------
+    Response
+        The mean fields at the probes and on nested grids, and the radius of each field's RVE.
     """
     dim = Subject(medium).given.dim
     density = density_of(load, dim)
@@ -149,7 +163,21 @@ def effective_operator(
 ) -> EffectiveOperator:
     """Return a linear medium's effective nonlocal operator, with its gradient moduli. This is collective.
 
-    `highest` is the greatest wave number that its symbol will be asked for.
+    Parameters
+    ----------
+    medium
+        A periodic cell or a random medium.
+    highest
+        The greatest wave number that the operator's symbol will be asked for.
+    comm
+        The communicator, by default that of all ranks.
+    **settings
+        The route and its resolution; see `Settings`.
+
+    Returns
+    -------
+    EffectiveOperator
+        It takes the mean displacement to the mean stress and the body force.
     """
     length = Subject(medium).length
     if settings.get("route") == "direct" or not medium.medium.linear:

@@ -56,8 +56,29 @@ def rve_map(
 ) -> RveMap:
     """Find the RVE of a load for every combination of some lengths. This is collective.
 
-    The load's radii are by default 1, 2 and 4 times its own, and the others stay as they are. A horizon is the longest
-    one, and an inclusion's radius the least; the others keep their ratios to it. A cell keeps its size.
+    Parameters
+    ----------
+    medium
+        A periodic cell or a random medium.
+    load
+        The body force whose radius is varied.
+    load_radii
+        By default 1, 2 and 4 times the load's own.
+    horizons
+        Values of the longest horizon. The others keep their ratios to it.
+    inclusion_radii
+        Values of the least radius of an inclusion. A cell keeps its size.
+    tolerance
+        Of the RVE, relative to each field's largest value.
+    comm
+        The communicator, by default that of all ranks.
+    **settings
+        The route and its resolution; see `Settings`.
+
+    Returns
+    -------
+    RveMap
+        Each field's RVE radius (inclusion radii, horizons, load radii).
     """
     subject, started = Subject(medium), time.perf_counter()
     lists = {"load_radii": load_radii, "horizons": horizons, "inclusion_radii": inclusion_radii}

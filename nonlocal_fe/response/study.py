@@ -36,19 +36,32 @@ _TOLERANCE = {1: 1e-6, 2: 3e-4, 3: 3e-3}  # of a Bloch solve
 class Settings(TypedDict, total=False):
     """How a medium's mean fields are computed. Every key is optional.
 
-    Attributes:
-        route: "bloch" for a linear cell, and else "direct"; for a random medium "qca" (default), "pairs" or "direct".
-        method: "galerkin", or "lattice", which is the default unless the cell is a mesh.
-        spacing: The size of elements or voxels.
-        zones: Into how many parts a random medium's inclusion is cut along each axis, for the resolved fields.
-        correlation: Of the integral equation, as in `estimate`.
-        order: Of the integral equation's polynomials. By default it follows the load's width.
-        perturbators: A folder that keeps the perturbators.
-        particles: How many the box of a graded medium holds. The load is in its middle.
-        standard_error: The direct route's target for the displacement, over its largest entry. By default 0.005.
-        realisations: A fixed number of them, in place of that target.
-        cloud: The half-width of the direct route's box.
-        seed: Of the realisations.
+    Attributes
+    ----------
+    route
+        "bloch" for a linear cell, and else "direct"; for a random medium "qca" (default), "pairs" or "direct".
+    method
+        "galerkin", or "lattice", which is the default unless the cell is a mesh.
+    spacing
+        The size of elements or voxels.
+    zones
+        Into how many parts a random medium's inclusion is cut along each axis, for the resolved fields.
+    correlation
+        Of the integral equation, as in `estimate`.
+    order
+        Of the integral equation's polynomials. By default it follows the load's width.
+    perturbators
+        A folder that keeps the perturbators.
+    particles
+        How many the box of a graded medium holds. The load is in its middle.
+    standard_error
+        The direct route's target for the displacement, over its largest entry. By default 0.005.
+    realisations
+        A fixed number of them, in place of that target.
+    cloud
+        The half-width of the direct route's box.
+    seed
+        Of the realisations.
     """
 
     route: str | None

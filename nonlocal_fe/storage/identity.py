@@ -157,13 +157,11 @@ def _class_pieces(kind: type) -> list[Any]:
 def _state(instance: Any) -> list[Any]:
     """Return an instance's class and attributes, as pickling would find them, without the values that it caches."""
     kind = type(instance)
-    if isinstance(instance, np.ufunc) and instance is vars(np).get(instance.__name__):
-        return [instance.__name__]
     try:
         reduced = instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     except (TypeError, pickle.PicklingError):
         return [_token(instance)]
-    if isinstance(reduced, str):  # a built-in function
+    if isinstance(reduced, str):  # a built-in function, such as one of NumPy's
         return [getattr(instance, "__module__", None), reduced]
     pieces = [list(piece) if isinstance(piece, Iterator) else piece for piece in reduced]
     if len(pieces) > 2 and isinstance(pieces[2], dict):

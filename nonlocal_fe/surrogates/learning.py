@@ -55,6 +55,18 @@ def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str
     """Return the errors of a surrogate and of the local model, on each sample's two finest grids.
 
     A load for which the surrogate finds no equilibrium has the error one.
+
+    Parameters
+    ----------
+    surrogate
+        What is judged.
+    samples
+        From a dataset.
+
+    Returns
+    -------
+    tuple
+        For the surrogate and for the local model, each field's largest error over its largest value (samples,).
     """
     found: tuple[dict[str, list[float]], ...] = {}, {}
     for sample in (whole.cut(2) for whole in samples):
@@ -85,14 +97,27 @@ def learn(
 ) -> Learned:
     """Learn a medium's four operators. Every fifth load, up to 16 of them, is held out. The first rank does the work.
 
-    Args:
-        dataset: A dataset or its file; or some of its samples, with its `about`.
-        model: "kernel", or with PyTorch "peridynamic-operator" or "nonlocal-operator".
-        about: What the samples' dataset knows of the medium.
-        epochs: The most passes of a network over the samples. It stops earlier when validation no longer improves.
-        seed: Of a network's first weights and of the order of its samples.
-        checkpoint: A folder from which a network's training resumes.
-        comm: The communicator, by default that of all ranks.
+    Parameters
+    ----------
+    dataset
+        A dataset or its file; or some of its samples, with its `about`.
+    model
+        "kernel", or with PyTorch "peridynamic-operator" or "nonlocal-operator".
+    about
+        What the samples' dataset knows of the medium.
+    epochs
+        The most passes of a network over the samples. It stops earlier when validation no longer improves.
+    seed
+        Of a network's first weights and of the order of its samples.
+    checkpoint
+        A folder from which a network's training resumes.
+    comm
+        The communicator, by default that of all ranks.
+
+    Returns
+    -------
+    Learned
+        The surrogate, and its errors under the loads that were held out.
     """
     require_choice("model", model, MODELS)
     require_positive("epochs", epochs)
@@ -156,7 +181,18 @@ def _built(model: str, arrays: Mapping[str, Any], about: About, case: Any) -> Su
 
 
 def read_surrogate(path: str | PathLike[str]) -> Surrogate:
-    """Read a surrogate, or the one in a folder. The file holds no code."""
+    """Read a surrogate, or the one in a folder. The file holds no code.
+
+    Parameters
+    ----------
+    path
+        A surrogate.h5, or the folder that holds one.
+
+    Returns
+    -------
+    Surrogate
+        Its `predict` gives the mean fields under a new load.
+    """
     path = Path(path) / "surrogate.h5" if Path(path).is_dir() else Path(path)
     with hdf5.reading(path, "surrogate", FORMAT_VERSION) as file:
         if (model := file.attrs["model"]) not in MODELS:

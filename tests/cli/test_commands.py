@@ -51,6 +51,7 @@ def test_a_written_mesh_gives_the_result_of_its_cell(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=needs_mpi)])
+@pytest.mark.verify_with(ranks=2)
 def test_bad_input_is_one_line_and_status_2(tmp_path, ranks):
     (tmp_path / "case.toml").write_text(FIBRE.read_text().replace("radius", "raduis"))
     done = command("homogenize", tmp_path / "case.toml", "--out", tmp_path / "out", ranks=ranks)
@@ -86,6 +87,7 @@ def test_petsc_options_are_honoured(tmp_path):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_mpiexec_without_petsc_stops_with_the_install_command(tmp_path):
     done = command("homogenize", FIBRE, "--out", tmp_path / "out", ranks=2, NONLOCAL_FE_ENGINE="scipy")
     assert done.returncode == 2 and "pip install" in done.stderr

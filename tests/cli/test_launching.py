@@ -55,6 +55,7 @@ def test_a_complex_petsc_gives_way_to_the_stand_in(tmp_path):
 
 
 @pytest.mark.parametrize("options", [(), pytest.param(("-ksp_monitor",), marks=needs_petsc)])
+@pytest.mark.verify_with(options=())
 def test_a_closed_pipe_does_not_cost_the_results(tmp_path, options):
     reading, writing = os.pipe()
     os.close(reading)

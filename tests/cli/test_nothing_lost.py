@@ -42,6 +42,7 @@ def earlier(tmp_path):
 @pytest.mark.parametrize(
     ("number", "ranks"), [(signal.SIGKILL, 1), (signal.SIGINT, 1), pytest.param(signal.SIGTERM, 2, marks=needs_mpi)]
 )
+@pytest.mark.verify_with(ranks=1)
 def test_a_run_that_is_stopped_while_writing_leaves_the_earlier_result(earlier, number, ranks):
     words, out, before = earlier
     stopped(["homogenize", *words], lambda: any(out.glob(".partial-*/*")), number, ranks)
@@ -51,6 +52,7 @@ def test_a_run_that_is_stopped_while_writing_leaves_the_earlier_result(earlier, 
     assert ranks > 1 or not any(out.glob(".*"))
 
 
+@pytest.mark.verify
 def test_a_kill_between_two_moves_is_made_whole(earlier):
     words, out, before = earlier
     assert python("-c", KILLED_WHILE_MOVING, "homogenize", *words).returncode == -9

@@ -65,6 +65,7 @@ def test_a_written_packing_is_a_cell_again(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=needs_mpi)])
+@pytest.mark.verify_with(ranks=2)
 def test_a_body_is_solved_from_a_case(tmp_path, ranks):
     phases = (ROOT / "meshes/fibre.toml").read_text().split("[phases", 1)[1].split("[discretization")[0]
     body = f"""

@@ -27,6 +27,7 @@ def ran(script, *words, ranks):
 
 @each_host
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.verify_with(ranks=2)
 def test_forms_fields_and_the_coupled_problem(name, ranks):
     found = json.loads(ran("tests/coupling/measure.py", name, ranks=ranks))
     assert max(*found["matrices"], found["sum with UFL"], found["field"]) < 1e-10

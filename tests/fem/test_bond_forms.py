@@ -21,6 +21,7 @@ def unit_box(dim, count):
 
 @pytest.mark.parametrize("constraint", [None, PERIODIC], ids=["free", "periodic"])
 @pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.verify_with(degree=2)
 def test_the_bond_based_law_as_a_form_gives_the_built_in_matrix(constraint, degree):
     cell = ball_cell(bond(1, 0.25, profile="pmb"), bond(7, 0.25, profile="pmb"))
     space = fem.FunctionSpace(nfe.mesh.generate(cell, 0.2), constraint, degree=degree)
@@ -92,6 +93,7 @@ def test_a_free_body_is_solved_without_its_rigid_motions():
     [{"NONLOCAL_FE_ENGINE": "scipy"}, pytest.param({"ranks": 2}, marks=needs_mpi)],
     ids=["scipy", "two ranks"],
 )
+@pytest.mark.verify_with(options={"NONLOCAL_FE_ENGINE": "scipy"})
 def test_the_demo_converges_at_second_order(options):
     done = python(ROOT / "demos/nonlocal_diffusion.py", **options)
     assert done.returncode == 0, done.stderr

@@ -68,6 +68,7 @@ def test_a_random_bars_inclusions_carry_the_mean_stress():
 
 
 @pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.verify_with(dim=2)
 def test_a_periodic_array_equals_its_cell(dim):
     cell = ball_cell(state(1, 0.3, expansion=1.0), state(10, 0.2), dim, 0.35)
     found, expected = nfe.estimate(cell), nfe.homogenize(cell)
@@ -126,6 +127,7 @@ def test_nonlinear_inclusions_follow_sampled_cells():
 
 
 @both_methods
+@pytest.mark.verify_with(method="galerkin")
 def test_a_nonlinear_array_equals_its_cell_under_mixed_control(method):
     cell = ball_cell(bond(1, 0.15), bond(1.5, 0.15, law="cubic", expansion=0.05))
     load = nfe.Load([[0.3, 0], [0, "free"]], temperature=1.0, steps=2)

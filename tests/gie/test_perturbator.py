@@ -93,6 +93,7 @@ def test_a_stored_perturbator_answers_an_inhomogeneous_field(tmp_path):
         nfe.read_perturbator(tmp_path / "one.h5")
 
 
+@pytest.mark.verify
 def test_a_nonlinear_inclusion_is_the_same_by_both_methods():
     def centre_stress(law, method):
         cell = ball_cell(bond(1, 0.2), bond(2, 0.2, law=law))

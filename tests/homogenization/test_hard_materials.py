@@ -48,6 +48,7 @@ def test_pores_in_rubber_keep_the_bulk_modulus_of_a_thick_tube(method):
 
 
 @pytest.mark.parametrize(("method", "spacing", "degree"), [("galerkin", 0.1, 1), ("lattice", 1 / 16, None)])
+@pytest.mark.verify_with(method="galerkin")
 def test_a_pore_in_solid_rubber_does_not_lock(method, spacing, degree):
     cell = ball_cell(RUBBER, nfe.Void(), dim=3, radius=0.3)
     upper = hashin_shtrikman(cell.medium, cell.fractions())[1]
@@ -73,6 +74,7 @@ def test_the_stress_in_rubber_has_the_mean_of_the_stiffness(method):
 
 
 @pytest.mark.parametrize("kind", [nfe.StateBased, nfe.Correspondence])
+@pytest.mark.verify_with(kind=nfe.Correspondence)
 def test_peridynamic_rubber_does_not_lock(kind):
     """Beyond ν = 0.499 the bulk modulus grows tenfold, and a locking shear modulus would follow it."""
     shears = [

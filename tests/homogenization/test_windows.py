@@ -5,7 +5,7 @@ import pytest
 from support import local
 
 import nonlocal_fe as nfe
-from nonlocal_fe.homogenization.windows import Windows
+from nonlocal_fe.homogenization.windows import ImageWindows
 
 PHASES = {"0": local(1), "1": local(10)}
 
@@ -20,7 +20,7 @@ def numbered(shape, **options):
 @pytest.mark.parametrize("mirror", [False, True])
 def test_windows_share_no_voxel_and_no_reflection(mirror):
     image = numbered((23, 17), mirror=mirror)
-    windows = Windows(image, np.array([5, 5]), seed=3)
+    windows = ImageWindows(image, np.array([5, 5]), seed=3)
     voxels = np.array([windows[k].labels for k in range(len(windows))])
     assert voxels.shape == (4 * 3, 5, 5) and len(np.unique(voxels)) == voxels.size
     assert np.isin(voxels, image.labels[:23, :17]).all()

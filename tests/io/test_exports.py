@@ -30,6 +30,7 @@ def test_a_card_lists_the_moduli_in_the_solvers_order(dim):
 
 
 @needs_mpi
+@pytest.mark.verify
 def test_two_ranks_write_a_matrix_that_others_read(tmp_path):
     (script := tmp_path / "write.py").write_text(
         f"import nonlocal_fe as nfe\nV = nfe.fem.FunctionSpace(nfe.mesh.read({str(ROOT / 'meshes/fibre.msh')!r}))\n"

@@ -23,6 +23,7 @@ def read_vti(path):
 
 @both_methods
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.verify_with(dim=3)
 def test_the_files_hold_the_result(tmp_path, method, dim):
     phases = (nfe.Local(young=young, poisson=0.3) if dim == 3 else bond(young, 0.4) for young in (1, 5))
     result = nfe.homogenize(

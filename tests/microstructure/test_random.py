@@ -30,6 +30,7 @@ def sampled_pairs(description, count, edges, samples):
 @pytest.mark.parametrize("process", ["equilibrium", "sequential", "compressed"])
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("more", [{}, {"spread": 0.25, "gap": 0.1}])
+@pytest.mark.verify_with(process="sequential")
 def test_each_process_reaches_its_limit_and_no_further(process, dimension, more):
     limit = particles(dimension, 0.1, process=process, **more).limit()
     packing = particles(dimension, limit, process=process, **more).pack(300, seed=1)

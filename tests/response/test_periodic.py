@@ -71,6 +71,7 @@ def test_a_homogeneous_plane_has_its_fourier_solution():
     ],
     ids=["bar", "state", "local"],
 )
+@pytest.mark.verify
 def test_bloch_waves_equal_the_mean_over_all_translations(cell):
     """Both sides are on one lattice, where a cloud can take every translation."""
     dim, load, members = cell.dim, nfe.CompactLoad("off-centre", 1.5), np.array([0, 1.0])

@@ -49,6 +49,7 @@ def test_the_integral_equation_follows_the_clouds_of_a_plane():
 
 
 @both_methods
+@pytest.mark.verify_with(method="galerkin")
 def test_local_discs_have_a_uniform_stress_under_a_wide_load(method):
     medium = random_medium(local(1), local(5))
     found = nfe.respond(

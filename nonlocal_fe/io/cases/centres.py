@@ -34,6 +34,20 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
 
     Its columns are x, y and z as far as the box has them, and `radius` or `diameter` unless all particles have the
     given radius. Without a header they come in that order.
+
+    Parameters
+    ----------
+    path
+        The table.
+    size : (d,)
+        The sides of the periodic box.
+    radius
+        That of all particles, if the table has no column for it.
+
+    Returns
+    -------
+    Packing
+        Its `inclusions` method gives the shapes of a `UnitCell`.
     """
     dim = len(size)
     known = {*"xyz", "radius", "diameter", *_ellipsoid_columns(dim)}

@@ -53,7 +53,18 @@ def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
 
 
 def read_case(path: str | PathLike[str]) -> Case:
-    """Read a TOML case. Paths in it are relative to it."""
+    """Read a TOML case. Paths in it are relative to it.
+
+    Parameters
+    ----------
+    path
+        The case file.
+
+    Returns
+    -------
+    Case
+        The cell, random medium or body, with its loads and options.
+    """
     path = Path(path)
     with blaming(path):
         tables = _tables(path)

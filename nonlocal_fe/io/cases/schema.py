@@ -32,7 +32,7 @@ Matrix = list[list[float]]
 Driven = list[list[float | Literal["free", "Free", "FREE"]]]
 
 
-class Table(BaseModel):
+class CaseTable(BaseModel):
     """Keys may be in any letter case. An unknown one is an error that suggests the nearest."""
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False, protected_namespaces=())
@@ -57,12 +57,12 @@ class Table(BaseModel):
         return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
 
 
-class Coating(Table):
+class Coating(CaseTable):
     phase: str
     thickness: float
 
 
-class Inclusion(Table):
+class InclusionTable(CaseTable):
     phase: str
     shape: Word = "ball"
     center: Vector | None = None
@@ -77,9 +77,9 @@ class Inclusion(Table):
     coatings: list[Coating] = []
 
 
-class CellTable(Table):
+class CellTable(CaseTable):
     size: Vector | None = None
-    inclusions: list[Inclusion] = []
+    inclusions: list[InclusionTable] = []
     mesh: str | None = None
     image: str | None = None
     shape: list[Count] | None = None
@@ -89,7 +89,7 @@ class CellTable(Table):
     mirror: bool = False
 
 
-class Phase(Table):
+class Phase(CaseTable):
     model: Word
     young: float | list[float] | None = None
     poisson: float | list[float] | None = None
@@ -107,12 +107,12 @@ class Phase(Table):
     tags: Annotated[list[int | float | str], BeforeValidator(_listed)] = []
 
 
-class Model(Table):
+class Model(CaseTable):
     interface: Word = "arithmetic"
     plane: Word = "strain"
 
 
-class Leg(Table):
+class Leg(CaseTable):
     gradient: Driven | None = None
     stress: Driven | None = None
     temperature: float = 0.0
@@ -129,13 +129,13 @@ class LoadTable(Leg):
     seed: Seed | None = None
 
 
-class OutputTable(Table):
+class OutputTable(CaseTable):
     probes: Annotated[list[Vector], BeforeValidator(_listed)] = []
     tolerance: float = 0.01
     levels: Annotated[Count, Field(ge=1, le=12)] | None = None
 
 
-class RespondTable(Table):
+class RespondTable(CaseTable):
     route: Word | None = None
     zones: Count | None = None
     cloud: float | None = None
@@ -144,7 +144,7 @@ class RespondTable(Table):
     seed: Seed | None = None
 
 
-class DatasetTable(Table):
+class DatasetTable(CaseTable):
     loads: Count | None = None
     radii: Vector | None = None
     seed: Seed | None = None
@@ -152,7 +152,7 @@ class DatasetTable(Table):
     levels: Count | None = None
 
 
-class Discretization(Table):
+class Discretization(CaseTable):
     method: Word | None = None
     spacing: float | None = None
     degree: Count | None = None
@@ -160,7 +160,7 @@ class Discretization(Table):
     slabs: bool | None = None
 
 
-class RandomTable(Table):
+class RandomTable(CaseTable):
     dimension: Count
     phase: str | list[str]
     radius: float | list[float]
@@ -184,19 +184,19 @@ class RandomTable(Table):
     standard_error: float | None = None
 
 
-class PerturbatorTable(Table):
+class PerturbatorTable(CaseTable):
     order: Count | None = None
     distances: Vector | None = None
     directions: Matrix | None = None
 
 
-class SweepTable(Table):
+class SweepTable(CaseTable):
     fractions: Vector | None = None
     horizons: Vector | None = None
     estimates: list[Word] | None = None
 
 
-class RveTable(Table):
+class RveTable(CaseTable):
     sizes: Vector | None = None
     tolerance: float | None = None
     realisations: Count | None = None
@@ -206,7 +206,7 @@ class RveTable(Table):
     inclusion_radii: Vector | None = None
 
 
-class Place(Table):
+class Place(CaseTable):
     group: str | int | None = None
     box: Matrix | None = None
 
@@ -222,7 +222,7 @@ class ForceTable(Place):
     total: Vector | None = None
 
 
-class BodyTable(Table):
+class BodyTable(CaseTable):
     mesh: str
     fixed: list[FixedTable] = []
     forces: list[ForceTable] = []
@@ -231,7 +231,7 @@ class BodyTable(Table):
     steps: Annotated[Count, Field(ge=1)] = 5
 
 
-class CaseFile(Table):
+class CaseFile(CaseTable):
     cell: CellTable | None = None
     random: RandomTable | None = None
     body: BodyTable | None = None

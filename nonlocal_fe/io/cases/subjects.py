@@ -107,7 +107,7 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
 
 
 def _inclusions(
-    table: schema.Inclusion, phases: Mapping[str, Material], size: list[float], folder: Path
+    table: schema.InclusionTable, phases: Mapping[str, Material], size: list[float], folder: Path
 ) -> list[Shape | Coated]:
     require_choice("shape", table.shape, _SHAPES)
     arguments = {

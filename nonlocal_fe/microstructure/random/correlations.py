@@ -15,12 +15,42 @@ _WAVES = np.arange(0.025, 400, 0.05)
 
 
 def well_stirred(distance: Array, radius: float) -> Array:
-    """Return 0 for centres closer than two radii, and 1 elsewhere."""
+    """Return 0 for centres closer than two radii, and 1 elsewhere.
+
+    Parameters
+    ----------
+    distance : (...)
+        Between two centres.
+    radius
+        That of the particles.
+
+    Returns
+    -------
+    (...)
+        The pair correlation g.
+    """
     return 1.0 * (np.asarray(distance) >= 2 * radius)
 
 
 def percus_yevick(distance: Array, radius: float, fraction: float, dimension: int) -> Array:
-    """Return the Percus–Yevick correlation of hard rods, discs or spheres. For rods it is exact."""
+    """Return the Percus–Yevick correlation of hard rods, discs or spheres. For rods it is exact.
+
+    Parameters
+    ----------
+    distance : (...)
+        Between two centres.
+    radius
+        That of the particles.
+    fraction
+        The part of space that they fill.
+    dimension
+        1, 2 or 3.
+
+    Returns
+    -------
+    (...)
+        g, the density of centres at that distance from a centre, over their mean density.
+    """
     if dimension not in (1, 2, 3) or not 0 < fraction <= LIMITS["equilibrium"][dimension]:
         raise InputError(
             f"a fluid has a fraction above 0 and at most {LIMITS['equilibrium']} by dimension, not {fraction}"

@@ -19,7 +19,21 @@ _LEAST_BYTES = {1: 2e3, 2: 3e4, 3: 5e5}  # of a solve, for each particle
 
 @dataclass(frozen=True)
 class RandomMedium:
-    """Particles at random in a matrix: of one material, or of one for each of their radii."""
+    """Particles at random in a matrix: of one material, or of one for each of their radii.
+
+    Parameters
+    ----------
+    matrix
+        The material between the particles.
+    inclusion
+        The material of the particles, or one for each of their radii.
+    particles
+        Their shapes, sizes and arrangement.
+    plane
+        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
+    interface
+        The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
+    """
 
     matrix: Material
     inclusion: Material | Sequence[Material]

@@ -27,18 +27,31 @@ _LEVELS = {1: 1024, 2: 128, 3: 48}
 class Particles:
     """Hard rods, discs, spheres, ellipses or ellipsoids that fill a `fraction` of space.
 
-    Attributes:
-        radius: The mean radius, or that of each kind of particle. An ellipsoid has that ball's volume.
-        shares: Each kind's part of the particles' volume. By default the kinds are equally frequent.
-        process: "equilibrium", "sequential" (random sequential addition) or "compressed" (pushed apart from
-            scattered places, which reaches the highest fractions).
-        spread: The standard deviation of the radii over their mean, in a "lognormal" or "uniform" `distribution`.
-        aspect: The proportions of an ellipsoid's semi-axes.
-        orientation: "random", or that of all ellipsoids: an angle about z in degrees, or their axes as rows.
-        gap: The least distance between surfaces.
-        grading: The relative density: values from x = 0 to the box's end, or a function of points (n, d) in the
-            unit box.
-        cluster_size: How many particles form a cluster. Clusters are hard balls, filled to `cluster_fraction`.
+    Parameters
+    ----------
+    dimension
+        1, 2 or 3.
+    fraction
+        The part of space that the particles fill.
+    radius
+        The mean radius, or that of each kind of particle. An ellipsoid has that ball's volume.
+    shares
+        Each kind's part of the particles' volume. By default the kinds are equally frequent.
+    process
+        "equilibrium", "sequential" (random sequential addition) or "compressed" (pushed apart from scattered places,
+        which reaches the highest fractions).
+    spread, distribution
+        The standard deviation of the radii over their mean, in a "lognormal" or "uniform" `distribution`.
+    aspect
+        The proportions of an ellipsoid's semi-axes.
+    orientation
+        "random", or that of all ellipsoids: an angle about z in degrees, or their axes as rows.
+    gap
+        The least distance between surfaces.
+    grading
+        The relative density: values from x = 0 to the box's end, or a function of points (n, d) in the unit box.
+    cluster_size, cluster_fraction
+        How many particles form a cluster. Clusters are hard balls, filled to `cluster_fraction`.
     """
 
     dimension: int

@@ -43,7 +43,18 @@ class Statistics:
 
 
 def packing_statistics(packings: Packing | Iterable[Packing]) -> Statistics:
-    """Measure a periodic packing, or the average of several in the same box."""
+    """Measure a periodic packing, or the average of several in the same box.
+
+    Parameters
+    ----------
+    packings
+        One packing, or several in boxes of the same size.
+
+    Returns
+    -------
+    Statistics
+        The concentration, the pair correlation and the two-point probability.
+    """
     solid, pore = Local(young=1, poisson=0), Void()
     several = [packings] if isinstance(packings, Packing) else packings
     found = [_shape_statistics(UnitCell(one.size.tolist(), solid, one.inclusions(pore)), 1) for one in several]
@@ -91,6 +102,18 @@ def image_statistics(inside: Array, size: Iterable[float]) -> Statistics:
     """Measure a Boolean image of the particle phase, which need not be periodic.
 
     Each connected region counts as one particle, at its centroid.
+
+    Parameters
+    ----------
+    inside : (n₁, …, n_d)
+        Whether each voxel lies in a particle.
+    size : (d,)
+        The sides of the image.
+
+    Returns
+    -------
+    Statistics
+        The concentration, the pair correlation and the two-point probability.
     """
     inside, sides = np.asarray(inside, dtype=bool), np.array(list(size), dtype=float)
     regions, count = ndimage.label(inside)

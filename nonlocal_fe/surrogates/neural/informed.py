@@ -82,13 +82,20 @@ def solve_informed(
 
     The mesh's nodes are the collocation points, and its elements carry the bonds' quadrature. Constraints hold exactly.
 
-    Args:
-        body: As in `fem.solve`.
-        conditions: As in `fem.solve`. They must hold every rigid motion.
-        informed: "energy" minimises the potential, and "physics" the squared residual of equilibrium.
-        width: Of the two hidden layers.
-        steps: The most Gauss–Newton steps. They end earlier once the loss no longer falls.
-        seed: Of the first weights.
+    Parameters
+    ----------
+    body
+        As in `fem.solve`.
+    conditions
+        As in `fem.solve`. They must hold every rigid motion.
+    informed
+        "energy" minimises the potential, and "physics" the squared residual of equilibrium.
+    width
+        Of the two hidden layers.
+    steps
+        The most Gauss–Newton steps. They end earlier once the loss no longer falls.
+    seed
+        Of the first weights.
     """
     require_choice("informed", informed, ("energy", "physics"))
     if not body.medium.linear:

@@ -21,7 +21,7 @@ from ...response.routes import Route, Solved, Symbolic
 from ...response.transfer import driven
 from ..surrogate import Surrogate
 from .convolutional import NonlocalLayers
-from .peridynamic import REACH, BondNetworks, Bonds
+from .peridynamic import REACH, BondNetworks, GridBonds
 
 # The least horizon, in cells or diameters. The microstructure acts over about one, which 3D cannot afford.
 _LENGTHS = {1: 0.9, 2: 0.9, 3: 0.5}
@@ -39,7 +39,7 @@ class Network(nn.Module):
         self.spacing = max(about.horizon * 1.35, _LENGTHS[dim] * about.length) / REACH[dim]
         strain = 1.5 * about.strain or 1.0
         self.linear = about.linear
-        self.bonds = Bonds(dim, strain)
+        self.bonds = GridBonds(dim, strain)
         self.tables = BondNetworks(self.bonds, about.local_moduli / self.modulus)
         self.layers = (
             NonlocalLayers(dim, len(about.local_moduli), strain / 1.5) if model == "nonlocal-operator" else None
@@ -79,7 +79,7 @@ class Network(nn.Module):
 
 
 @dataclass(frozen=True, eq=False)
-class _Transfer:
+class _NetworkTransfer:
     network: Network
     dim: int
     decay: float
@@ -103,10 +103,10 @@ class _Transfer:
         return driven(states, compliance)
 
 
-class _Nonlinear(Symbolic):
+class _NonlinearRoute(Symbolic):
     """Solves for the change that the network's nonlinear part makes to its linear solution."""
 
-    transfer: _Transfer
+    transfer: _NetworkTransfer
     cheap = False
 
     def _excess(self, u: Array) -> tuple[Array, Array]:
@@ -177,8 +177,8 @@ class NeuralSurrogate(Surrogate):
 
     def route(self, reach: float, limit: float) -> Route:
         limit = min(limit, np.pi / self.network.spacing)
-        transfer = _Transfer(self.network, self.dim, (10 if self.dim == 1 else 4) * self.about.length, limit)
-        return (Symbolic if self.about.linear else _Nonlinear)(transfer, reach, limit)
+        transfer = _NetworkTransfer(self.network, self.dim, (10 if self.dim == 1 else 4) * self.about.length, limit)
+        return (Symbolic if self.about.linear else _NonlinearRoute)(transfer, reach, limit)
 
     def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
         network, bonds = self.network, self.network.bonds

@@ -33,7 +33,7 @@ def perceptron(*widths: int) -> nn.Sequential:
     return nn.Sequential(*layers)
 
 
-class Bonds:
+class GridBonds:
     """The bonds of a grid's point, in units of its spacing, and the fields of each entry of a table.
 
     Entry (b, n) is the force T_n(s) s on bond b and its reverse, with Chebyshev's polynomials over ± the `strain`. The
@@ -143,7 +143,7 @@ class Bonds:
 class BondNetworks(nn.Module):
     """Gives the tables. Their slopes at rest are parameters of their own, held to the medium's exact stiffness."""
 
-    def __init__(self, bonds: Bonds, local_moduli: Array) -> None:
+    def __init__(self, bonds: GridBonds, local_moduli: Array) -> None:
         super().__init__()
         self.bonds, dim, heads = bonds, bonds.dim, 1 + 2 * len(local_moduli)
         x = np.cos(np.pi * (np.arange(bonds.nodes) + 0.5) / bonds.nodes)
