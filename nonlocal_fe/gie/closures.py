@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag, eig
 
+from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError, InputError
-from ..materials import voigt
+from ..materials import voigt, volumetric
 from ..materials.kernel import sphere_rule
 from ..microstructure import RandomMedium
 from .interaction import correlated, modulated
@@ -32,6 +33,7 @@ _ORDERS = {
     "array": {1: 31, 2: 9, 3: 5},
     "graded": {1: 10, 2: 3, 3: 2},
 }
+_NEARLY_INCOMPRESSIBLE = 40.0  # about λ / μ at ν = 0.488
 CORRELATED = ("efm", "qca", "pairs")
 
 
@@ -70,6 +72,20 @@ class Closure:
         if name in CORRELATED and self.host.horizon and not population.subject.medium.additive:
             log.info("the bonds between two inclusions are counted as if each met the matrix")
 
+        # In a nearly incompressible matrix, the bulk modulus is a small difference of large terms, which magnifies the
+        # error of the integrals over neighbours. Local ellipsoids under a uniform strain need none: for them the
+        # equation is exactly Mori and Tanaka's.
+        excess = volumetric.excess_bulk(self.host.moduli)
+        aligned = self.random and not (population.tumbling or population.graded)
+        uniform = name in ("efm", "qca") and aligned and self.order == 1 and odd is None and not self.host.horizon
+        self._mori_tanaka = name == "mori-tanaka" or (uniform and excess > 0)
+        if name in CORRELATED and not self._mori_tanaka and excess > _NEARLY_INCOMPRESSIBLE * self.host.moduli[-1, -1]:
+            progress.once(
+                log.warning,
+                f"the matrix is nearly incompressible, so the bulk modulus by {name} may be far off; "
+                "compare it with mori-tanaka or monte-carlo",
+            )
+
     def _oriented(self, part: Perturbator) -> Perturbator:
         if not self.population.tumbling:
             return part
@@ -103,7 +119,7 @@ class Closure:
     def single_feedback(self) -> Array:
         """F, if a neighbour has the mean amplitudes wherever it lies."""
         uniform = self.applied[:, : self.size]
-        if self.name == "mori-tanaka":  # the effective strain is the matrix's mean
+        if self._mori_tanaka:  # the effective strain is the matrix's mean
             relief = [part.volume * np.eye(*part.outer.shape) - part.outer for part in self.parts]
             return uniform @ np.hstack(relief) * self.densities
         if self.name not in CORRELATED:

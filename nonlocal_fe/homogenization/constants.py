@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..materials import Medium, voigt
 
 # With these two, the methods agree within their errors on the cells of tests/homogenization/test_drawn_cells.py.
-_SAFETY = 1.25
+_SAFETY = 1.5
 _LEAST_SHARE = 1 / 3
 # A Poisson's ratio may be zero, so its error is taken relative to at least this value.
 _LEAST_POISSON = 0.25
@@ -84,7 +84,7 @@ class ErrorEstimate:
 def compare_resolutions(
     stiffness: Array, other: Array, spacing: float, ratio: float, negligible: float, least: float
 ) -> ErrorEstimate:
-    """Estimate the error of each quantity q as 1.25 |q′ − q| / |ratio − 1|.
+    """Estimate the error of each quantity q as 1.5 |q′ − q| / |ratio − 1|.
 
     Without the safety factor, that is exact if q converges at first order. But errors of opposite signs can cancel in
     one difference by chance, so no relative error is put below a third of the worst.

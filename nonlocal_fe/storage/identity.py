@@ -6,6 +6,7 @@ functions that it refers to. An edit that changes nothing may therefore cost a r
 differ are not taken for the same. What a function reads from a file while it runs cannot be seen.
 """
 
+import copyreg
 import dataclasses
 import functools
 import hashlib
@@ -158,7 +159,8 @@ def _state(instance: Any) -> list[Any]:
     """Return an instance's class and attributes, as pickling would find them, without the values that it caches."""
     kind = type(instance)
     try:
-        reduced = instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        reducer = copyreg.dispatch_table.get(kind)
+        reduced = reducer(instance) if reducer else instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     except (TypeError, pickle.PicklingError):
         return [_token(instance)]
     if isinstance(reduced, str):  # a built-in function, such as one of NumPy's

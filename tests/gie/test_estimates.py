@@ -206,3 +206,15 @@ def test_on_a_bar_the_correlated_closures_are_near_the_mean_of_many_rods():
     assert error(nfe.estimate(medium, "qca", correlation="sampled", **options).stiffness, sampled) < 0.02
     level = random_medium(bond(1, 1), bond(5, 1), dim=1, fraction=0.3, grading=[1.0, 1.0])
     assert error(nfe.estimate(level, "qca", particles=20, **options).stiffness, sampled) < 0.03
+
+
+@pytest.mark.verify
+def test_closures_of_peridynamic_spheres_are_near_monte_carlo():
+    """All three share one lattice, so what is left is the closure's own error."""
+    medium = random_medium(bond(1, 1), bond(5, 1), dim=3, fraction=0.15)
+    sampled = nfe.monte_carlo(medium, method="lattice", spacing=1 / 3, standard_error=0.001).stiffness
+    errors = {
+        name: error(nfe.estimate(medium, name, spacing=1 / 3, order=3, fields=False).stiffness, sampled)
+        for name in ("dilute", "qca", "pairs")
+    }
+    assert errors["pairs"] < 0.005 and errors["qca"] < 0.015 < errors["dilute"]

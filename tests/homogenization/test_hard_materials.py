@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ball_cell, bond, both_methods, error, local, mean_stress, state, stiffness
+from support import ball_cell, bond, both_methods, error, local, mean_stress, random_medium, state, stiffness
 
 import nonlocal_fe as nfe
 from nonlocal_fe.homogenization.bounds import hashin_shtrikman
@@ -150,3 +150,11 @@ def test_loose_pieces_have_no_constants():
     cell = ball_cell(nfe.Void(), state(1, 0.3, 0.1))
     for method, spacing in (("galerkin", 0.08), ("lattice", 0.025)):
         assert nfe.homogenize(cell, method=method, spacing=spacing, fields=False).engineering_constants == {}
+
+
+@pytest.mark.parametrize(("inclusion", "bound"), [(GLASS, 0), (nfe.Void(), 1)], ids=["glass", "pores"])
+def test_the_default_closure_gives_the_hashin_shtrikman_moduli_of_rubber(inclusion, bound):
+    medium = random_medium(RUBBER, inclusion)
+    found = nfe.estimate(medium, fields=False, spacing=0.1).stiffness
+    expected = hashin_shtrikman(medium.medium, medium.fractions())[bound]
+    assert bulk_and_shears(found) == pytest.approx(bulk_and_shears(expected), rel=0.005)
