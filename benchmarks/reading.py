@@ -10,7 +10,7 @@ import numpy as np
 from harness import best_of, main, report
 
 import nonlocal_fe as nfe
-from nonlocal_fe.mesh.voxels import mesh_image
+from nonlocal_fe.mesh.meshing import meshed
 
 FORMATS = {
     "gmsh 4.1": ("a.msh", {"file_format": "gmsh", "binary": False}),
@@ -25,7 +25,7 @@ def untidy(dim):
     """Two phases that were meshed apart, with shuffled nodes and elements of mixed orientation."""
     random, side = np.random.default_rng(0), {2: 708, 3: 56}[dim]
     inside = ((np.indices([side] * dim) / side - 0.5) ** 2).sum(axis=0) < 0.1
-    mesh = mesh_image(nfe.ImageCell(inside, [1] * dim, dict.fromkeys("01", nfe.Local(young=1, poisson=0.3)))).mesh
+    mesh = meshed(nfe.ImageCell(inside, [1] * dim, dict.fromkeys("01", nfe.Local(young=1, poisson=0.3)))).mesh
     parts = [mesh.cells[cells] + k * len(mesh.points) for k, cells in enumerate(mesh.groups.values())]
     used = random.permutation(np.unique(np.concatenate(parts)))
     number = np.zeros(2 * len(mesh.points), int)

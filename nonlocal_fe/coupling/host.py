@@ -211,9 +211,7 @@ class HostSpace(ABC):
             shift = origin - (0 if isinstance(found.domain, Mesh) else np.divide(found.domain.size, 2))
         elif periodic:
             origin = points.min(axis=0)
-            shift = origin - (
-                result.cell.mesh.box[0] if isinstance(result.cell, MeshCell) and isinstance(found.domain, Mesh) else 0
-            )
+            shift = origin - (result.cell.periodicity.origin if isinstance(found.domain, Mesh) else 0)
         own = self.layout.own_coordinates
         moved, stress = fields_at(found, number, own - shift, self._centres - shift, periodic)
         whole = moved + (own - origin) @ found.gradients[number].T

@@ -1,5 +1,6 @@
 """Inclusions alone in an endless matrix: the grid around them, and the problem that each method makes of them."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,17 +9,18 @@ from typing import Protocol
 import numpy as np
 from scipy.fft import next_fast_len
 
+from .. import progress
 from .._arrays import Array
 from ..errors import InputError
 from ..linalg import Comm
 from ..materials import Material, Medium, Void
-from ..mesh import MeshCell
-from ..mesh.voxels import voxelize_mesh
-from ..microstructure import Grid, ImageCell, UnitCell
-from ..microstructure.voxels import Voxels, needs_staircase, voxelize
+from ..microstructure import Grid, Shape, UnitCell
+from ..microstructure.base import Cell
+from ..microstructure.voxels import Voxels, needs_staircase
 from .fields import Fields
-from .protocol import Cell
 from .waves import Axes
+
+log = logging.getLogger(__name__)
 
 # By dimension: voxels across a horizon and across a radius, while the window stays within the budget.
 _PER_HORIZON = {1: 100, 2: 12, 3: 5}
@@ -57,19 +59,27 @@ class Window:
         return field
 
 
+def embed(cell: Cell) -> "Embedded":
+    """Return a cell's inclusions, alone in their endless matrix."""
+    return EmbeddedShapes(cell) if isinstance(cell, UnitCell) else Embedded(cell)
+
+
 @dataclass(frozen=True, eq=False)
 class Embedded:
-    """A cell's inclusions, with the phase around them, the `host`, continued to infinity. Shapes do not wrap."""
+    """A cell's inclusions, with the phase around them, the `host`, continued to infinity."""
 
     cell: Cell
 
     def __post_init__(self) -> None:
-        if isinstance(self.cell, UnitCell) and any(shape.endless for shape in self.cell.shapes):
-            raise InputError("a layer or an endless cylinder is no bounded inclusion; give it a length, or work in 2D")
         if self.host not in self.medium.solid:
             raise InputError("the phase around the inclusion is void; give the matrix a material")
         if not len(self._pieces[0]):
             raise InputError("the cell has no inclusion; add one")
+        if self.host != self.cell.matrix_phase:
+            progress.once(
+                log.warning,
+                f"the phase named matrix lies inside {self.medium.names[self.host]}, so it counts as an inclusion",
+            )
 
     @property
     def medium(self) -> Medium:
@@ -77,37 +87,25 @@ class Embedded:
 
     @cached_property
     def host(self) -> int:
-        cell = self.cell
-        if isinstance(cell, UnitCell):
-            return 0
-        if isinstance(cell, ImageCell):
-            rim = np.concatenate([cell.labels.take([0, -1], axis).ravel() for axis in range(cell.dim)])
-        else:
-            near = np.abs(cell.mesh.points[:, None] - cell.mesh.box) < 1e-6 * cell.mesh.size
-            rim = cell.labels[near.any(axis=(1, 2))[cell.mesh.cells].any(axis=1)]
-            if not (near[:, 0] | near[:, 1]).all(axis=1).sum() >= 2**cell.dim:
-                raise InputError(
-                    "the mesh does not reach the corners of its box; mesh the inclusion in a box of matrix"
-                )
-        if np.ptp(rim):
-            raise InputError("several phases touch the faces of the cell; surround the inclusion with one matrix")
-        return int(rim[0])
+        if (phase := self.cell.surrounding_phase) is None:
+            raise InputError(
+                "no one phase covers the faces and the corners of the cell; surround the inclusion with a box of matrix"
+            )
+        return phase
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array]:
-        """The lower and upper corners of boxes that cover the inclusions."""
-        cell = self.cell
-        if isinstance(cell, UnitCell):
-            centers = np.reshape([shape.center for shape in cell.shapes], (-1, cell.dim))
-            reach = np.reshape([shape.reach() for shape in cell.shapes], (-1, cell.dim))
-            return centers - reach, centers + reach
-        if isinstance(cell, ImageCell):
-            voxels, step = np.argwhere(cell.labels != self.host), np.divide(cell.period, cell.labels.shape)
-            return voxels * step, (voxels + 1) * step
-        if cell.mesh.porosity:
-            raise InputError("the mesh has holes; mesh them too, and give their group a void phase")
-        corners = cell.mesh.points[cell.mesh.cells[cell.labels != self.host]]
-        return corners.min(axis=1), corners.max(axis=1)
+        return self.cell.inclusion_boxes(self.host)
+
+    @property
+    def shapes(self) -> list[Shape]:
+        """The analytic shapes, if the inclusions are given as such."""
+        return []
+
+    @property
+    def canonical(self) -> Cell:
+        """A cell that is the same for all that have these inclusions, as far as that can be told."""
+        return self.cell
 
     @cached_property
     def center(self) -> Array:
@@ -121,26 +119,18 @@ class Embedded:
     @cached_property
     def volumes(self) -> Array:
         """The volume of each phase in the inclusions."""
-        volumes = self.cell.fractions() * self._box[1].prod()
+        volumes = self.cell.fractions() * self.cell.periodicity.volume
         volumes[self.host] = 0.0
         return volumes
 
     @property
-    def _box(self) -> tuple[Array, Array]:
-        cell = self.cell
-        if isinstance(cell, MeshCell):
-            return cell.mesh.box[0], cell.mesh.size
-        return np.zeros(cell.dim), np.array(cell.period if isinstance(cell, ImageCell) else cell.size)
-
-    @property
     def period(self) -> Array:
-        return self._box[1]
+        return np.array(self.cell.period)
 
     @property
     def radius(self) -> float:
         """The least width that has to be resolved."""
-        cell = self.cell
-        return min(shape.inradius for shape in cell.shapes) if isinstance(cell, UnitCell) else float(self.half.min())
+        return self.cell.least_radius if self.shapes else float(self.half.min())
 
     @property
     def horizon(self) -> float:
@@ -153,7 +143,7 @@ class Embedded:
 
     @property
     def sharpness(self) -> float:
-        return self.cell.sharpness() if isinstance(self.cell, UnitCell) else 1.0
+        return self.cell.sharpness()
 
     @property
     def tolerance(self) -> float:
@@ -185,16 +175,50 @@ class Embedded:
         least = (np.prod(2 * (self.half + self.reach + margin)) / _BUDGET[dim]) ** (1 / dim)
         return float(min(max(wanted / self.sharpness, least), horizon / 3))
 
+    def overlaps(self, separation: Array) -> bool:
+        """Say whether the inclusions meet a copy at some separation. Without analytic shapes, their boxes count."""
+        return bool((np.abs(separation) < 2 * self.half * (1 - 1e-9)).all())
+
+    def window(self, spacing: float, half: Array) -> Window:
+        """Return voxels of at most this size, which reach past these half-widths."""
+        size = self.period
+        corner = self.cell.periodicity.origin
+        own = np.array(self.cell.voxel_counts or 1)
+        whole = (own * np.ceil(size / own / spacing - 1e-9)).astype(int)
+        steps = size / whole
+        grid = _window_grid(half, steps)
+        voxels = self.cell.voxels(Grid(tuple(whole.tolist()), tuple(size.tolist()), range(whole[0])))
+        middle = np.rint((self.center - corner) / steps).astype(int)
+        picks = [
+            np.clip(np.arange(count) - count // 2 + centre + 1, 0, last + 1)
+            for count, centre, last in zip(grid.shape, middle, whole, strict=True)
+        ]
+        index = np.pad(voxels.index, 1, constant_values=self.host)[np.ix_(*picks)]
+        return Window(replace(voxels, grid=grid, index=index), corner + middle * steps, not self.horizon)
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedShapes(Embedded):
+    """Analytic inclusions, which do not wrap around their cell, and can be put into any box."""
+
+    cell: UnitCell
+
+    @property
+    def shapes(self) -> list[Shape]:
+        return self.cell.shapes
+
+    @property
+    def canonical(self) -> UnitCell:
+        return self.boxed(4 * self.half)
+
     def boxed(self, size: Array) -> UnitCell:
-        """Return the shapes of an analytic cell in the middle of another box."""
-        assert isinstance(self.cell, UnitCell)
-        shapes = [shape.moved(size / 2 - self.center) for shape in self.cell.shapes]
+        """Return the shapes in the middle of another box."""
+        shapes = [shape.moved(size / 2 - self.center) for shape in self.shapes]
         return replace(self.cell, size=size.tolist(), inclusions=shapes)
 
     def overlaps(self, separation: Array) -> bool:
-        """Say whether the inclusions meet a copy at some separation. For a mesh or an image, their boxes count."""
-        if (np.abs(separation) >= 2 * self.half * (1 - 1e-9)).any() or not isinstance(self.cell, UnitCell):
-            return bool((np.abs(separation) < 2 * self.half * (1 - 1e-9)).all())
+        if not super().overlaps(separation):
+            return False
         box = self.boxed(12 * self.half)
         try:
             both = replace(box, inclusions=[*box.shapes, *(shape.moved(separation) for shape in box.shapes)])
@@ -203,27 +227,17 @@ class Embedded:
         return both.parents.count(-1) < 2 * box.parents.count(-1)
 
     def window(self, spacing: float, half: Array) -> Window:
-        """Return voxels of at most this size, which reach past these half-widths."""
-        cell, (corner, size) = self.cell, self._box
-        if isinstance(cell, UnitCell):
-            steps = np.full(cell.dim, spacing)
-        else:
-            own = np.array(cell.labels.shape) if isinstance(cell, ImageCell) else 1
-            whole = (own * np.ceil(size / own / spacing - 1e-9)).astype(int)
-            steps = size / whole
-        counts = np.array([2 * next_fast_len(math.ceil(n) + _RIM, real=True) for n in half / steps])
-        grid = Grid(tuple(counts.tolist()), tuple((counts * steps).tolist()), range(counts[0]))
-        if isinstance(cell, UnitCell):
-            voxels = voxelize(self.boxed(counts * steps), grid)
-            return Window(
-                voxels.staircase() if needs_staircase(self.medium, voxels) else voxels, self.center, not self.horizon
-            )
-        source = Grid(tuple(whole.tolist()), tuple(size.tolist()), range(whole[0]))
-        voxels = cell.voxels(source) if isinstance(cell, ImageCell) else voxelize_mesh(cell, source)
-        middle = np.rint((self.center - corner) / steps).astype(int)
-        picks = np.ix_(*(np.clip(np.arange(n) - n // 2 + m + 1, 0, w + 1) for n, m, w in zip(counts, middle, whole)))  # noqa: B905
-        index = np.pad(voxels.index, 1, constant_values=self.host)[picks]
-        return Window(replace(voxels, grid=grid, index=index), corner + middle * steps, not self.horizon)
+        grid = _window_grid(half, np.full(self.cell.dim, spacing))
+        voxels = self.boxed(np.array(grid.size)).voxels(grid)
+        if needs_staircase(self.medium, voxels):
+            voxels = voxels.staircase()
+        return Window(voxels, self.center, not self.horizon)
+
+
+def _window_grid(half: Array, steps: Array) -> Grid:
+    """Return a grid that transforms fast, and has a rim of voxels past some half-widths."""
+    counts = np.array([2 * next_fast_len(math.ceil(n) + _RIM, real=True) for n in half / steps])
+    return Grid(tuple(counts.tolist()), tuple((counts * steps).tolist()), range(counts[0]))
 
 
 class IsolatedProblem(Protocol):

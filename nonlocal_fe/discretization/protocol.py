@@ -11,12 +11,8 @@ from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
 from ..materials import Medium, voigt
-from ..mesh import MeshCell
-from ..microstructure import ImageCell, UnitCell
 from .endless import BlochWave, Cloud
 from .fields import Fields, Onset
-
-Cell = UnitCell | MeshCell | ImageCell
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,7 @@ class Bond:
     def y(self) -> Array:
         """The far end x + ξ (points, bonds, d). In a periodic space it is wrapped into the mesh's box."""
         ends = self.x + self.xi
-        if self._space.wraps:
-            mesh = self._space.mesh
-            ends -= mesh.size * np.floor((ends - mesh.box[0]) / mesh.size)
-        return ends
+        return self._space.mesh.periodicity.wrap(ends) if self._space.wraps else ends
 
     def starts_in(self, group: str) -> Array:
         """Return whether x lies in the mesh group of this name, such as a phase (points, 1)."""

@@ -10,15 +10,14 @@ from scipy.spatial import cKDTree
 from .._arrays import Array
 from ..discretization import Fields, Loading
 from ..discretization.interpolation import cubic_interpolation
-from ..discretization.isolated import Embedded, Window
+from ..discretization.isolated import Embedded, EmbeddedShapes, Window
 from ..discretization.waves import grid_points
 from ..linalg import Comm, Solver
 from ..materials import Material, Medium, voigt
 from ..mesh import Mesh, generate
 from ..mesh.far_field import with_far_field
+from ..mesh.meshing import meshed
 from ..mesh.sizing import Sizing
-from ..mesh.voxels import mesh_image
-from ..microstructure import ImageCell, UnitCell
 from .assembly import as_operator, assemble
 from .form import Assembled, Form
 from .nonlinear import Deformed
@@ -37,15 +36,15 @@ FAR = {1: 2.0, 2: 80.0, 3: 16.0}
 def near_mesh(embedded: Embedded, spacing: float | None, margin: float, comm: Comm) -> Mesh:
     """Return the inclusions in a box of the host, around the origin, with a group for each phase."""
     cell, medium, dim = embedded.cell, embedded.medium, embedded.medium.dim
-    if not isinstance(cell, UnitCell):
-        cell = mesh_image(cell) if isinstance(cell, ImageCell) else cell
+    if not isinstance(embedded, EmbeddedShapes):
+        cell = meshed(cell)
         groups = {name: np.flatnonzero(cell.labels == phase) for phase, name in enumerate(medium.names)}
         return Mesh(cell.mesh.points - embedded.center, cell.mesh.cells, groups)
     radius, depth = embedded.radius, embedded.horizon + embedded.radius + margin
     resolving = min(medium.horizons, default=radius) / _PER_HORIZON[dim] / embedded.sharpness
     fine = spacing or max(min(radius / _PER_RADIUS[dim], resolving), radius / _MOST_PER_RADIUS[dim])
     slope, size = _SLOPE[dim] * (1 if embedded.horizon else 2), 2 * (embedded.half + depth)
-    sizes = Sizing((fine,) * len(cell.shapes), fine + slope * depth, embedded.horizon / 4, slope)
+    sizes = Sizing((fine,) * len(embedded.shapes), fine + slope * depth, embedded.horizon / 4, slope)
     mesh = generate(embedded.boxed(size), sizes, comm=comm)
     return Mesh(mesh.points - size / 2, mesh.cells, mesh.groups)
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,12 +10,11 @@ import numpy as np
 
 from ..discretization import Cell, Options
 from ..linalg import Comm, require_memory
-from ..mesh import MeshCell, generate, refine
+from ..mesh import MeshCell, refine
+from ..mesh.meshing import meshed
 from ..mesh.sizing import Sizing, sizing
-from ..mesh.voxels import mesh_image
-from ..microstructure import ImageCell, UnitCell
+from ..microstructure import UnitCell
 from ..microstructure.shapes import UNIT_BALL
-from .bonds import typical_size
 from .problem import GalerkinProblem
 
 log = logging.getLogger(__name__)
@@ -23,12 +23,14 @@ _BYTES_PER_ELEMENT = 600
 _MOST_TO_COMPARE = 300_000
 
 
-@dataclass(frozen=True)
-class GalerkinPlan:
-    """An analytic cell is meshed. A mesh or an image is taken as it is, and halved while wider than a given spacing.
+def galerkin_plan(cell: Cell, options: Options) -> "GalerkinPlan":
+    """Return the plan for a cell that has to be meshed, or for one that comes with its elements or voxels."""
+    return GeneratedMeshPlan(cell, options) if isinstance(cell, UnitCell) else GivenMeshPlan(cell, options)
 
-    `factor` scales the element size from there.
-    """
+
+@dataclass(frozen=True)
+class GalerkinPlan(ABC):
+    """A mesh for a cell. `factor` scales the size of its elements, for a second solve."""
 
     cell: Cell
     options: Options
@@ -37,49 +39,88 @@ class GalerkinPlan:
 
     @property
     def degree(self) -> int:
-        """Smooth local fields deserve quadratic elements, where the mesh is ours to choose."""
-        return self.options.degree or (2 if isinstance(self.cell, UnitCell) and not self.cell.medium.horizons else 1)
+        return self.options.degree or 1
 
-    def _sizing(self, cell: UnitCell) -> Sizing:
-        return sizing(cell, self.options.spacing).scaled(self.factor)
+    @abstractmethod
+    def elements(self) -> float:
+        """Estimate the number of elements."""
+
+    @abstractmethod
+    def neighbour(self) -> tuple[Self, float]: ...
+
+    @abstractmethod
+    def mesh(self, comm: Comm) -> MeshCell:
+        """Return the cell on the planned mesh."""
+
+    def seconds(self) -> float:
+        medium = self.cell.medium
+        dim = medium.dim
+        elements = self.elements()
+        nodes = elements / math.factorial(dim) * self.degree**dim
+        size = (self.cell.periodicity.volume / nodes) ** (1 / dim)
+        neighbours = min(UNIT_BALL[dim] * (max(medium.horizons, default=0) / size + 1.6) ** dim, nodes)
+        return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * dim * (dim + medium.moment_count)
+
+    def build(self, comm: Comm) -> GalerkinProblem:
+        return GalerkinProblem(self.mesh(comm), comm, self.degree, self.options.quadrature)
+
+
+@dataclass(frozen=True)
+class GeneratedMeshPlan(GalerkinPlan):
+    """An analytic cell is meshed to resolve its shapes and its horizons."""
+
+    cell: UnitCell
+
+    @property
+    def degree(self) -> int:
+        """Smooth local fields deserve quadratic elements, where the mesh is ours to choose."""
+        return self.options.degree or (1 if self.cell.medium.horizons else 2)
+
+    def _sizing(self) -> Sizing:
+        return sizing(self.cell, self.options.spacing).scaled(self.factor)
+
+    def elements(self) -> float:
+        return self._sizing().elements(self.cell)
+
+    def neighbour(self) -> tuple[Self, float]:
+        return replace(self, factor=self.factor * 1.5), 1.5
+
+    def mesh(self, comm: Comm) -> MeshCell:
+        return meshed(self.cell, self._sizing(), comm)
+
+
+@dataclass(frozen=True)
+class GivenMeshPlan(GalerkinPlan):
+    """A mesh or an image is taken as it is, and its elements are halved while they are wider than a given spacing."""
+
+    def _given_elements(self) -> int:
+        if counts := self.cell.voxel_counts:
+            return math.factorial(len(counts)) * math.prod(counts)
+        return len(meshed(self.cell).mesh.cells)
 
     def _halvings(self, size: float) -> int:
-        """How often elements of this size are halved."""
+        """Return how often elements of this size are halved."""
         excess = size / (self.options.spacing or math.inf)
         return math.ceil(math.log2(max(excess / 1.05, 1))) + round(-math.log2(self.factor))
 
-    def seconds(self) -> float:
-        cell, dim = self.cell, self.cell.dim
-        if isinstance(cell, UnitCell):
-            elements = self._sizing(cell).elements(cell)
-        else:
-            given = len(cell.mesh.cells) if isinstance(cell, MeshCell) else math.factorial(dim) * cell.labels.size
-            elements = given * 2.0 ** (dim * self._halvings((math.prod(cell.period) / given) ** (1 / dim) * 1.5))
-        nodes = elements / math.factorial(dim) * self.degree**dim
-        size = (math.prod(cell.period) / nodes) ** (1 / dim)
-        neighbours = min(UNIT_BALL[dim] * (max(cell.medium.horizons, default=0) / size + 1.6) ** dim, nodes)
-        return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * dim * (dim + cell.medium.moment_count)
+    def elements(self) -> float:
+        dim = self.cell.dim
+        given = self._given_elements()
+        return given * 2.0 ** (dim * self._halvings(1.5 * (self.cell.periodicity.volume / given) ** (1 / dim)))
 
     def neighbour(self) -> tuple[Self, float]:
-        ratio = 1.5 if isinstance(self.cell, UnitCell) else 0.5
-        return replace(self, factor=self.factor * ratio), ratio
+        return replace(self, factor=self.factor / 2), 0.5
 
-    def build(self, comm: Comm) -> GalerkinProblem:
-        cell = self.cell
-        if isinstance(cell, UnitCell):
-            mesh = generate(cell, self._sizing(cell), comm=comm)
-            cell = MeshCell(mesh, cell.medium.phases, plane=cell.plane, interface=cell.interface)
-            return GalerkinProblem(cell, comm, self.degree, self.options.quadrature)
-        if isinstance(cell, ImageCell):
-            _require_room(math.factorial(cell.dim) * cell.labels.size, comm)
-            cell = mesh_image(cell)
-        halvings = self._halvings(typical_size(cell.mesh))
+    def mesh(self, comm: Comm) -> MeshCell:
+        _require_room(self._given_elements(), comm)
+        cell = meshed(self.cell)
+        halvings = self._halvings(cell.element_size)
         _require_room(len(cell.mesh.cells) * 2.0 ** (cell.dim * halvings), comm)
         if not halvings:
             _warn_if_flattened(cell)
         for _ in range(halvings):
             cell = replace(cell, mesh=refine(cell.mesh))
-        return GalerkinProblem(cell, comm, self.degree, self.options.quadrature)
+        return cell
 
 
 def _require_room(elements: float, comm: Comm) -> None:
@@ -96,5 +137,5 @@ def _warn_if_flattened(cell: MeshCell) -> None:
         phase = missed[0]
         log.warning(
             f"phase {cell.medium.names[phase]} fills {flat[phase]:.2%} of the cell on the elements' corners, and "
-            f"{curved[phase]:.2%} with their edge nodes; a spacing of {0.6 * typical_size(cell.mesh):.3g} uses those"
+            f"{curved[phase]:.2%} with their edge nodes; a spacing of {0.6 * cell.element_size:.3g} uses those"
         )

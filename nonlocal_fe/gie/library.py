@@ -15,15 +15,14 @@ from typing import Any
 import numpy as np
 
 from ..discretization import Cell
-from ..discretization.isolated import Embedded, IsolatedProblem
+from ..discretization.isolated import IsolatedProblem, embed
 from ..errors import require_choice, require_positive
 from ..fem.isolated import GalerkinIsolated
 from ..lattice.isolated import LatticeIsolated
 from ..lattice.symbol import Symbol
 from ..linalg import Comm, on_root, require_memory, world
 from ..materials import Micromodulus
-from ..mesh import MeshCell
-from ..microstructure import Ball, UnitCell
+from ..microstructure import Ball
 from ..storage import describe
 from .basis import polynomials
 from .transition import Perturbator, read_perturbator, solve_basis
@@ -35,12 +34,12 @@ class Inclusion:
     """One inclusion in its matrix. Its mesh or grid is built when it is first needed."""
 
     def __init__(self, cell: Cell, library: "Library", margin: float = 0.0) -> None:
-        self.embedded, self.library, self.margin = Embedded(cell), library, margin
-        self.method = library.method or ("galerkin" if isinstance(cell, MeshCell) else "lattice")
+        self.embedded, self.library, self.margin = embed(cell), library, margin
+        self.method = library.method or cell.native_method or "lattice"
         self.kept: dict[Any, Any] = {}
         """What closures derive from the perturbator alone, for other concentrations."""
         self._known: Perturbator | None = None
-        shapes, medium = cell.shapes if isinstance(cell, UnitCell) else [], cell.medium
+        shapes, medium = self.embedded.shapes, cell.medium
         self.centred = len({shape.center for shape in shapes}) == 1
         """Whether it is symmetric about its centre, so that a uniform strain causes odd fields only."""
         plain = not any(isinstance(material, Micromodulus) for material in medium.materials) and medium.isotropic
@@ -48,8 +47,7 @@ class Inclusion:
 
     @cached_property
     def source(self) -> Any:
-        cell = self.embedded.cell
-        cell = self.embedded.boxed(4 * self.embedded.half) if isinstance(cell, UnitCell) else cell
+        cell = self.embedded.canonical
         return describe([cell, cell.medium.fingerprint, self.method, self.library.spacing])
 
     @cached_property

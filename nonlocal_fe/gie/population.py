@@ -72,7 +72,7 @@ class Population:
         """The number of each kind in a unit of volume."""
         if isinstance(self.subject, RandomMedium):
             return np.array([density for _, density, _ in self._kinds])
-        return np.array([1 / self.inclusions[0].embedded.period.prod()])
+        return np.array([1 / self.inclusions[0].embedded.cell.periodicity.volume])
 
     @property
     def tumbling(self) -> bool:

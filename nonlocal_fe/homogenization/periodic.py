@@ -15,11 +15,10 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, Options, Plan
 from ..errors import ComputationError, InputError, require_choice
-from ..fem.plan import GalerkinPlan
+from ..fem.plan import galerkin_plan
 from ..lattice.plan import LatticePlan
 from ..linalg import Comm, Solver, options_need_matrix, world
 from ..materials import Medium, voigt
-from ..microstructure import ImageCell, UnitCell
 from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
 from .linear import Condensed, condense
 from .load import Load
@@ -158,19 +157,19 @@ def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
     """Return the plan of a method, or of the cheaper one."""
     copies = np.prod(1 + 2 * max(cell.medium.horizons, default=0.0) / np.array(cell.period))
     require_within("copies of the cell within a horizon", copies, "give the horizon in the units of the cell")
-    plans: dict[str, Plan] = {"galerkin": GalerkinPlan(cell, options), "lattice": LatticePlan(cell, options)}
+    plans: dict[str, Plan] = {"galerkin": galerkin_plan(cell, options), "lattice": LatticePlan(cell, options)}
     if method is not None:
         require_choice("method", method, plans)
     elif options.degree or options.quadrature != 1 or options.slabs:
         method = "lattice" if options.slabs else "galerkin"
-    elif isinstance(cell, UnitCell) and options_need_matrix():
+    elif cell.native_method:
+        method = cell.native_method
+    elif options_need_matrix():
         method = "galerkin"
         log.info("using the galerkin method, because -pc_type needs an assembled matrix")
-    elif isinstance(cell, UnitCell):
+    else:
         method = min(plans, key=lambda name: plans[name].seconds())
         log.info(f"using the {method} method, the cheaper one for this cell")
-    else:
-        method = "lattice" if isinstance(cell, ImageCell) else "galerkin"
     if method == "lattice" and (options.degree or options.quadrature != 1):
         log.warning("degree and quadrature concern the galerkin method only, and are not used")
     if method == "galerkin" and options.slabs:

@@ -1,11 +1,9 @@
 """The size of a representative volume: where the apparent moduli stop depending on the sample and its conditions."""
 
-import logging
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from os import PathLike
 
 import numpy as np
@@ -17,19 +15,15 @@ from ..discretization import Cell, Options, Run
 from ..errors import InputError, require_positive
 from ..linalg import Comm, alone, world
 from ..materials import Medium
-from ..microstructure import ImageCell, RandomMedium, UnitCell
+from ..microstructure import RandomMedium
 from . import bounds
 from .apparent import CONDITIONS, apparent_moduli
 from .ensemble import is_isotropic
 from .periodic import choose_plan
 from .sampling import Average, Running, Values, resumable, sample
-from .windows import ImageWindows
-
-log = logging.getLogger(__name__)
+from .series import SampleSeries, series_of
 
 QUANTITIES = {"moduli": "stiffness", "phase_means": "concentration"}
-_USUAL_COUNTS = {1: (4, 16, 64, 256), 2: (4, 9, 20, 48), 3: (4, 10, 24)}
-_WINDOWS_ACROSS = (6, 4, 3, 2)  # the shortest side of an image, for the default sizes
 _FLATTEST_SLOPE = -0.2  # of log error over log size, that is worth extrapolating
 
 
@@ -61,11 +55,8 @@ class RveStudy(Run):
     "one_sample" the error of a single periodic sample, 95 times in 100, against the mean of the largest."""
     bounds: Mapping[str, Array]
     """Those that hold for the infinite medium, with names that end in "lower" or "upper"."""
-
-    @property
-    def scatter_known(self) -> list[bool]:
-        """For each size, whether the scatter of its samples is known. For copies of an analytic cell it is zero."""
-        return [_scatter_known(self.source, average) for average in self.stiffness["periodic"]]
+    scatter_known: Sequence[bool] = ()
+    """For each size, whether its samples show how much such samples scatter."""
 
     @property
     def subject(self) -> RandomMedium | Cell:
@@ -122,12 +113,11 @@ def rve(
         raise InputError(f"realisations must be 2 or more for a confidence band, not {realisations}")
     require_within("realisations", realisations, "ask for fewer")
     comm, started, medium = world(comm), time.perf_counter(), source.medium
-    draws = _draws(source, sorted(sizes or ()), seed)
+    series = series_of(source, sorted(sizes or ()), seed, realisations)
+    draws = series.draws
     conditions = CONDITIONS if len(medium.solid) == len(medium.phases) else CONDITIONS[:2]
-    counts = {size: int(min(realisations, draw.available)) for size, draw in draws.items()}
-    if isinstance(source, ImageCell):
-        _note_few_windows(counts, realisations)
-    largest = draws[max(draws)].cell(0)
+    counts = series.counts
+    largest = draws[max(draws)](0)
     method = choose_plan(largest, method, Options(spacing, fields=False)).method
     isotropic = isinstance(source, RandomMedium) and is_isotropic(source)
 
@@ -135,7 +125,7 @@ def rve(
         def realise(number: int) -> Values:
             values = {}
             for name, found in apparent_moduli(
-                draws[size].cell(number % counts[size]), conditions, method=method, spacing=spacing, comm=alone()
+                draws[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=alone()
             ).items():
                 values[f"stiffness {name}"], values[f"concentration {name}"] = found.stiffness, found.concentration
                 values[f"work {name}"] = np.array([found.unknowns, *found.iterations])
@@ -143,8 +133,7 @@ def rve(
 
         return sample(realise, lambda _: counts[size], comm, pieces, f"size {size:.9g}")
 
-    name = "rve of separate windows" if isinstance(source, ImageCell) else "rve"
-    with resumable(checkpoint, [name, source, medium.fingerprint, seed, method, spacing], comm) as pieces:
+    with resumable(checkpoint, [series.name, source, medium.fingerprint, seed, method, spacing], comm) as pieces:
         runs = [study(size) for size in draws]
     tables = {key: {name: [run[f"{key} {name}"] for run in runs] for name in conditions} for key in QUANTITIES.values()}
     return RveStudy(
@@ -153,8 +142,11 @@ def rve(
         stiffness=tables["stiffness"],
         concentration=tables["concentration"],
         tolerance=tolerance,
-        criteria={label: _criteria(source, list(draws), tables[key], tolerance) for label, key in QUANTITIES.items()},
-        bounds=_bounds(medium, (source if isinstance(source, ImageCell) else largest).fractions(), runs[-1], isotropic),
+        scatter_known=series.scatter_known,
+        criteria={label: _criteria(series, tables[key], tolerance) for label, key in QUANTITIES.items()},
+        bounds=_bounds(
+            medium, (largest if isinstance(source, RandomMedium) else source).fractions(), runs[-1], isotropic
+        ),
         method=method,
         unknowns=round(runs[-1]["work periodic"].mean[0]),
         iterations=[round(mean) for name in conditions for mean in runs[-1][f"work {name}"].mean[1:]],
@@ -163,67 +155,16 @@ def rve(
     )
 
 
-@dataclass(frozen=True)
-class _Samples:
-    """The samples of one size: a function from a sample's number to its cell, and how many independent ones exist."""
-
-    cell: Callable[[int], Cell]
-    available: float
-
-
-def _draws(source: RandomMedium | Cell, sizes: list[float], seed: int) -> dict[float, _Samples]:
-    """Return the samples of each size, by their true side."""
-    if isinstance(source, RandomMedium):
-        particles = source.particles
-        usual = [count * particles.cluster_size for count in _USUAL_COUNTS[source.dim]]
-        counts = [particles.count(size) for size in sizes] or [*filter(particles.fits, usual), source.usual_count()]
-        return {
-            particles.side(n): _Samples(partial(lambda n, k: source.cell(n, (seed, n, k)), n), math.inf)
-            for n in sorted(counts)
-        }
-    if isinstance(source, ImageCell):
-        voxel = np.divide(source.period, source.labels.shape)
-        shortest = min(source.period)
-        if max(sizes, default=0) > shortest * (1 + 1e-9):
-            raise InputError(f"sizes must fit in the image, whose shortest side is {shortest:.4g}")
-        shapes = [np.rint(size / voxel) for size in sizes]
-        shapes = shapes or [np.floor(min(source.size) / across / voxel + 1e-9) for across in _WINDOWS_ACROSS]
-        windows = [ImageWindows(source, np.maximum(shape, 1).astype(int), seed) for shape in shapes]
-        return {float(some.shape[0] * voxel[0]): _Samples(some.__getitem__, len(some)) for some in windows}
-    if isinstance(source, UnitCell):
-        copies = sorted(max(round(size / source.size[0]), 1) for size in sizes) or [1, 2, 4][: 2 + (source.dim < 3)]
-        return {n * source.size[0]: _Samples(partial(lambda n, _: source.tiled(n), n), 1) for n in copies}
-    if sizes:
-        raise InputError("sizes do not apply to a mesh, which is one sample as it is; leave them out")
-    return {float(source.mesh.size[0]): _Samples(lambda _: source, 1)}
-
-
-def _note_few_windows(counts: Mapping[float, int], realisations: int) -> None:
-    if few := [f"{count} of side {size:.4g}" for size, count in counts.items() if 1 < count < realisations]:
-        log.info(f"windows must not overlap, so the image holds only {', '.join(few)}")
-    if lone := [f"{size:.4g}" for size, count in counts.items() if count == 1]:
-        log.warning(
-            f"the image holds just one window of side {', '.join(lone)}, which cannot show how such samples scatter; "
-            "the size of the RVE is judged by the smaller windows alone"
-        )
-
-
-def _scatter_known(source: RandomMedium | Cell, average: Average) -> bool:
-    return average.count > 1 or isinstance(source, UnitCell)
-
-
-def _criteria(
-    source: RandomMedium | Cell, sizes: list[float], table: Mapping[str, Sequence[Average]], tolerance: float
-) -> dict[str, Criterion]:
+def _criteria(series: SampleSeries, table: Mapping[str, Sequence[Average]], tolerance: float) -> dict[str, Criterion]:
     """Judge each size by the spread between the conditions, and by the error of one periodic sample."""
     periodic = table["periodic"]
-    judged = [k for k, average in enumerate(periodic) if _scatter_known(source, average)]
+    sizes = list(series.draws)
+    judged = np.flatnonzero(series.scatter_known).tolist()
     reference = periodic[max(judged, default=-1)].mean
     scale = _scale(reference)
     spreads = [math.nan] * len(sizes)
     singles = [math.nan] * len(sizes)
-    # A mesh is the only sample of its medium, and its conditions can still be compared.
-    for k in judged if isinstance(source, ImageCell) else range(len(sizes)):
+    for k in range(len(sizes)) if series.whole else judged:
         row = [averages[k] for averages in table.values()]
         spread = np.ptp([one.mean for one in row], axis=0) + np.max([one.half_width for one in row], axis=0)
         spreads[k] = float((spread / scale).max())

@@ -22,16 +22,7 @@ def with_horizon(subject: _Subject, horizon: float) -> _Subject:
     def scaled(law: Material) -> Material:
         return replace(law, horizon=factor * law.horizon) if isinstance(law, Peridynamic) else law
 
-    if isinstance(given, RandomMedium):
-        changes: dict[str, Any] = {"matrix": scaled(given.matrix), "inclusion": list(map(scaled, given.materials))}
-    elif isinstance(given, UnitCell):
-        changes = {
-            "matrix": scaled(given.matrix),
-            "inclusions": [one.grown(0.0, scaled(one.material)) for one in given.shapes],
-        }
-    else:
-        changes = {"phases": {name: scaled(law) for name, law in given.phases.items()}}
-    return cast(_Subject, replace(given, **changes))
+    return cast(_Subject, given.with_materials(scaled))
 
 
 def with_radius(subject: _Subject, factor: float) -> _Subject:

@@ -11,7 +11,6 @@ from ..discretization import Fields
 from ..discretization.isolated import Embedded, Window
 from ..linalg import Operator, Solver, alone, require_memory
 from ..materials import Material
-from ..microstructure import UnitCell
 from ..microstructure.voxels import needs_staircase
 from .heap import keep_freed_blocks
 from .pointwise import inverted, symmetric_product
@@ -41,7 +40,7 @@ class LatticeIsolated(Unbounded):
             half = half + max(embedded.horizon - margin, 0.0)
         voxels = float(np.prod(2 * half / spacing + 6))
         require_memory(alone(), 4000 * voxels, f"a window of {voxels:.2g} voxels", "choose a larger spacing")
-        if isinstance(embedded.cell, UnitCell) and embedded.radius < _LEAST_PER_RADIUS * spacing:
+        if embedded.cell.least_radius < _LEAST_PER_RADIUS * spacing:
             progress.once(
                 log.warning,
                 f"the inclusion's least half-width spans only {embedded.radius / spacing:.2g} voxels, so the result "
@@ -117,7 +116,7 @@ class LatticeIsolated(Unbounded):
         """A cut voxel lends a stiff local inclusion some of the matrix's strain, which is an error of first order."""
         embedded, spacing = self.embedded, 2 * float(self.window.spacing.max())
         stiffness = self.medium.rigidities
-        analytic = isinstance(embedded.cell, UnitCell) and not embedded.horizon and embedded.radius > 3 * spacing
+        analytic = bool(embedded.shapes) and not embedded.horizon and embedded.radius > 3 * spacing
         laminated = not needs_staircase(self.medium, self.window.voxels)
         return (
             self.build(embedded, spacing)

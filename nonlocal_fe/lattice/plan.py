@@ -14,10 +14,8 @@ from .._arrays import Array
 from ..discretization import Cell, Options
 from ..errors import InputError
 from ..linalg import Comm, alone, free_memory, require_memory
-from ..mesh.voxels import voxelize_mesh
-from ..microstructure import ImageCell, UnitCell
 from ..microstructure.shapes import UNIT_BALL
-from ..microstructure.voxels import needs_staircase, voxelize
+from ..microstructure.voxels import needs_staircase
 from .heap import keep_freed_blocks
 from .problem import LatticeProblem
 from .slabs import Slabs
@@ -68,24 +66,26 @@ class LatticePlan:
         cell, dim, spacing = self.cell, self.cell.dim, self.options.spacing
         if self.given_shape:
             return self.given_shape
-        if isinstance(cell, ImageCell):
-            own = self.size / cell.labels.shape
+        if counts := cell.voxel_counts:
             # Refining multiplies a scan's cost by eight at least, so in 3D it waits until it must.
             needed = self._horizon / _ENOUGH_PER_HORIZON
             wanted = spacing or (needed if dim == 3 else self._affordable(self._horizon / _PER_HORIZON[dim] * 1.5))
-            factors = np.maximum(np.ceil(own / wanted * (1 - 1e-6)), 1)
-            return tuple(int(count) * int(factor) for count, factor in zip(cell.labels.shape, factors, strict=True))
-        if spacing is None:
-            if isinstance(cell, UnitCell):
-                feature = min((shape.inradius for shape in cell.shapes), default=math.inf) / _PER_RADIUS[dim]
-            else:
-                feature = min(float(np.median(cell.mesh.sizes)) / 2, self.size.max() / _PER_CELL[dim] / 2)
-            sharpness = cell.sharpness() ** (2 if dim < 3 else 1) if isinstance(cell, UnitCell) else 1.0
-            feature /= 1.0 if cell.medium.horizons else _LOCAL_FINER[dim]
-            spacing = self._affordable(
-                min(feature, self.size.max() / _PER_CELL[dim], self._horizon / _PER_HORIZON[dim] / sharpness)
-            )
-        return self._fitted(spacing)
+            factors = np.maximum(np.ceil(self.size / counts / wanted * (1 - 1e-6)), 1)
+            return tuple(count * int(factor) for count, factor in zip(counts, factors, strict=True))
+        return self._fitted(spacing or self._affordable(self._resolving()))
+
+    def _resolving(self) -> float:
+        """Return the spacing that resolves the cell, its inclusions or elements, and the horizon."""
+        cell = self.cell
+        dim = cell.dim
+        for_cell = self.size.max() / _PER_CELL[dim]
+        for_geometry = cell.least_radius / _PER_RADIUS[dim]
+        if math.isfinite(cell.element_size):
+            for_geometry = min(cell.element_size, for_cell) / 2
+        if not cell.medium.horizons:
+            for_geometry /= _LOCAL_FINER[dim]
+        for_horizon = self._horizon / _PER_HORIZON[dim] / cell.sharpness() ** (2 if dim < 3 else 1)
+        return float(min(for_cell, for_geometry, for_horizon))
 
     def _bonds(self) -> float:
         """Estimate the number of bonds of a voxel."""
@@ -120,7 +120,7 @@ class LatticePlan:
 
     def neighbour(self) -> tuple[Self, float]:
         spacing = float((self.size / self.shape).max())
-        if isinstance(self.cell, ImageCell):
+        if self.cell.voxel_counts:
             shape = tuple(2 * count for count in self.shape)
         else:
             shape = self._fitted(spacing * (1.5 if self._horizon > 4.5 * spacing else 1 / 1.5))
@@ -142,7 +142,7 @@ class LatticePlan:
         grid = " × ".join(map(str, self.shape))
         cure = "choose a larger spacing, crop the image, skip the fields or use more machines"
         require_memory(comm, self.memory() / (comm.size if split else 1), f"a grid of {grid} voxels", cure)
-        if isinstance(cell, ImageCell) and self.shape != cell.labels.shape:
+        if cell.voxel_counts not in (None, self.shape):
             log.info(f"the image is refined to {grid} voxels")
         if LEAST_VOXELS_PER_HORIZON * spacing <= self._horizon < _ENOUGH_PER_HORIZON * spacing:
             spans, enough = self._horizon / spacing, self._horizon / 3
@@ -150,10 +150,7 @@ class LatticePlan:
         keep_freed_blocks()
         progress.report("voxelising")
         slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else alone())
-        if isinstance(cell, ImageCell):
-            voxels = cell.voxels(slabs.grid)
-        else:
-            voxels = voxelize(cell, slabs.grid) if isinstance(cell, UnitCell) else voxelize_mesh(cell, slabs.grid)
+        voxels = cell.voxels(slabs.grid)
         if not all(slabs.comm.allgather(needs_staircase(cell.medium, voxels))):
             return LatticeProblem(cell.medium, voxels, slabs, comm)
         whole = voxels.staircase()

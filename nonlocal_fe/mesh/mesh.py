@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import Array, compiled
 from ..errors import InputError, listing
+from ..microstructure.periodicity import Periodicity
 from ..microstructure.tags import Tags, claims
 
 # No two nodes of an element project equally on this direction, so it orders them the same way wherever they lie.
@@ -81,6 +82,11 @@ class Mesh:
         """The part of the box that has no cells."""
         unmeshed = float(1 - self.volumes.sum() / self.size.prod())
         return unmeshed if abs(unmeshed) > 1e-6 else 0.0
+
+    @property
+    def periodicity(self) -> Periodicity:
+        """That of the mesh's box."""
+        return Periodicity.of_box(self.box[0], self.box[1])
 
     def select(self, chosen: Array) -> Self:
         """Return the mesh of some cells, in the order given, with the same points and box."""

@@ -1,8 +1,10 @@
 """A periodic cell of analytic shapes."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,12 +12,15 @@ from .._arrays import Array
 from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..materials import Material, Medium, Setting, Void
+from .base import Cell
 from .overlap import nest
+from .periodicity import Periodicity
 from .shapes import Coated, Shape, coordinates
+from .voxels import Grid, Voxels, voxelize
 
 
 @dataclass(frozen=True)
-class UnitCell:
+class UnitCell(Cell):
     """A box from the origin to `size`, filled with a matrix and inclusions that wrap around its faces.
 
     An inclusion may lie wholly inside another of a different material; any other overlap is an error.
@@ -81,12 +86,52 @@ class UnitCell:
             object.__setattr__(self, name, value)
 
     @property
-    def dim(self) -> int:
-        return len(self.size)
+    def periodicity(self) -> Periodicity:
+        return Periodicity.of_box(np.zeros(len(self.size)), np.array(self.size))
 
     @property
     def period(self) -> tuple[float, ...]:
         return tuple(self.size)
+
+    @property
+    def surrounding_phase(self) -> int:
+        return 0
+
+    @property
+    def matrix_phase(self) -> int:
+        """The phase of `matrix`, whatever it is named."""
+        return 0
+
+    @property
+    def least_radius(self) -> float:
+        return min((shape.inradius for shape in self.shapes), default=math.inf)
+
+    def inclusion_boxes(self, host: int) -> tuple[Array, Array]:
+        if any(shape.endless for shape in self.shapes):
+            raise InputError("a layer or an endless cylinder is no bounded inclusion; give it a length, or work in 2D")
+        centers = np.reshape([shape.center for shape in self.shapes], (-1, self.dim))
+        reach = np.reshape([shape.reach() for shape in self.shapes], (-1, self.dim))
+        return centers - reach, centers + reach
+
+    def voxels(self, grid: Grid) -> Voxels:
+        return voxelize(self, grid)
+
+    def phases_at(self, ticks: Sequence[Array]) -> Array:
+        phases = np.zeros([len(axis) for axis in ticks], int)
+        for number in sorted(range(len(self.shapes)), key=lambda n: -self.shapes[n].volume(self.size)):
+            shape = self.shapes[number]
+            reach = [np.inf if axis in shape.endless else half for axis, half in enumerate(shape.reach())]
+            for center in self.images(shape):
+                box = [slice(*x.searchsorted([c - r, c + r])) for x, c, r in zip(ticks, center, reach, strict=True)]
+                if (near := phases[*box]).size:
+                    axes = [x[run] for x, run in zip(ticks, box, strict=True)]
+                    points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+                    near[shape.distance(points - center) < 0] = self.regions[number]
+        return phases
+
+    def with_materials(self, change: Callable[[Material], Material]) -> Self:
+        shapes = [shape.grown(0.0, change(shape.material)) for shape in self.shapes]
+        return replace(self, matrix=change(self.matrix), inclusions=shapes)
 
     def fractions(self) -> Array:
         """Return the exact volume fraction of each phase."""

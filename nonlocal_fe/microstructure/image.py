@@ -1,8 +1,9 @@
 """A periodic cell that is given as a segmented image."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from .._arrays import Array
 from .._limits import require_room
 from ..errors import InputError, listing, require_positive
 from ..materials import Material, Medium, Setting
+from .base import Cell
+from .periodicity import Periodicity
 from .shapes import coordinates
 from .tags import Tags, claims
 from .voxels import Grid, Voxels
@@ -18,7 +21,7 @@ _GREY_LEVELS = 16
 
 
 @dataclass(frozen=True)
-class ImageCell:
+class ImageCell(Cell):
     """An array of labels with x as its first axis, the `size` of the box that it fills, and each phase's material.
 
     A phase takes the labels in its `tags`. `mirror` reflects the image along every axis, which makes a scan periodic
@@ -54,8 +57,8 @@ class ImageCell:
     medium: Medium = field(init=False, repr=False, compare=False)
     labels: Array = field(init=False, repr=False, compare=False)
     """The phase of each voxel of the periodic cell."""
-    period: tuple[float, ...] = field(init=False, repr=False, compare=False)
-    """The size of the periodic cell."""
+
+    native_method = "lattice"
 
     def __post_init__(self) -> None:
         size, image = coordinates("size", self.size), np.asarray(self.image)
@@ -71,13 +74,37 @@ class ImageCell:
         if self.mirror:
             require_room(2.0 * 2**labels.ndim * labels.size, "the mirrored image", "crop it, or leave out mirror")
             labels = np.pad(labels, [(0, length) for length in labels.shape], mode="symmetric")
-        period = tuple(length * (1 + self.mirror) for length in size)
-        for name, value in {"size": size, "medium": medium, "labels": labels, "period": period}.items():
+        for name, value in {"size": size, "medium": medium, "labels": labels}.items():
             object.__setattr__(self, name, value)
 
     @property
-    def dim(self) -> int:
-        return len(self.size)
+    def period(self) -> tuple[float, ...]:
+        return tuple(length * (1 + self.mirror) for length in self.size)
+
+    @property
+    def periodicity(self) -> Periodicity:
+        return Periodicity.of_box(np.zeros(self.dim), np.array(self.period))
+
+    @property
+    def voxel_counts(self) -> tuple[int, ...]:
+        return tuple(self.labels.shape)
+
+    @property
+    def surrounding_phase(self) -> int | None:
+        faces = np.concatenate([self.labels.take([0, -1], axis).ravel() for axis in range(self.dim)])
+        return None if np.ptp(faces) else int(faces[0])
+
+    def inclusion_boxes(self, host: int) -> tuple[Array, Array]:
+        voxels = np.argwhere(self.labels != host)
+        step = np.divide(self.period, self.labels.shape)
+        return voxels * step, (voxels + 1) * step
+
+    def phases_at(self, ticks: Sequence[Array]) -> Array:
+        densities = np.divide(self.labels.shape, self.period)
+        return self.labels[np.ix_(*((x * density).astype(int) for x, density in zip(ticks, densities, strict=True)))]
+
+    def with_materials(self, change: Callable[[Material], Material]) -> Self:
+        return replace(self, phases={name: change(material) for name, material in self.phases.items()})
 
     def _phase_numbers(self, image: Array) -> Array:
         if image.dtype.kind not in "biuf" or not np.isfinite(values := np.unique(image)).all():
@@ -113,6 +140,7 @@ class ImageCell:
     def window(self, corner: Array, shape: Array) -> "ImageCell":
         """Return a block of voxels as a cell with the same phases, even if it misses some."""
         block = copy.copy(self)
+        vars(block).pop("matrix_phase", None)
         labels = self.labels[tuple(map(slice, corner, corner + shape))]
         size = tuple((np.divide(self.period, self.labels.shape) * shape).tolist())
         tags = {name: [number] for number, name in enumerate(self.phases)}
@@ -120,7 +148,6 @@ class ImageCell:
             "image": labels,
             "labels": labels,
             "size": size,
-            "period": size,
             "tags": tags,
             "mirror": False,
         }.items():

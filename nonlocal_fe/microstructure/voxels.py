@@ -3,13 +3,16 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._arrays import Array
 from ..materials import Medium
-from .cell import UnitCell
 from .shapes import Shape
+
+if TYPE_CHECKING:
+    from .cell import UnitCell
 
 _SAMPLES = {1: 1, 2: 8, 3: 4}
 _STAIRCASE_CONTRAST = 1e5
@@ -108,7 +111,7 @@ def voxel_samples(spacing: Array, count: int) -> Array:
     return np.array(list(itertools.product(steps, repeat=len(spacing)))) * spacing
 
 
-def voxelize(cell: UnitCell, grid: Grid) -> Voxels:
+def voxelize(cell: "UnitCell", grid: Grid) -> Voxels:
     """Return the voxels of an analytic cell."""
     phases = len(cell.medium.phases)
     covered = [_cover(cell, shape, grid) for shape in cell.shapes]
@@ -132,7 +135,7 @@ def voxelize(cell: UnitCell, grid: Grid) -> Voxels:
     return Voxels(grid, index.reshape(grid.held), np.concatenate([np.eye(phases), mixtures]), normals)
 
 
-def _cover(cell: UnitCell, shape: Shape, grid: Grid) -> tuple[Array, Array, Array]:
+def _cover(cell: "UnitCell", shape: Shape, grid: Grid) -> tuple[Array, Array, Array]:
     """Return the flat numbers of the voxels that a shape's images touch, its part of each, and its normal there."""
     spacing, dim, found = grid.spacing, grid.dim, []
     samples = voxel_samples(spacing, _SAMPLES[dim])

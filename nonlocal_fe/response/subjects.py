@@ -13,8 +13,7 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell
 from ..errors import InputError
-from ..mesh import MeshCell
-from ..microstructure import ImageCell, RandomMedium, UnitCell
+from ..microstructure import RandomMedium
 
 log = logging.getLogger(__name__)
 
@@ -69,11 +68,7 @@ class Subject:
 
     @cached_property
     def matrix(self) -> int:
-        """The phase of that name, or else the largest."""
-        names = [name.lower() for name in self.given.medium.names]
-        if isinstance(self.given, UnitCell | RandomMedium):
-            return 0
-        return names.index("matrix") if "matrix" in names else int(self.given.fractions().argmax())
+        return self.given.matrix_phase
 
     @property
     def members(self) -> Array:
@@ -93,7 +88,7 @@ class Subject:
         """The least radius of an analytic inclusion."""
         if isinstance(self.given, RandomMedium):
             return float(self.given.particles.sizes(20).min())
-        return min((shape.inradius for shape in getattr(self.given, "shapes", [])), default=math.inf)
+        return self.given.least_radius
 
     @property
     def length(self) -> float:
@@ -106,13 +101,17 @@ class Subject:
     def horizon(self) -> float:
         return max(self.given.medium.horizons, default=0.0)
 
+    @property
+    def _native_method(self) -> str | None:
+        return None if isinstance(self.given, RandomMedium) else self.given.native_method
+
     def method(self, asked: str | None) -> str:
-        return asked or ("galerkin" if isinstance(self.given, MeshCell) else "lattice")
+        return asked or self._native_method or "lattice"
 
     def spacing(self, method: str, use: str, load: float) -> float | None:
         """Return the usual spacing for a load of some radius, or None where a mesh or an image has its own."""
         given, dim = self.given, self.given.dim
-        if isinstance(given, ImageCell) or (isinstance(given, MeshCell) and method == "galerkin"):
+        if self._native_method in ("lattice", method):
             return None
         horizon = min(given.medium.horizons, default=math.inf)
         lengths = (

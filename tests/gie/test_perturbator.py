@@ -6,7 +6,7 @@ from scipy.integrate import quad_vec
 from support import ball_cell, bond, both_methods, error, local, state
 
 import nonlocal_fe as nfe
-from nonlocal_fe.discretization.isolated import Embedded
+from nonlocal_fe.discretization.isolated import embed
 from nonlocal_fe.lattice.isolated import LatticeIsolated
 from nonlocal_fe.materials import voigt
 
@@ -136,7 +136,7 @@ def test_an_equal_inclusion_does_nothing():
 
 def test_the_greens_function_of_a_slender_window_is_that_of_a_square_one():
     """A slender window takes few waves across its width, so that its cost follows its volume."""
-    embedded = Embedded(ball_cell(bond(1), bond(5)))
+    embedded = embed(ball_cell(bond(1), bond(5)))
     responses = []
     for half in ([0.6, 12.0], [12.0, 12.0]):
         problem = LatticeIsolated(embedded, embedded.window(0.06, np.array(half)))

@@ -5,8 +5,10 @@ import pytest
 from support import bond
 
 import nonlocal_fe as nfe
+from nonlocal_fe.mesh.meshing import meshed
 from nonlocal_fe.microstructure import Grid
 from nonlocal_fe.microstructure.overlap import _gap, _neighbours, _offsets
+from nonlocal_fe.microstructure.periodicity import Periodicity
 from nonlocal_fe.microstructure.voxels import voxelize
 
 A, B, C = bond(1), bond(2), bond(3)
@@ -105,3 +107,27 @@ def test_the_search_for_neighbours_misses_no_overlap(seed):
         if any(_gap(one, other, offset) < -1e-6 for offset in _offsets(one, other, size))
     }
     assert overlapping and overlapping <= set(_neighbours(shapes, size, 1e-6))
+
+
+def test_an_oblique_periodicity_wraps_by_whole_periods():
+    lattice = Periodicity(np.array([[2.0, 0.0], [1.0, np.sqrt(3)]]), np.array([-1.0, 0.5]))
+    inside = lattice.origin + np.random.default_rng(0).random((5, 2)) @ lattice.vectors
+    assert lattice.wrap(inside + np.array([3, -2]) @ lattice.vectors) == pytest.approx(inside)
+    assert lattice.vectors @ lattice.reciprocal.T == pytest.approx(2 * np.pi * np.eye(2))
+    assert lattice.volume == pytest.approx(2 * np.sqrt(3))
+
+
+def test_every_kind_of_cell_finds_the_same_matrix_and_the_same_phases():
+    """The fibre is the larger phase, and no name says which is the matrix."""
+    resin, glass = (nfe.Local(young=young, poisson=0.3, name=name) for young, name in [(1, "resin"), (20, "glass")])
+    shapes = nfe.UnitCell((1, 1), resin, [nfe.Ball((0.5, 0.5), 0.44, glass)])
+    grid = Grid((20, 20), (1.0, 1.0), range(20))
+    ticks = [(np.arange(20) + 0.5) / 20] * 2
+    image = nfe.ImageCell(shapes.phases_at(ticks), (1, 1), shapes.medium.phases, tags={"resin": [0], "glass": [1]})
+    for cell in (shapes, image, meshed(image)):
+        assert cell.matrix_phase == 0 and cell.period == (1, 1)
+        assert np.array_equal(cell.phases_at(ticks), image.labels)
+        assert np.array_equal(cell.voxels(grid).phases(), image.labels)
+    stripes = nfe.ImageCell(np.array([[0, 1, 1]] * 2), (1, 1), {"0": resin, "1": glass})
+    assert stripes.matrix_phase == 1
+    assert nfe.ImageCell(stripes.image, (1, 1), {"Matrix": resin, "1": glass}, tags={"Matrix": [0]}).matrix_phase == 0

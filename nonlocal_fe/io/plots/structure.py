@@ -7,8 +7,6 @@ import numpy as np
 from ..._arrays import Array
 from ...discretization import Cell
 from ...mesh import MeshCell
-from ...mesh.locate import Locator
-from ...microstructure import ImageCell, UnitCell
 from .figures import add_phase_legend, map_height, new_figure, phase_palette
 from .sections import planes_of
 
@@ -16,42 +14,20 @@ _PIXELS = {1: 3000, 2: 600, 3: 400}
 _MOST_EDGES_DRAWN = 30_000
 
 
-def _analytic(cell: UnitCell, ticks: list[Array]) -> Array:
-    phases = np.zeros([len(axis) for axis in ticks], int)
-    for number in sorted(range(len(cell.shapes)), key=lambda n: -cell.shapes[n].volume(cell.size)):
-        shape = cell.shapes[number]
-        reach = [np.inf if axis in shape.endless else half for axis, half in enumerate(shape.reach())]
-        for center in cell.images(shape):
-            box = [slice(*x.searchsorted([c - r, c + r])) for x, c, r in zip(ticks, center, reach, strict=True)]
-            if (near := phases[*box]).size:
-                points = np.stack(np.meshgrid(*(x[run] for x, run in zip(ticks, box, strict=True)), indexing="ij"), -1)
-                near[shape.distance(points - center) < 0] = cell.regions[number]
-    return phases
-
-
 def _cuts(cell: Cell, size: Array) -> list[Array]:
     """Return the phases on each plane through the middle. What is not meshed is −1."""
-    cuts, locator = [], Locator(cell.mesh, periodic=True) if isinstance(cell, MeshCell) else None
+    cuts = []
     for axes in planes_of(cell.dim):
         counts = [_PIXELS[cell.dim] if axis in axes else 1 for axis in range(cell.dim)]
         ticks = [(np.arange(count) + 0.500001) / count * side for count, side in zip(counts, size, strict=True)]
-        if isinstance(cell, UnitCell):
-            phases = _analytic(cell, ticks)
-        elif isinstance(cell, ImageCell):
-            voxels = zip(ticks, np.divide(cell.labels.shape, size), strict=True)
-            phases = cell.labels[np.ix_(*((x * density).astype(int) for x, density in voxels))]
-        else:
-            assert locator
-            points = cell.mesh.box[0] + np.stack(np.meshgrid(*ticks, indexing="ij"), -1).reshape(-1, cell.dim)
-            phases = np.append(cell.labels, -1)[locator.cells(points, np.zeros((1, cell.dim)))]
-        cuts.append(phases.reshape([counts[axis] for axis in axes]))
+        cuts.append(cell.phases_at(ticks).reshape([counts[axis] for axis in axes]))
     return cuts
 
 
 def draw_structure(cell: Cell, path: Path) -> None:
     """Draw the phases: in 3D on three planes through the middle, and for a plane mesh with its elements."""
     size, palette = np.array(cell.period), phase_palette(cell.medium)
-    corner = cell.mesh.box[0] if isinstance(cell, MeshCell) else 0 * size
+    corner = cell.periodicity.origin
     figure, grid = new_figure(1, len(planes_of(cell.dim)), height=1.5 if cell.dim == 1 else 1.2 * map_height(size))
     for axis, axes, phases in zip(grid[0], planes_of(cell.dim), _cuts(cell, size), strict=True):
         extent = [end for a in axes for end in (corner[a], corner[a] + size[a])]

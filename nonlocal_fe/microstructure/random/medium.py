@@ -1,7 +1,8 @@
 """A statistical description of a composite."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -63,6 +64,15 @@ class RandomMedium:
         """The material of each kind of particle."""
         given = self.inclusion
         return list(given) if isinstance(given, Sequence) else [given] * np.size(self.particles.radius)
+
+    @property
+    def matrix_phase(self) -> int:
+        """The number of the matrix among the phases."""
+        return 0
+
+    def with_materials(self, change: Callable[[Material], Material]) -> Self:
+        """Return the same particles, with each phase's material passed through a function."""
+        return replace(self, matrix=change(self.matrix), inclusion=list(map(change, self.materials)))
 
     def fractions(self) -> Array:
         """Return the volume fraction of each phase."""

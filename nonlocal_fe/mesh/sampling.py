@@ -1,30 +1,35 @@
-"""Between meshes and voxels, so that either method takes either kind of cell."""
+"""A mesh on voxels, so that the lattice method takes it too."""
 
 import itertools
 
 import numpy as np
 
-from ..microstructure import Grid, ImageCell
+from .._arrays import Array
+from ..microstructure import Grid
 from ..microstructure.voxels import Voxels, voxel_samples
-from .cell import MeshCell
 from .locate import Locator
 from .mesh import Mesh
-from .structured import split_grid
 
 _SAMPLES = {1: 64, 2: 12, 3: 6}
 
 
-def mesh_image(cell: ImageCell) -> MeshCell:
-    """Split each voxel into simplices."""
-    points, cells, parents = split_grid(np.array(cell.period), np.array(cell.labels.shape))
-    groups = {name: np.flatnonzero(cell.labels.ravel()[parents] == phase) for phase, name in enumerate(cell.phases)}
-    return MeshCell(Mesh(points, cells, groups), cell.phases, plane=cell.plane, interface=cell.interface)
+def sample_mesh(mesh: Mesh, labels: Array, count: int, grid: Grid) -> Voxels:
+    """Return a mesh on a grid. A voxel whose centre and corners disagree gets fractions and a normal from many samples.
 
-
-def voxelize_mesh(cell: MeshCell, grid: Grid) -> Voxels:
-    """Sample a mesh. A voxel whose centre and corners do not agree gets fractions and a normal from many samples."""
-    locator, dim, count = Locator(cell.mesh, periodic=True), cell.dim, len(cell.medium.phases)
-    centers, labels = grid.points.reshape(-1, dim) + cell.mesh.box[0], np.append(cell.labels, cell.pore)
+    Parameters
+    ----------
+    mesh
+        Its box is that of the grid.
+    labels : (cells + 1,)
+        The phase of each element, and last that of what is not meshed.
+    count
+        The number of phases.
+    grid
+        The voxels.
+    """
+    locator = Locator(mesh, periodic=True)
+    dim = mesh.dim
+    centers = grid.points.reshape(-1, dim) + mesh.box[0]
     corners = np.array([[0.0] * dim, *itertools.product([-0.499, 0.499], repeat=dim)]) * grid.spacing
     samples = voxel_samples(grid.spacing, _SAMPLES[dim])
     index, mixtures, normals = np.empty(len(centers), np.int32), [np.eye(count)], [np.empty((0, dim))]

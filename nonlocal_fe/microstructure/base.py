@@ -1,0 +1,99 @@
+"""What every periodic cell offers, whether it is given by shapes, by an image or by a mesh."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import ClassVar, Self
+
+from .._arrays import Array
+from ..materials import Material, Medium
+from .periodicity import Periodicity
+from .voxels import Grid, Voxels
+
+
+class Cell(ABC):
+    """One period of a composite: its periodicity, its phases, and where they lie.
+
+    A cell does not know the method that will solve it. It gives voxels of itself, and `mesh.meshed` gives a mesh of it.
+    Phases are numbered as in `medium`.
+    """
+
+    medium: Medium
+    plane: str
+    interface: str
+
+    native_method: ClassVar[str | None] = None
+    """The method that takes the cell as it is given. It is None if both have to discretise it first."""
+
+    @property
+    @abstractmethod
+    def periodicity(self) -> Periodicity:
+        """The periods and the corner of the cell."""
+
+    @property
+    def dim(self) -> int:
+        """The dimension d of space."""
+        return len(self.period)
+
+    @property
+    def period(self) -> tuple[float, ...]:
+        """The sides of the periodic cell."""
+        return tuple(self.periodicity.lengths.tolist())
+
+    @abstractmethod
+    def fractions(self) -> Array:
+        """Return the volume fraction of each phase (p,)."""
+
+    @property
+    @abstractmethod
+    def surrounding_phase(self) -> int | None:
+        """The phase that surrounds all others, or None if there is none."""
+
+    @cached_property
+    def matrix_phase(self) -> int:
+        """The phase that is the matrix: the one named so, or else the one around all others, or else the largest."""
+        names = [name.lower() for name in self.medium.names]
+        if "matrix" in names:
+            return names.index("matrix")
+        return int(self.fractions().argmax()) if self.surrounding_phase is None else self.surrounding_phase
+
+    @abstractmethod
+    def inclusion_boxes(self, host: int) -> tuple[Array, Array]:
+        """Return the lower and the upper corners (n, d) of boxes that cover all but the phase `host`, unwrapped."""
+
+    @abstractmethod
+    def voxels(self, grid: Grid) -> Voxels:
+        """Return the cell on a grid of its own size, which divides any `voxel_counts` evenly."""
+
+    @abstractmethod
+    def phases_at(self, ticks: Sequence[Array]) -> Array:
+        """Return the phase at each point of a tensor grid, whose coordinates count from the cell's corner.
+
+        A part that a mesh leaves out has the phase −1.
+        """
+
+    @abstractmethod
+    def with_materials(self, change: Callable[[Material], Material]) -> Self:
+        """Return the same geometry, with each phase's material passed through a function."""
+
+    # What a discretisation has to resolve. The defaults say that the cell asks for nothing.
+
+    @property
+    def voxel_counts(self) -> tuple[int, ...] | None:
+        """The voxels along each axis, if the cell is made of voxels."""
+        return None
+
+    @property
+    def element_size(self) -> float:
+        """The median size of the elements, if the cell is made of elements."""
+        return math.inf
+
+    @property
+    def least_radius(self) -> float:
+        """The radius of the largest ball in the thinnest inclusion, if the cell knows its inclusions."""
+        return math.inf
+
+    def sharpness(self) -> float:
+        """Return how much more finely than usual a horizon must be resolved."""
+        return 1.0
