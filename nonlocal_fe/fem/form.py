@@ -13,6 +13,8 @@ from ..linalg import Matrix
 from ..materials import Material, Medium, Setting
 from .space import FunctionSpace
 
+_SOFT_ENOUGH = 4.0  # a reference 3 times too stiff still lessened the error of a fibre, and one 12 times added 5% to it
+
 
 @dataclass(frozen=True)
 class Assembled:
@@ -61,10 +63,17 @@ class Form(ABC):
         """The phase whose affine load is taken off the whole cell, or None.
 
         A cell full of one phase is in equilibrium under a uniform strain, so that load is pure discretisation error,
-        and without it the patch test is exact. Only the softest phase is safe to take off the others.
+        and without it the patch test is exact. Only a phase that is about the softest, both in shear and in bulk, is
+        safe to take off the others. Rubber and glass have none: the error of rubber's bulk modulus would swamp the
+        glass, and that of the glass's shear modulus would swamp the rubber.
         """
-        solid = len(self.medium.solid) == len(self.medium.phases) and not self.space.mesh.porosity
-        return self.medium.softest if solid and self.space.wraps and self.medium.one_kernel else None
+        medium = self.medium
+        solid = len(medium.solid) == len(medium.phases) and not self.space.mesh.porosity
+        if not (solid and self.space.wraps and medium.one_kernel):
+            return None
+        traces = np.einsum("pii->p", medium.moduli)
+        excesses = np.maximum(medium.rigidities / medium.rigidities.min(), traces / traces.min())
+        return int(excesses.argmin()) if excesses.min() <= _SOFT_ENOUGH else None
 
     def phase_means(self, field: Array, among: Array | bool = True) -> Array:
         """Return the mean of a field (cells, ...) over each phase's cells, or zero for one that has none."""

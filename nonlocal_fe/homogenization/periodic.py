@@ -191,6 +191,13 @@ def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSy
     assembled = time.perf_counter()
     with Solver(system.operator, problem.tolerance) as solver:
         condensed = condense(system, solver, comm)
+    size = len(voigt.PAIRS[problem.medium.dim])
+    least = np.linalg.eigvalsh(condensed.energy[:size, :size])[0]
+    if least < -1e3 * negligible_stiffness(problem.medium):
+        raise ComputationError(
+            f"the stiffness came out negative for some strain ({least:.3g}); choose a smaller spacing or the other method, "
+            "and check that each law is stable"
+        )
     return system, condensed, {"assemble": assembled - start, "solve": time.perf_counter() - assembled}
 
 
@@ -212,15 +219,23 @@ def _unit_fields(problem: CellProblem, loading: Loading, condensed: Condensed, r
 
 
 def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: float) -> ErrorEstimate:
+    """Solve again at another resolution. A bar gets two, since the change of its only constant may vanish by chance."""
     other, ratio = plan.neighbour()
-    with progress.unheard():  # its warnings would be about a resolution that the user did not choose
-        problem, size = other.build(result.comm), len(result.stiffness)
-        system, condensed, _ = _solve(problem, loading, result.comm)
-    system.operator.destroy()
-    negligible = negligible_stiffness(problem.medium)
-    error = compare_resolutions(
-        result.stiffness, condensed.energy[:size, :size], problem.spacing, ratio, negligible, least
-    )
+    others = [(other, ratio)]
+    if result.cell.dim == 1:
+        third, step = other.neighbour()
+        others += [(third, ratio * step)] * ((step > 1) == (ratio > 1))
+    size = len(result.stiffness)
+    negligible = negligible_stiffness(result.cell.medium)
+    errors = []
+    for other, ratio in others:
+        with progress.unheard():  # its warnings would be about a resolution that the user did not choose
+            problem = other.build(result.comm)
+            system, condensed, _ = _solve(problem, loading, result.comm)
+        system.operator.destroy()
+        stiffness = condensed.energy[:size, :size]
+        errors.append(compare_resolutions(result.stiffness, stiffness, problem.spacing, ratio, negligible, least))
+    error = max(errors, key=lambda one: one.relative)
     if error.relative > _LARGE_ERROR:
         log.warning(
             f"{error.worst} may be off by {error.relative:.0%} at the spacing of {result.spacing:.3g}; "

@@ -158,3 +158,10 @@ def test_the_default_closure_gives_the_hashin_shtrikman_moduli_of_rubber(inclusi
     found = nfe.estimate(medium, fields=False, spacing=0.1).stiffness
     expected = hashin_shtrikman(medium.medium, medium.fractions())[bound]
     assert bulk_and_shears(found) == pytest.approx(bulk_and_shears(expected), rel=0.005)
+
+
+@pytest.mark.parametrize("young", [3, 100])
+def test_ghost_forces_of_rubber_do_not_swamp_a_compressible_phase(young):
+    cell = ball_cell(state(1, 0.4999, 0.15), state(young, 0.25, 0.15))
+    galerkin, lattice = (bulk_and_shears(stiffness(cell, *how)) for how in (("galerkin", 0.06), ("lattice", 0.0125)))
+    assert galerkin == pytest.approx(lattice, rel=0.035)
