@@ -195,8 +195,8 @@ def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSy
     least = np.linalg.eigvalsh(condensed.energy[:size, :size])[0]
     if least < -1e3 * negligible_stiffness(problem.medium):
         raise ComputationError(
-            f"the stiffness came out negative for some strain ({least:.3g}); choose a smaller spacing or the other method, "
-            "and check that each law is stable"
+            f"the stiffness came out negative for some strain ({least:.3g}); choose a smaller spacing or the other "
+            "method, and check that each law is stable"
         )
     return system, condensed, {"assemble": assembled - start, "solve": time.perf_counter() - assembled}
 
