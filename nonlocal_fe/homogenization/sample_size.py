@@ -55,8 +55,11 @@ class RveStudy(Run):
     "one_sample" the error of a single periodic sample, 95 times in 100, against the mean of the largest."""
     bounds: Mapping[str, Array]
     """Those that hold for the infinite medium, with names that end in "lower" or "upper"."""
-    scatter_known: Sequence[bool] = ()
-    """For each size, whether its samples show how much such samples scatter."""
+
+    @property
+    def scatter_known(self) -> list[bool]:
+        """For each size, whether its samples show how much such samples scatter."""
+        return [not math.isnan(error) for error in self.criteria["moduli"]["one_sample"].errors]
 
     @property
     def subject(self) -> RandomMedium | Cell:
@@ -142,7 +145,6 @@ def rve(
         stiffness=tables["stiffness"],
         concentration=tables["concentration"],
         tolerance=tolerance,
-        scatter_known=series.scatter_known,
         criteria={label: _criteria(series, tables[key], tolerance) for label, key in QUANTITIES.items()},
         bounds=_bounds(
             medium, (largest if isinstance(source, RandomMedium) else source).fractions(), runs[-1], isotropic

@@ -22,6 +22,7 @@ def draw_rve(study: RveStudy, path: Path) -> None:
     for axis, table, entry in [(moduli, study.stiffness, (0, 0)), (means, study.concentration, (phase, 0, 0))]:
         for name, row in table.items():
             mean, width = np.array([[average.mean[entry], average.half_width[entry]] for average in row]).T
+            width = np.where(study.scatter_known, width, np.nan)
             line = axis.plot(study.sizes, mean, marker="o", markersize=3, label=_LABELS[name])[0]
             axis.fill_between(study.sizes, mean - width, mean + width, color=line.get_color(), alpha=0.25, linewidth=0)
     for stem, (label, style) in _BOUNDS.items():
