@@ -1,6 +1,6 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 READY := .venv/ready
-# Two ranks where PETSc is there, and the serial stand-in where it is not.
+# Two ranks where PETSc is there, and the serial SciPy backend where it is not.
 LAUNCH = $(shell .venv/bin/python -c "from mpi4py import MPI; import petsc4py" 2>/dev/null && echo mpiexec -n 2)
 
 .PHONY: demo test verify lint manual test-oldest test-wheel test-firedrake benchmarks meshes

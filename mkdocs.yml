@@ -58,7 +58,7 @@ nav:
       - Python names:
           - api/top.md
           - api/meshes.md
-          - api/endless.md
+          - api/unbounded.md
           - api/files.md
       - running.md
       - limits.md

@@ -3,7 +3,7 @@
 1. A petsc4py with real scalars that this Python, or Debian's, already has. A second one is never installed beside it.
 2. The dolfinx-solver-real wheel, on Python 3.12 or later on x86-64 Linux.
 3. The petsc and petsc4py source packages, which take about 17 minutes on two cores.
-4. No PETSc: the serial stand-in.
+4. No PETSc: the serial SciPy backend.
 
 Set NONLOCAL_FE_ROUTE to the number of the route to start from.
 """
@@ -90,7 +90,7 @@ def main() -> None:
         if not without_petsc():
             sys.exit("The package could not be installed. It needs Python 3.11 or later, with venv and pip.")
         print(
-            "PETSc could not be set up, so the serial stand-in is used. PETSc needs Python 3.12 or later on x86-64 "
+            "PETSc could not be set up, so the SciPy backend is used. PETSc needs Python 3.12 or later on x86-64 "
             "Linux; or apt-get install python3-petsc4py python3-mpi4py; or an MPI compiler (mpicc) to be built with."
         )
     if ask(PYTHON, "import gmsh") is None:

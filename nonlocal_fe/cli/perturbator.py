@@ -13,7 +13,7 @@ def perturbator(
     fields: Fields = True,
     perturbators: Perturbators = None,
 ) -> None:
-    """Solve for one inclusion in an endless matrix, and for pairs of them."""
+    """Solve for one inclusion in an unbounded matrix, and for pairs of them."""
     from .. import gie, io
     from ..errors import blaming
     from .session import session

@@ -19,7 +19,7 @@ def respond(
     route: Route = None,
     surrogate: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict by a surrogate.h5 alone.")] = None,
 ) -> None:
-    """Compute the mean fields of an endless medium under a compact load, and their RVE."""
+    """Compute the mean fields of an unbounded medium under a compact load, and their RVE."""
     from .. import io, response, surrogates
     from ..errors import InputError, blaming
     from ..io.cases.comparison import medium_differences

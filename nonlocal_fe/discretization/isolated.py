@@ -1,4 +1,4 @@
-"""Inclusions alone in an endless matrix: the grid around them, and the problem that each method makes of them."""
+"""Inclusions alone in an unbounded matrix: the grid around them, and the problem that each method makes of them."""
 
 import logging
 import math
@@ -60,7 +60,7 @@ class Window:
 
 
 def embed(cell: Cell) -> "Embedded":
-    """Return a cell's inclusions, alone in their endless matrix."""
+    """Return a cell's inclusions, alone in their unbounded matrix."""
     return EmbeddedShapes(cell) if isinstance(cell, UnitCell) else Embedded(cell)
 
 

@@ -11,8 +11,8 @@ from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
 from ..materials import Medium, voigt
-from .endless import BlochWave, Cloud
 from .fields import Fields, Onset
+from .unbounded import BlochWave, Cloud
 
 
 @dataclass(frozen=True)

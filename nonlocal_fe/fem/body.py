@@ -12,7 +12,7 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Fields, Loading, Run
 from ..errors import InputError, blaming
-from ..linalg import Comm, Newton, Solver, total, world
+from ..linalg import Comm, Newton, Solver, allreduce, world
 from ..mesh import MeshCell
 from .assembly import as_operator, assemble, tolerance_for
 from .conditions import BodyForce, Fixed
@@ -216,7 +216,10 @@ class _Work:
 
         first = as_operator(deformed(solution).tangent(), space, 1.0, fixed)
         square = (first @ increment) @ (first @ increment) + forces @ forces
-        tolerance, scale = _TOLERANCE * steps * float(np.sqrt(total(space.comm, np.array([square]))[0])), first.scale
+        tolerance, scale = (
+            _TOLERANCE * steps * float(np.sqrt(allreduce(space.comm, np.array([square]))[0])),
+            first.scale,
+        )
         first.destroy()
         for step in progress.track(range(1, steps + 1), "load steps"):
             share = step / steps

@@ -1,11 +1,11 @@
-"""A box of a composite on a mesh, whose graded far field stands in for the endless host."""
+"""A box of a composite on a mesh, whose graded far field stands in for the unbounded host."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization.endless import UNSTABLE, CloudFields, balanced
+from ..discretization.unbounded import UNSTABLE, CloudFields, balanced
 from ..errors import InputError
 from ..linalg import Comm, Solver, fixed_point
 from ..materials import Medium

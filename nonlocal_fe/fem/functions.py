@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from ..linalg import petsc, total
+from ..linalg import allreduce, petsc
 from . import element
 from .space import FunctionSpace, split_evenly
 
@@ -79,4 +79,4 @@ def l2_error(values: Array, exact: FieldFunction, space: FunctionSpace) -> float
     nodes, shapes, points, weights = _quadrature(space)
     found = shapes @ np.reshape(values, (space.nodes, space.components))[nodes]
     errors = found - evaluate("exact", exact, points, space.components).reshape(found.shape)
-    return float(np.sqrt(total(space.comm, np.array([np.sum(weights[:, :, None] * errors**2)]))[0]))
+    return float(np.sqrt(allreduce(space.comm, np.array([np.sum(weights[:, :, None] * errors**2)]))[0]))

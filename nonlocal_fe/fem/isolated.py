@@ -1,4 +1,4 @@
-"""Inclusions on a mesh whose graded far field stands in for the endless matrix."""
+"""Inclusions on a mesh whose graded far field stands in for the unbounded matrix."""
 
 from dataclasses import replace
 from functools import cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, extent
-from ..linalg import BlockRows, Matrix, distribute, total
+from ..linalg import BlockRows, Matrix, allreduce, distribute
 from ..linalg.blocks import dense_layout
 from . import element, kernels
 from .bonds import Bonds, Ends
@@ -68,7 +68,7 @@ class ProjectedMoments:
             parts = [part.mapped(sparse.eye_array(len(nodes.lumped)), space.ties) for part in parts]
         self.operator: Matrix = distribute(parts, nodes.ownership, space.ownership, space.comm)
         del self._blocks, self._near
-        self._affine = total(space.comm, self._affine)
+        self._affine = allreduce(space.comm, self._affine)
         self._owned = slice(*nodes.ownership[space.comm.rank :][:2])
         self.coupling = self._coupling()
 
@@ -101,7 +101,7 @@ class ProjectedMoments:
         for case, moments in enumerate(uniform):
             conjugate = self.coupling.times(moments)
             energy[case], loads[case] = uniform @ conjugate, self.operator.times(conjugate, transposed=True)
-        return total(self.space.comm, energy), loads
+        return allreduce(self.space.comm, energy), loads
 
     def conjugate(self, strains: Array, values: Array) -> Array:
         """Return Q m at every node (nodes, cases, m), for nodal displacements on top of the uniform strains."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, extent
 from ..discretization.protocol import unit_gradients
-from ..linalg import total
+from ..linalg import allreduce
 from . import kernels
 from .accumulate import Stiffness
 from .bonds import Ends
@@ -52,7 +52,7 @@ class Deformed:
             moved += chunk.ball.bonds @ self.strain[chunk.phase].T
             response = form.tables[chunk.phase].law.bond_force(chunk.ball.bonds, moved, form.medium.setting)
             yield ends, ends.presence(form.medium.solid) * chunk.ball.weights / 2, *response
-        self._integral = total(self.space.comm, integral)
+        self._integral = allreduce(self.space.comm, integral)
 
     def _ghost_stress(self, shift: Array | float = 0.0) -> Array:
         """Return the derivative by H of the work that is left out."""
@@ -74,7 +74,7 @@ class Deformed:
             conjugate = moments.coupling.times(moments.operator.times(own) + moments.affine(self.strain[None])[0])
             residual += moments.operator.times(conjugate, transposed=True)
             stress += (moments.affine(self._unit_strains) @ conjugate).reshape(stress.shape)
-        return residual, total(space.comm, stress) - self._ghost_stress()
+        return residual, allreduce(space.comm, stress) - self._ghost_stress()
 
     def tangent(self) -> Assembled:
         """Return the second derivatives, with a load case for each entry of H."""
@@ -87,7 +87,7 @@ class Deformed:
             energy += np.einsum("bik,bj,bl->ijkl", summed, bonds, bonds).reshape(energy.shape)
             changes = (tangent[:, :, :, None] * bonds[:, None, :, None]).reshape(*rows.shape, dim * dim, dim) - ghost
             kernels.spread(*ends.arguments, rows, changes.reshape(*rows.shape, -1), extent(dim**3), forces)
-        energy = total(space.comm, energy)
+        energy = allreduce(space.comm, energy)
         if self._reference:  # a third derivative of the law, in a term so small that a difference quotient is exact
             steps = 1e-5 * np.einsum("cij,bj->cbi", self.units, self._reference.bonds)
             energy -= [(self._ghost_stress(step) - self._ghost_stress(-step)).ravel() / 2e-5 for step in steps]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, extent
 from ..errors import InputError, require_positive
-from ..linalg import total
+from ..linalg import allreduce
 from ..materials import Material
 from . import kernels
 from .accumulate import Stiffness, estimate_memory
@@ -109,13 +109,13 @@ class PeridynamicForm(Form):
             energy += np.einsum("pb,pbci,pbki->ck", volumes[phase], stretches, tables.bond_forces(stretches))
         matrix, loads = space.matrix(stiffness.parts()), space.restrict(forces.reshape(space.nodes, cases, space.dim))
         if not moments:
-            return Assembled(matrix, total(space.comm, energy), loads)
+            return Assembled(matrix, allreduce(space.comm, energy), loads)
         del stiffness
         moments.finish()
         self.moments = moments
         more_energy, more_loads = moments.load_cases(strains)
         matrices = moments.operator, moments.coupling
-        return Assembled(matrix, total(space.comm, energy) + more_energy, loads + more_loads, matrices)
+        return Assembled(matrix, allreduce(space.comm, energy) + more_energy, loads + more_loads, matrices)
 
     def stress_field(self, strains: Array, values: Array) -> StressField:
         """Start a stress field, which adds the forces of the moments by itself. The form must be assembled."""
@@ -139,7 +139,7 @@ class PeridynamicForm(Form):
         if (reference := self.reference) is not None:
             # Put back the reference's uniform stress, less the work of the ghost forces that the load left out.
             tables = self.tables[reference]
-            mean_stretch = total(self.space.comm, mean_stretch + np.zeros(affine[reference].shape[1:]))
+            mean_stretch = allreduce(self.space.comm, mean_stretch + np.zeros(affine[reference].shape[1:]))
             stretches = tables.stretches(strains)[reference] - mean_stretch / self.space.mesh.volumes.sum()
             stress += np.einsum("bci,bj->cij", tables.bulk_forces(stretches), tables.bonds)
         return stress, in_pores

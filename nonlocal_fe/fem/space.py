@@ -11,7 +11,7 @@ from scipy import sparse
 from .._arrays import Array
 from ..discretization.rigid import rigid_modes
 from ..errors import InputError
-from ..linalg import BlockRows, Comm, Matrix, distribute, total, world
+from ..linalg import BlockRows, Comm, Matrix, allreduce, distribute, world
 from ..mesh import Mesh
 from ..mesh.locate import Locator
 from ..mesh.periodic import faces, identify
@@ -172,7 +172,7 @@ class FunctionSpace:
 
     def restrict(self, forces: Array) -> Array:
         """Sum the ranks' nodal forces (nodes, cases, n) into vectors of this rank's unknowns (cases, entries)."""
-        summed = total(self.comm, forces).reshape(self.nodes, -1)
+        summed = allreduce(self.comm, forces).reshape(self.nodes, -1)
         own = (summed if self.ties is None else self.ties.T @ summed)[self.owned]
         return (
             own.reshape(len(own), *forces.shape[1:]).swapaxes(0, 1).reshape(forces.shape[1], len(own) * self.components)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, extent
-from ..linalg import total
+from ..linalg import allreduce
 from . import kernels
 from .bonds import Ends
 from .projection import PhaseSpace
@@ -47,7 +47,7 @@ class StressField:
 
     def finish(self) -> tuple[Array, Array]:
         """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
-        integrals = total(self.nodes.space.comm, self.integrals)
+        integrals = allreduce(self.nodes.space.comm, self.integrals)
         rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
         tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
         return tensors[:-1], tensors[-1]

@@ -8,7 +8,7 @@ from scipy.linalg import qr
 
 from .._arrays import Array
 from ..errors import InputError
-from ..linalg import Matrix, Operator, petsc, total
+from ..linalg import Matrix, Operator, allreduce, petsc
 from ..linalg.general import solve_general
 from .body import IMBALANCE, loose_modes
 from .conditions import Fixed
@@ -58,8 +58,8 @@ def solve_system(matrix: Any, load: Any, space: FunctionSpace, fixed: Fixed | Se
     masses = np.repeat(masses if space.ties is None else space.ties.T @ masses, space.components)
     # The rows of this matrix take a vector to its share of each mode, in the inner product of L².
     shares = np.linalg.solve(modes * masses @ modes.T, modes * masses)
-    work = total(space.comm, modes[:, own] @ forces)
-    size = total(space.comm, np.abs(modes[:, own]) @ np.abs(forces))
+    work = allreduce(space.comm, modes[:, own] @ forces)
+    size = allreduce(space.comm, np.abs(modes[:, own]) @ np.abs(forces))
     if (np.abs(work) > IMBALANCE * size).any():
         raise InputError(
             "the load has a net source, force or moment, and nothing holds the body; balance it, or fix a region"
@@ -70,7 +70,7 @@ def solve_system(matrix: Any, load: Any, space: FunctionSpace, fixed: Fixed | Se
 
     forces -= operator.times(given[own])
     change = solve_general(Operator(space.comm, space.entries, operator, space.rigid_modes()), forces, held[own])
-    change -= total(space.comm, shares[:, own] @ change) @ modes[:, own]
+    change -= allreduce(space.comm, shares[:, own] @ change) @ modes[:, own]
     solution = space.expand((given[own] + change)[None])[:, 0]
     return solution[:, 0] if space.components == 1 else solution
 
@@ -80,6 +80,6 @@ def _null_modes(matrix: Matrix, space: FunctionSpace, held: Array, own: slice) -
     candidates = loose_modes(space, held)
     unit = max(space.comm.allgather(np.abs(matrix.diagonal()).max(initial=0.0)))
     forces = np.array([matrix.times(mode[own]) / unit for mode in candidates]).reshape(len(candidates), space.entries)
-    squares, combinations = np.linalg.eigh(total(space.comm, forces @ forces.T))
+    squares, combinations = np.linalg.eigh(allreduce(space.comm, forces @ forces.T))
     rounding = max(1e-24, 1e-15 * squares.max(initial=0.0))
     return combinations[:, squares <= rounding].T @ candidates

@@ -10,7 +10,7 @@ from ..discretization.waves import grid_points
 from ..errors import ComputationError
 from ..linalg import fixed_point
 from ..materials import Material, voigt
-from ..materials.stand_in import with_moduli
+from ..materials.equivalent import with_moduli
 from .closures import Closure, rotated_mean
 from .transition import FREE, free_strains
 

@@ -13,7 +13,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization.waves import Axes, Shell, grid_points, shells, transform
 from ..lattice.symbol import Symbol
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from .correlation import Neighbours
 from .transition import Perturbator
 
@@ -71,7 +71,7 @@ def _integrals(
         trials = tests if right is left else spectra(right, piece.axes).reshape(len(right.orders), dim, -1)[..., chosen]
         trials = moved(green, trials)
         _accumulate(tests, trials, weights(piece, chosen), sums)
-    return tuple(unit * total(comm, sums))
+    return tuple(unit * allreduce(comm, sums))
 
 
 def _accumulate(tests: Array, trials: Array, weights: tuple[Array, Array | None], sums: Array) -> None:

@@ -1,4 +1,4 @@
-"""One inclusion in the endless matrix, as a study of its own."""
+"""One inclusion in the unbounded matrix, as a study of its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -68,7 +68,7 @@ def perturbator(
     spacing: float | None = None,
     comm: Comm | None = None,
 ) -> Isolated:
-    """Solve for inclusions that lie alone in an endless matrix. This is collective.
+    """Solve for inclusions that lie alone in an unbounded matrix. This is collective.
 
     Parameters
     ----------

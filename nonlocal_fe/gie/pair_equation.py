@@ -19,7 +19,7 @@ from .._arrays import Array
 from ..discretization.waves import Axes, grid_norms, grid_points, transform
 from ..errors import ComputationError
 from ..lattice.symbol import Symbol
-from ..linalg import Comm, require_memory, total
+from ..linalg import Comm, allreduce, require_memory
 from ..materials.kernel import SPHERE_AREA
 from ..microstructure.voxels import voxel_samples
 from .correlation import Shells
@@ -67,7 +67,7 @@ def _couplings(left: Perturbator, right: Perturbator, host: Symbol, count: int, 
         spectrum[planes] = products(axes, [len(planes), *shape[1:]])
     # The longest wave stands for all directions: a bar's inclusions then feel no image at all.
     mean = products([np.array([-1e-3, 1e-3]) / (count * step)] * dim, [1] * dim).real / 2**dim
-    spectrum = total(comm, spectrum)
+    spectrum = allreduce(comm, spectrum)
     spectrum[(0,) * dim] += mean[(0,) * dim]
     return fft.irfftn(spectrum, [count] * dim, axes=range(dim)) / np.float32(step**dim)
 
@@ -110,7 +110,7 @@ class _Pair:
             passed = across[run].swapaxes(1, 2) @ inverse
             own = np.linalg.inv(second - passed @ across[run])
             response[run] = np.concatenate([own @ passed, -own], axis=2)
-        return cls(couplings, total(comm, response).reshape(*apart.shape, *response.shape[1:]))
+        return cls(couplings, allreduce(comm, response).reshape(*apart.shape, *response.shape[1:]))
 
 
 class PairEquation:

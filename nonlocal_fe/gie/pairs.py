@@ -1,4 +1,4 @@
-"""Two inclusions in the endless matrix, from the perturbator of each and their interaction M(r).
+"""Two inclusions in the unbounded matrix, from the perturbator of each and their interaction M(r).
 
 The pair's amplitudes b solve T b₁ + M b₂ = T a₁ and Mᵀ b₁ + T b₂ = T a₂. That is exact where the inclusions' energies
 add: always under the arithmetic rule without pores, and otherwise once they are a horizon apart.
@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from .._arrays import Array
 from ..errors import InputError
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from .interaction import separated
 from .library import Inclusion
 from .transition import Perturbator
@@ -54,7 +54,7 @@ def pair_perturbator(inclusion: Inclusion, one: Perturbator, separations: Array,
     amplitudes, units = np.zeros((len(separations), count, size)), np.eye(count, size)
     for k in range(comm.rank, len(separations), comm.size):
         amplitudes[k] = _changes(one, one, couplings[k])[:count] @ np.vstack([units, units])
-    amplitudes = total(comm, amplitudes)
+    amplitudes = allreduce(comm, amplitudes)
     beyond = amplitudes + one.inverse @ couplings @ units
     polarisation = one.work[:size] @ (units + amplitudes) / one.volume
     return PairPerturbator(separations, amplitudes, amplitudes[:, :size], beyond[:, :size], polarisation)

@@ -16,7 +16,7 @@ from ..discretization.isolated import Embedded, IsolatedProblem
 from ..discretization.rigid import rigid_modes
 from ..discretization.waves import Axes, grid_points
 from ..errors import InputError
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from ..materials import voigt
 from ..storage import hdf5
 from .basis import Basis, permuted, support
@@ -206,6 +206,6 @@ def solve_basis(problem: IsolatedProblem, basis: Basis, symmetric: bool, comm: C
         forces=np.array([problem.lower(force) for force in forces]),
         work=work,
         energy=(energy + energy.T) / 2,
-        outer=total(comm, outer).T,
+        outer=allreduce(comm, outer).T,
         correction=np.eye(len(orders)),
     )

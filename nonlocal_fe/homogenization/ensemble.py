@@ -12,7 +12,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization import Options, Run
 from ..errors import InputError, require_positive
-from ..linalg import Comm, alone, world
+from ..linalg import Comm, comm_self, world
 from ..materials import voigt
 from ..microstructure import RandomMedium
 from .periodic import choose_plan, homogenize
@@ -106,7 +106,7 @@ def monte_carlo(
 
     def realise(number: int) -> Values:
         result = homogenize(
-            random.cell(count, (seed, number)), method=method, spacing=spacing, fields=False, comm=alone()
+            random.cell(count, (seed, number)), method=method, spacing=spacing, fields=False, comm=comm_self()
         )
         values = {"stiffness": voigt.isotropic_part(result.stiffness) if isotropic else result.stiffness}
         for key in ("expansion", "eigenstrain"):

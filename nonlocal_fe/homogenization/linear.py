@@ -7,7 +7,7 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..discretization import LinearSystem
-from ..linalg import Comm, Solver, total
+from ..linalg import Comm, Solver, allreduce
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
     for case in progress.track(mine, "solving"):
         solutions[case], iterations[case] = solver.solve(-system.load(case), 1e-26 * system.energy[case, case])
     if copies > 1:
-        iterations = total(comm, iterations)
+        iterations = allreduce(comm, iterations)
         for case, solution in enumerate(solutions):
             comm.Bcast(solution, root=case % copies)
     relaxation = np.zeros((count, count))
     for case in mine:
         relaxation[case] = solutions @ (2 * system.load(case) + operator @ solutions[case])
-    energy = system.energy + total(comm, relaxation)
+    energy = system.energy + allreduce(comm, relaxation)
     return Condensed((energy + energy.T) / 2, solutions, iterations.tolist())

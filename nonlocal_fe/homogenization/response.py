@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Array
 from ..discretization import CellProblem, Fields, Loading, State
 from ..errors import ComputationError
-from ..linalg import Comm, Newton, Operator, Solver, total
+from ..linalg import Comm, Newton, Operator, Solver, allreduce
 from ..materials import Medium, voigt
 from ..materials.kernel import sphere_rule
 from .linear import Condensed, condense
@@ -91,7 +91,7 @@ class NonlinearResponse:
         # The forces of a rough field excite every mode. With the energy of a unit strain they are a unit of residual.
         rough = self.problem.rough(np.random.default_rng(operator.comm.rank))
         self._probe = operator @ rough
-        square, energy = total(operator.comm, np.array([self._probe @ self._probe, self._probe @ rough]))
+        square, energy = allreduce(operator.comm, np.array([self._probe @ self._probe, self._probe @ rough]))
         self._force = float(np.sqrt(square * self._modulus / energy))
         unit = voigt.from_strain(np.eye(self.medium.dim**2).reshape(-1, *[self.medium.dim] * 2))
         self._slopes = unit @ linear.condensed.solutions[: unit.shape[1]]

@@ -13,7 +13,7 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell, Options, Run
 from ..errors import InputError, require_positive
-from ..linalg import Comm, alone, world
+from ..linalg import Comm, comm_self, world
 from ..materials import Medium
 from ..microstructure import RandomMedium
 from . import bounds
@@ -128,7 +128,7 @@ def rve(
         def realise(number: int) -> Values:
             values = {}
             for name, found in apparent_moduli(
-                draws[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=alone()
+                draws[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=comm_self()
             ).items():
                 values[f"stiffness {name}"], values[f"concentration {name}"] = found.stiffness, found.concentration
                 values[f"work {name}"] = np.array([found.unknowns, *found.iterations])

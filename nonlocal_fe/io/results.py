@@ -74,7 +74,7 @@ def write_other(document: Path, page: Page, store: Callable[[Path], Mapping[str,
 def work_of(result: Run) -> str:
     """Say how a result was computed."""
     ranks = result.comm.size
-    engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy stand-in"
+    engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy backend"
     counts = [f"{result.unknowns:,} unknowns"] * bool(result.unknowns)
     counts += [f"up to {max(result.iterations)} iterations"] if result.iterations else []
     return ", ".join([f"Method: {result.method}", engine, *counts, f"{result.timings['total']:.1f} s"])

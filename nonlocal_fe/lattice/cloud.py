@@ -1,4 +1,4 @@
-"""A box of a composite on voxels, in an endless host."""
+"""A box of a composite on voxels, in an unbounded host."""
 
 import math
 from collections.abc import Callable
@@ -8,11 +8,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from .._arrays import Array
-from ..discretization.endless import UNSTABLE, CloudFields, balanced
 from ..discretization.interpolation import cubic_interpolation
 from ..discretization.isolated import Window
+from ..discretization.unbounded import UNSTABLE, CloudFields, balanced
 from ..discretization.waves import grid_points
-from ..linalg import alone, fixed_point, require_memory
+from ..linalg import comm_self, fixed_point, require_memory
 from ..materials import Medium
 from ..microstructure import Grid
 from ..microstructure.voxels import Voxels
@@ -32,7 +32,7 @@ def _window(voxels: Voxels, half: Array, medium: Medium) -> Window:
         while next_fast_len(int(counts[axis]), real=True) != counts[axis]:
             counts[axis] += 2
     count = float(np.prod(counts, dtype=float))
-    require_memory(alone(), 500 * len(steps) * count, f"a cloud of {count:.2g} voxels", "choose a larger spacing")
+    require_memory(comm_self(), 500 * len(steps) * count, f"a cloud of {count:.2g} voxels", "choose a larger spacing")
     picks = np.ix_(*((np.arange(n) + (own - n) // 2) % own for n, own in zip(inner, voxels.grid.shape, strict=True)))
     index = (voxels.index + (voxels.index >= phases - 1))[picks]
     index = np.pad(index, [(n, n) for n in (counts - inner) // 2], constant_values=phases - 1)

@@ -1,4 +1,4 @@
-"""Inclusions in an endless lattice."""
+"""Inclusions in an unbounded lattice."""
 
 import logging
 from functools import cached_property
@@ -9,7 +9,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization import Fields
 from ..discretization.isolated import Embedded, Window
-from ..linalg import Operator, Solver, alone, require_memory
+from ..linalg import Operator, Solver, comm_self, require_memory
 from ..materials import Material
 from ..microstructure.voxels import needs_staircase
 from .heap import keep_freed_blocks
@@ -39,7 +39,7 @@ class LatticeIsolated(Unbounded):
         if embedded.medium.contrast > EXTREME_CONTRAST:  # room for the forces of Jacobi's corrections
             half = half + max(embedded.horizon - margin, 0.0)
         voxels = float(np.prod(2 * half / spacing + 6))
-        require_memory(alone(), 4000 * voxels, f"a window of {voxels:.2g} voxels", "choose a larger spacing")
+        require_memory(comm_self(), 4000 * voxels, f"a window of {voxels:.2g} voxels", "choose a larger spacing")
         if embedded.cell.least_radius < _LEAST_PER_RADIUS * spacing:
             progress.once(
                 log.warning,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
 from .._simd import add_row
-from ..linalg import total
+from ..linalg import allreduce
 from ..materials import Medium, voigt
 from ..microstructure.voxels import Voxels
 from .operator import LatticeOperator
@@ -135,7 +135,7 @@ class LocalOperator(LatticeOperator):
             for own in vectors
         ]
         energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
-        return total(self.slabs.comm, energy) / self.slabs.grid.count
+        return allreduce(self.slabs.comm, energy) / self.slabs.grid.count
 
     def states(self, spectrum: Array, members: Array) -> Array:
         u, dim, pattern = (

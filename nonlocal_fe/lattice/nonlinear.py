@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
-from ..linalg import total
+from ..linalg import allreduce
 from ..linalg.blocks import symmetric_layout
-from .one_sided import phase_gradient_sums
 from .peridynamic import PeridynamicOperator
+from .phasewise import phase_gradient_sums
 from .pointwise import packed
 from .stress import Padded, line_stress
 
@@ -77,7 +77,7 @@ class NonlinearBonds:
         nodal, summed = np.zeros((np.prod(self.layout.shape), len(u))), np.zeros(self.bonds.shape)
         for run, weights, force, _ in self._responses(strain, u):
             _add_forces(self.places[run], self.jumps, weights, force, nodal, summed, self._axes)
-        return self._folded(nodal), total(self.slabs.comm, summed).T @ self.bonds / self.slabs.grid.count
+        return self._folded(nodal), allreduce(self.slabs.comm, summed).T @ self.bonds / self.slabs.grid.count
 
     def stressed(self, linear: PeridynamicOperator, strain: Array, spectrum: Array) -> tuple[Array, Array]:
         """Return u and the stress, with the operator of the `linear` phases."""
@@ -110,7 +110,7 @@ class NonlinearBonds:
     def affine_energy(self, tangents: Array) -> Array:
         """Return the mean second derivative by the entries of H."""
         dim = self.slabs.dim
-        mean = total(self.slabs.comm, tangents.sum(axis=0))[:, symmetric_layout(dim)] / self.slabs.grid.count
+        mean = allreduce(self.slabs.comm, tangents.sum(axis=0))[:, symmetric_layout(dim)] / self.slabs.grid.count
         return np.einsum("bik,bj,bl->ijkl", mean, self.bonds, self.bonds).reshape(dim * dim, -1)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._arrays import Array
-from .one_sided import Sides
 from .peridynamic import PeridynamicOperator
+from .phasewise import Sides
 from .stress import Padded
 
 _BONDS_PER_CHUNK = 200_000

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array
-from ..linalg import total
+from ..linalg import allreduce
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from .slabs import Slabs
@@ -21,7 +21,7 @@ class LatticeOperator(ABC):
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
         self.medium, self.voxels, self.slabs = medium, voxels, slabs
-        self.fractions = total(slabs.comm, voxels.counts() @ voxels.mixtures) / voxels.grid.count
+        self.fractions = allreduce(slabs.comm, voxels.counts() @ voxels.mixtures) / voxels.grid.count
 
     @abstractmethod
     def apply(self, spectrum: Array) -> Array:

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array
-from ..linalg import total
+from ..linalg import allreduce
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from .moments import ConvolvedMoments
-from .one_sided import phase_gradient_sums
 from .operator import LatticeOperator, strain_terms
+from .phasewise import phase_gradient_sums
 from .pointwise import add_weighted, imaginary_product, packed, symmetric_product
 from .slabs import Slabs
 from .stencil import Stencil
@@ -152,7 +152,7 @@ class PeridynamicOperator(LatticeOperator):
     def affine_energy(self, strains: Array) -> Array:
         slabs, bonds, pure = self.slabs, self.stencil.bonds, np.eye(len(self.fractions))
         energy = sum((moments.affine_energy(strains) for moments in self.moments), np.zeros((len(strains),) * 2))
-        energy = total(slabs.comm, energy) / slabs.grid.count
+        energy = allreduce(slabs.comm, energy) / slabs.grid.count
         for term in self.terms:
             for phase in np.flatnonzero(term.near):
                 pairs = np.full(

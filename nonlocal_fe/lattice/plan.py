@@ -13,7 +13,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Options
 from ..errors import InputError
-from ..linalg import Comm, alone, free_memory, require_memory
+from ..linalg import Comm, comm_self, free_memory, require_memory
 from ..microstructure.shapes import UNIT_BALL
 from ..microstructure.voxels import needs_staircase
 from .heap import keep_freed_blocks
@@ -149,7 +149,7 @@ class LatticePlan:
             log.warning(f"the horizon spans only {spans:.2g} voxels; a spacing of {enough:.3g} gives it 3")
         keep_freed_blocks()
         progress.report("voxelising")
-        slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else alone())
+        slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else comm_self())
         voxels = cell.voxels(slabs.grid)
         if not all(slabs.comm.allgather(needs_staircase(cell.medium, voxels))):
             return LatticeProblem(cell.medium, voxels, slabs, comm)

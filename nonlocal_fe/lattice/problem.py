@@ -9,7 +9,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization import Fields, FiniteSample, LinearSystem, Loading, Onset, State
 from ..discretization.protocol import unit_gradients
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from . import samples
@@ -17,10 +17,10 @@ from .bloch import LatticeWave
 from .cloud import LatticeCloud
 from .local import LocalOperator
 from .nonlinear import NonlinearBonds
-from .one_sided import largest_jumps
 from .onset import largest_stretches
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
+from .phasewise import largest_jumps
 from .slabs import Slabs
 from .spectral import Spectral
 
@@ -82,14 +82,14 @@ class LatticeProblem:
         means = np.zeros((2, cases, len(self.fractions), dim, dim))
         for case in progress.track(range(self.comm.rank % copies, cases, copies), "stress"):
             u, stress[case], means[0, case], means[1, case] = sample(case)
-            drift = total(self.slabs.comm, self.operator.phase_sums(u)[solid].sum(axis=0))
+            drift = allreduce(self.slabs.comm, self.operator.phase_sums(u)[solid].sum(axis=0))
             fluctuation[case] = u - np.expand_dims(
                 drift / self.fractions[solid].sum() / grid.count, tuple(range(1, dim + 1))
             )
         for case in range(cases if copies > 1 else 0):
             self.comm.Bcast(fluctuation[case], root=case % copies)
             self.comm.Bcast(stress[case], root=case % copies)
-        means = total(self.comm, means) / np.maximum(self.fractions * grid.count, 1e-300)[:, None, None]
+        means = allreduce(self.comm, means) / np.maximum(self.fractions * grid.count, 1e-300)[:, None, None]
         means[0][:, np.setdiff1d(range(len(self.fractions)), solid)] = 0.0
         tensors = np.moveaxis(fluctuation, 1, -1), np.moveaxis(stress, (1, 2), (-2, -1))
         return Fields(grid, self.voxels.phases(), loading.names, loading.gradients, *tensors, *means)
@@ -129,7 +129,7 @@ class LatticeFiniteStrain:
             forces += self.linear.apply(spectrum) + self.linear.load(strain)
             work = np.array([problem.spectral.vector(load.copy()) @ state.solution for load in self._unit_loads])
             affine = self.linear.affine_energy(np.concatenate([self._unit_strains, strain[None]]))[-1, :-1]
-            stress += (affine + problem.spectral.scale * total(self.slabs.comm, work)).reshape(stress.shape)
+            stress += (affine + problem.spectral.scale * allreduce(self.slabs.comm, work)).reshape(stress.shape)
         return problem.spectral.scale * problem.spectral.vector(forces), stress
 
     def tangent(self, state: State) -> LinearSystem:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from .._arrays import Array
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from ..microstructure import Grid
 from .threads import threads_for
 
@@ -85,7 +85,7 @@ class Slabs:
         own = (places[:, 0] >= 0) & (places[:, 0] < len(field))
         values = np.zeros(len(offsets))
         values[own] = field[tuple(places[own].T)]
-        return total(self.comm, values)
+        return allreduce(self.comm, values)
 
     @cached_property
     def lone_waves(self) -> list[int]:

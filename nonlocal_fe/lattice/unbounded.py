@@ -1,4 +1,4 @@
-"""A window of voxels in an endless lattice. The host's Green's function stands for all that lies outside it."""
+"""A window of voxels in an unbounded lattice. The host's Green's function stands for all that lies outside it."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from .. import progress
 from .._arrays import Array
 from ..discretization.isolated import Window
 from ..discretization.waves import shells, transform
-from ..linalg import Operator, Solver, alone
+from ..linalg import Operator, Solver, comm_self
 from ..materials import Medium
 from .local import LocalOperator
 from .nonlinear import NonlinearBonds
@@ -26,7 +26,7 @@ _ALTERED = 10.0  # G serves the points whose diagonal is within this factor of t
 
 
 class Green:
-    """The displacements on a window that point forces on it cause in the endless lattice."""
+    """The displacements on a window that point forces on it cause in the unbounded lattice."""
 
     def __init__(self, symbol: Symbol, window: Window) -> None:
         dim, self.shape = symbol.dim, window.shape
@@ -56,7 +56,7 @@ class Unbounded:
     """K = K₀ + K₁, where K₀ is the operator of the phase `host`, which fills the window's rim."""
 
     def __init__(self, medium: Medium, host: int, window: Window, tolerance: float) -> None:
-        self.medium, self.window, self.tolerance, self.comm = medium, window, tolerance, alone()
+        self.medium, self.window, self.tolerance, self.comm = medium, window, tolerance, comm_self()
         self.host, grid = medium.materials[host], window.voxels.grid
         self.shape, self.volume = (grid.dim, *window.shape), float(grid.spacing.prod())
         self.unknowns, self.iterations = math.prod(self.shape), list[int]()

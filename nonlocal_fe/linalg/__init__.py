@@ -1,4 +1,4 @@
-"""Distributed matrices and Krylov solvers on PETSc, with a serial SciPy stand-in behind the same calls."""
+"""Distributed matrices and Krylov solvers on PETSc, with a serial SciPy backend behind the same calls."""
 
 from .anderson import fixed_point
 from .blocks import BlockRows
@@ -7,7 +7,7 @@ from .krylov import options_need_matrix
 from .matrix import Matrix, distribute
 from .newton import Newton
 from .operator import Operator
-from .parallel import Comm, alone, free_memory, on_root, require_memory, total, world
+from .parallel import Comm, allreduce, comm_self, free_memory, on_root, require_memory, world
 from .solver import Solver
 
 __all__ = [
@@ -17,7 +17,8 @@ __all__ = [
     "Newton",
     "Operator",
     "Solver",
-    "alone",
+    "allreduce",
+    "comm_self",
     "distribute",
     "engine",
     "fixed_point",
@@ -26,6 +27,5 @@ __all__ = [
     "options_need_matrix",
     "petsc",
     "require_memory",
-    "total",
     "world",
 ]

@@ -1,4 +1,4 @@
-"""Find PETSc, or fall back on the serial stand-in."""
+"""Find PETSc, or fall back on the serial SciPy backend."""
 
 import logging
 import os
@@ -46,12 +46,12 @@ def launched_rank() -> int:
 
 @cache
 def petsc() -> Any:
-    """Return `petsc4py.PETSc`, with the command line's options in its database, or None on the stand-in."""
+    """Return `petsc4py.PETSc`, with the command line's options in its database, or None on the SciPy backend."""
     module = _imported_petsc()
     if reason := unusable_petsc():
         if module.COMM_WORLD.size > 1:
             raise InputError(f"{reason}, and running on several ranks needs one with real doubles; {_OTHER_BUILD}")
-        log.warning(f"{reason}, so the serial SciPy stand-in is used in its place; {_OTHER_BUILD}")
+        log.warning(f"{reason}, so the serial SciPy backend is used in its place; {_OTHER_BUILD}")
         module = None
     ranks = 1 if module is None else module.COMM_WORLD.size
     if ranks == 1 < launched_ranks():

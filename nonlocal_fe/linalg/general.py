@@ -10,7 +10,7 @@ from .failures import explained
 from .krylov import MOST_ITERATIONS, null_space
 from .matrix import Matrix
 from .operator import Operator
-from .parallel import total
+from .parallel import allreduce
 
 _TOLERANCE = 1e-10
 _SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth residuals more
@@ -19,7 +19,7 @@ _SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth
 def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     """Return x with A x = `load`, and x = 0 at the `held` unknowns. The operator's matrix is left as it is.
 
-    PETSc solves by GMRES and multigrid, and the stand-in by a factorisation.
+    PETSc solves by GMRES and multigrid, and the SciPy backend by a factorisation.
     """
     assert operator.matrix is not None
     copy = operator.matrix.handle.copy()
@@ -37,7 +37,7 @@ def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     solution *= ~held
     residual = forces - matrix.times(solution)
     matrix.destroy()
-    left, whole = np.sqrt(total(operator.comm, np.array([residual @ residual, forces @ forces])))
+    left, whole = np.sqrt(allreduce(operator.comm, np.array([residual @ residual, forces @ forces])))
     if not left <= min(_SLACK * tolerance, 1e-3) * whole:
         raise ComputationError("the linear solve did not converge; hold every rigid motion, or choose another -pc_type")
     return solution

@@ -14,7 +14,7 @@ from ..errors import InputError
 from .engine import petsc
 from .failures import callback, explained
 from .operator import Operator
-from .parallel import total
+from .parallel import allreduce
 
 log = logging.getLogger(__name__)
 
@@ -137,7 +137,7 @@ def null_space(matrix: Any, operator: Operator) -> Any:
     """Orthonormalise the modes over all ranks."""
     modes = operator.modes
     assert modes is not None
-    strengths, mixtures = np.linalg.eigh(total(operator.comm, modes @ modes.T))
+    strengths, mixtures = np.linalg.eigh(allreduce(operator.comm, modes @ modes.T))
     independent = strengths > 1e-12 * strengths.max()
     vectors = []
     for mode in (mixtures[:, independent] / np.sqrt(strengths[independent])).T @ modes:

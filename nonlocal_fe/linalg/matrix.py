@@ -19,7 +19,7 @@ from .parallel import Comm
 
 @dataclass(frozen=True)
 class Matrix:
-    """A `PETSc.Mat`, or a SciPy CSR array on the stand-in. Vectors are arrays of a rank's own entries."""
+    """A `PETSc.Mat`, or a SciPy CSR array on the SciPy backend. Vectors are arrays of a rank's own entries."""
 
     handle: Any
 

@@ -1,4 +1,4 @@
-"""Newton's method with a line search: PETSc's SNES, or the stand-in's."""
+"""Newton's method with a line search: PETSc's SNES, or the SciPy backend's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ class Newton:
     def solve(self, start: Array, tolerance: float) -> Array:
         """Return x with a residual no longer than `tolerance`."""
         earlier = len(self.norms)
-        solution = (self._standin if petsc() is None else self._snes)(start.copy(), tolerance)
+        solution = (self._scipy if petsc() is None else self._snes)(start.copy(), tolerance)
         progress.trace("newton", "one step of the load", self.norms[earlier:])
         return solution
 
@@ -82,7 +82,7 @@ class Newton:
             )
         return solution
 
-    def _standin(self, solution: Array, tolerance: float) -> Array:
+    def _scipy(self, solution: Array, tolerance: float) -> Array:
         residual = self.residual(solution)
         for _ in range(_MOST_STEPS):
             self.norms.append(float(np.linalg.norm(residual)))

@@ -12,7 +12,7 @@ from ..errors import ComputationError, InputError
 from .engine import petsc
 
 Comm = Any
-"""An mpi4py communicator, or its one-process stand-in."""
+"""An mpi4py communicator, or its one-process substitute."""
 _Value = TypeVar("_Value")
 
 
@@ -38,12 +38,12 @@ def world(comm: Comm | None = None) -> Comm:
     return comm.tompi4py() if hasattr(comm, "tompi4py") else comm
 
 
-def alone() -> Comm:
-    """Return the communicator of this rank alone."""
+def comm_self() -> Comm:
+    """Return MPI's COMM_SELF, the communicator of this rank alone."""
     return _Serial() if petsc() is None else petsc().COMM_SELF.tompi4py()
 
 
-def total(comm: Comm, array: Array) -> Array:
+def allreduce(comm: Comm, array: Array) -> Array:
     """Return the sum of an array over all ranks."""
     if comm.size == 1:
         return array

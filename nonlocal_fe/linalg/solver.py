@@ -1,4 +1,4 @@
-"""Linear solves by PETSc's KSP or by the stand-in, each accepted only by its true residual."""
+"""Linear solves by PETSc's KSP or by the SciPy backend, each accepted only by its true residual."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -9,12 +9,12 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..errors import ComputationError
-from . import standin
+from . import scipy_backend
 from .engine import petsc
 from .failures import explained, reason_name
 from .krylov import MOST_ITERATIONS, configure
 from .operator import Operator
-from .parallel import total
+from .parallel import allreduce
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Solver:
     Attributes
     ----------
     ksp
-        The PETSc solver, or None on the stand-in.
+        The PETSc solver, or None on the SciPy backend.
     """
 
     def __init__(self, operator: Operator, tolerance: float) -> None:
@@ -57,7 +57,7 @@ class Solver:
         self._reports_our_norm = True
         self._precondition: Callable[[Array], Array]
         if petsc() is None:
-            self._precondition = operator.precondition or standin.preconditioner(operator.matrix, operator.modes)
+            self._precondition = operator.precondition or scipy_backend.preconditioner(operator.matrix, operator.modes)
             return
 
         self.ksp = petsc().KSP().create(operator.comm)
@@ -90,7 +90,7 @@ class Solver:
             A residual with less energy r · K⁻¹ r than this counts as zero. A load that is mere rounding needs one.
         """
         operator = self.operator
-        length = float(np.sqrt(total(operator.comm, np.array([load @ load]))[0]))
+        length = float(np.sqrt(allreduce(operator.comm, np.array([load @ load]))[0]))
         if not np.isfinite(length):
             raise ComputationError("the linear solve has forces that are not finite; check the laws and the loads")
         if not length:
@@ -132,7 +132,7 @@ class Solver:
 
     def _norm(self, residual: Array) -> float:
         energy = np.array([residual @ self._precondition(residual)])
-        return float(np.sqrt(abs(total(self.operator.comm, energy)[0])))
+        return float(np.sqrt(abs(allreduce(self.operator.comm, energy)[0])))
 
     def _vectors(self, *arrays: Array) -> list[Any]:
         return [petsc().Vec().createWithArray(array, comm=self.operator.comm) for array in arrays]
@@ -149,7 +149,7 @@ class Solver:
         """Run the Krylov method from zero. Return its solution, its iterations, and the first norms that it reports."""
         if self.ksp is None:
             limits = self.tolerance, floor, MOST_ITERATIONS
-            solution, norms = standin.conjugate_gradients(
+            solution, norms = scipy_backend.conjugate_gradients(
                 self.operator.scaled_product, self._precondition, load, *limits
             )
             progress.trace("linear", f"vectors of {self.operator.size:,}", norms)

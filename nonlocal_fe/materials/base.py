@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, require_choice
 from . import voigt
+from .field import Displacement, Field
 from .kernel import Kernel, Profile
 
 Strain = float | Sequence[Sequence[float]]
@@ -78,9 +79,13 @@ class Material(ABC):
         for key in ("expansion", "eigenstrain"):
             object.__setattr__(self, key, symmetric(key, getattr(self, key), (0, 1, 2, 3)))
 
+    def field(self, setting: Setting) -> Field:
+        """Return the unknown that this law acts on."""
+        return Displacement(setting.dim)
+
     @abstractmethod
     def moduli(self, setting: Setting) -> Array:
-        """Return the Voigt stiffness of the material under a uniform strain."""
+        """Return the moduli (v, v) under a small uniform strain: for a displacement, the Voigt stiffness."""
 
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
         """Return an expansion or eigenstrain as the d × d strain at which the phase has no stress in the plane."""

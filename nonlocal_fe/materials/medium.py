@@ -12,6 +12,7 @@ from .._arrays import Array
 from ..errors import InputError, require_choice
 from . import voigt, volumetric
 from .base import Material, Peridynamic, Setting, Void
+from .field import Field
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +85,11 @@ class Medium:
     @property
     def dim(self) -> int:
         return self.setting.dim
+
+    @cached_property
+    def field(self) -> Field:
+        """The unknown that the phases' laws act on."""
+        return self.materials[self.solid[0]].field(self.setting)
 
     @property
     def names(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Endless media under loads of compact support: mean fields, RVE sizes and datasets."""
+"""Unbounded media under loads of compact support: mean fields, RVE sizes and datasets."""
 
 from .clouds import CloudSolution, solve_cloud
 from .dataset_file import Dataset, Sample, read_dataset

@@ -16,12 +16,12 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..discretization.endless import BlochWave
 from ..discretization.interpolation import along_axes, spline_weights
+from ..discretization.unbounded import BlochWave
 from ..discretization.waves import Axes, grid_norms, grid_points
 from ..errors import InputError
 from ..lattice.symbol import Symbol
-from ..linalg import Comm, total
+from ..linalg import Comm, allreduce
 from ..materials import voigt
 from .transfer import LocalModel, driven, green, without_slope
 
@@ -98,7 +98,7 @@ class BlochTransfer:
 
     def _mirrored(self, table: Array, axes: int) -> Array:
         """Sum the ranks' parts of a table, and fill in the mirror images, which reverse its first axes."""
-        table = total(self.comm, table)
+        table = allreduce(self.comm, table)
         whole = table + np.flip(table, tuple(range(axes))).conj()
         whole[tuple(n // 2 for n in table.shape[: self.dim])] /= 1 + table.shape[0] % 2
         return whole

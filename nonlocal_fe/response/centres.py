@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..gie.inside import displacements
 from ..gie.library import Inclusion
 from ..gie.transition import Perturbator
-from ..linalg import Comm, fixed_point, total
+from ..linalg import Comm, allreduce, fixed_point
 from .antiperiodic import Antiperiodic
 from .integral import IntegralTransfer
 from .loads import Density
@@ -100,7 +100,7 @@ class RealSpace(Symbolic):
             shared = kind.inclusion.problem.comm.size > 1
             for centre in map(tuple, active if shared else active[comm.rank :: comm.size]):
                 out[centre][run] = kind.excess(fields[centre][run], forces[centre][run], rotations[centre])
-            out[..., run] = out[..., run] if shared else total(comm, out[..., run])
+            out[..., run] = out[..., run] if shared else allreduce(comm, out[..., run])
         return out
 
     def _change(self, grid: Antiperiodic, load: Array) -> Array:

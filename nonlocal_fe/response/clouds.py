@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..discretization import Cell, Options, Run
-from ..discretization.endless import Cloud
+from ..discretization.unbounded import Cloud
 from ..errors import InputError
 from ..homogenization.periodic import choose_plan
 from ..linalg import Comm, world
@@ -20,7 +20,7 @@ from .subjects import Subject, probes_of
 def surrounded(
     cell: Cell, host: Material, half: Array, method: str, spacing: float | None, comm: Comm, twin: object = None
 ) -> Cloud:
-    """Return a cell, repeated or cut to some half-widths around its middle, in an endless host."""
+    """Return a cell, repeated or cut to some half-widths around its middle, in an unbounded host."""
     medium: Medium = replace(cell.medium, phases={**cell.medium.phases, " far field": host})
     problem = choose_plan(cell, method, Options(spacing, slabs=False)).build(comm)
     return problem.cloud(half, medium, np.append(Subject(cell).members, 0.0), twin)
@@ -49,7 +49,7 @@ def solve_cloud(
     spacing: float | None = None,
     comm: Comm | None = None,
 ) -> CloudSolution:
-    """Solve a cell's inclusions, alone in their endless matrix, under a load. This is collective.
+    """Solve a cell's inclusions, alone in their unbounded matrix, under a load. This is collective.
 
     Points count from the middle of the cell, and must lie in it. The Galerkin method solves with one KSP on all ranks.
 

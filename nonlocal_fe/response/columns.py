@@ -15,7 +15,7 @@ from ..gie.inside import cells_of, displacements
 from ..gie.library import Inclusion
 from ..gie.population import Population
 from ..gie.transition import Perturbator
-from ..linalg import total
+from ..linalg import allreduce
 from ..mesh import Mesh
 from .places import Zones
 
@@ -166,4 +166,4 @@ class Columns:
             if used[1][number]:
                 spectrum = kind.spectrum(weights * given[:, None], axes)
                 out[..., 1:, :, :] += spectrum[..., None] * fields[..., number, None, None, :]
-        return out if self.kinds[0].inclusion.problem.comm.size > 1 else total(self.comm, out)
+        return out if self.kinds[0].inclusion.problem.comm.size > 1 else allreduce(self.comm, out)

@@ -15,14 +15,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
-from ..discretization.endless import Cloud, CloudFields
+from ..discretization.unbounded import Cloud, CloudFields
 from ..errors import InputError
 from ..homogenization import homogenize
 from ..homogenization.ensemble import is_isotropic
 from ..homogenization.sampling import Running, Values, resumable, sample
-from ..linalg import Comm, alone, on_root
+from ..linalg import Comm, comm_self, on_root
 from ..materials import Material, voigt
-from ..materials.stand_in import with_moduli
+from ..materials.equivalent import with_moduli
 from ..microstructure import RandomMedium, UnitCell
 from .clouds import surrounded
 from .draws import Windows, translations
@@ -71,7 +71,7 @@ class Direct:
 
         def realise(number: int) -> Values:
             cell = given.cell(self.particles, (*self.seed[:1], number)) if isinstance(given, RandomMedium) else given
-            result = homogenize(cell, method=self.method, spacing=self.spacing, comm=alone())
+            result = homogenize(cell, method=self.method, spacing=self.spacing, comm=comm_self())
             assert result.fields is not None
             inside = voigt.from_stress(np.tensordot(weights, result.fields.phase_stress, (0, 1))) / (weights.sum() or 1)
             return {"moduli": np.array([result.stiffness, inside[: len(result.stiffness)].T])}
@@ -98,7 +98,7 @@ class Direct:
         self, density: Density, half: float, number: int
     ) -> Iterator[tuple[CloudFields, Array, UnitCell | None]]:
         """Yield the solutions of one realisation, each with the load's place and any random cell."""
-        given, period, settings = self.subject.given, self.subject.period, (self.method, self.spacing, alone())
+        given, period, settings = self.subject.given, self.subject.period, (self.method, self.spacing, comm_self())
         if isinstance(given, RandomMedium):
             for cell in Windows(given, half, self.particles or given.usual_count()).draw(
                 density.reach, [*self.seed, number]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._arrays import Array
-from ..discretization.endless import balanced
+from ..discretization.unbounded import balanced
 from ..discretization.waves import Axes, grid_norms, grid_points, transform
 from ..errors import InputError, require_choice, require_positive
 from ..microstructure.shapes import coordinates
@@ -173,7 +173,7 @@ class Density:
             )
             turning = f" and the moment {couple} about its center" if self.dim > 1 else ""
             raise InputError(
-                f"the load is not in equilibrium: it has the resultant force {resultant}{turning}; an endless medium "
+                f"the load is not in equilibrium: it has the resultant force {resultant}{turning}; an unbounded medium "
                 "has no support, so balance it"
             )
 

@@ -1,4 +1,4 @@
-"""The mean fields of an endless medium under one load."""
+"""The mean fields of an unbounded medium under one load."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -15,7 +15,7 @@ from ..gie.library import Library
 from ..gie.population import Population
 from ..homogenization.periodic import choose_plan
 from ..lattice.symbol import Symbol
-from ..linalg import Comm, alone, world
+from ..linalg import Comm, comm_self, world
 from ..microstructure import RandomMedium
 from .bloch import BlochTransfer
 from .centres import RealSpace
@@ -129,7 +129,7 @@ class Study:
         assert period is not None and not isinstance(cell, RandomMedium)
         if not cell.medium.linear:
             raise InputError("Bloch waves need linear laws; use route = 'direct'")
-        problem = choose_plan(cell, self.method, Options(self.spacing)).build(alone())
+        problem = choose_plan(cell, self.method, Options(self.spacing)).build(comm_self())
         waves = problem.waves(members, _TOLERANCE[self.dim] * min(1.0, 10 / cell.medium.contrast) ** 0.5)
         if (resolved := 0.8 * np.pi / problem.spacing) < limit / 2:
             log.warning(

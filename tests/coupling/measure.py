@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
 
 import nonlocal_fe as nfe
-from nonlocal_fe.linalg import Matrix, alone, world
+from nonlocal_fe.linalg import Matrix, comm_self, world
 from nonlocal_fe.materials import Setting, voigt
 
 host, comm, found = {"firedrake": Firedrake, "dolfinx": Dolfinx}[sys.argv[1]](), world(), {}
@@ -39,7 +39,7 @@ def matrices():
     for dim, count, degree in [(1, 20, 2), (2, 8, 1), (2, 6, 2), (3, 3, 1), (3, 2, 2)]:
         space = host.space(count, degree, lambda x: x[:, 0] > 0.45, dim)
         cell = space.cell(laws)
-        own = nfe.fem.FunctionSpace(cell.mesh, degree=degree, comm=alone())
+        own = nfe.fem.FunctionSpace(cell.mesh, degree=degree, comm=comm_self())
         expected = Matrix(nfe.fem.assemble_matrix(nfe.fem.PeridynamicForm(own, cell.phases))).to_scipy()
         order = (dim * cKDTree(own.coordinates).query(space.layout.coordinates)[1][:, None] + np.arange(dim)).ravel()
         yield abs(whole(space.assemble(laws)) - expected[order][:, order]).max() / abs(expected).max()

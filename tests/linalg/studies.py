@@ -1,4 +1,4 @@
-"""Run by test_engines.py, alone, under mpiexec and on the stand-in: prints numbers that must not depend on which."""
+"""Print numbers that must be the same on one rank, on several, and on the SciPy backend. test_engines.py runs it."""
 
 import json
 

@@ -5,7 +5,7 @@ import pytest
 from support import ball_cell, bond, error, needs_petsc, state, stiffness
 
 import nonlocal_fe as nfe
-from nonlocal_fe.linalg import Operator, Solver, alone, petsc
+from nonlocal_fe.linalg import Operator, Solver, comm_self, petsc
 
 pytestmark = needs_petsc
 COMPOSITE = ball_cell(state(3.5e9, 0.35), state(72e9, 0.22))
@@ -84,7 +84,7 @@ def test_an_exception_in_an_operator_comes_out_as_itself():
         raise KeyError("the operator's own words")
 
     with pytest.raises(KeyError, match="own words"):
-        Solver(Operator(alone(), 3, apply=broken, precondition=np.copy), 1e-8).solve(np.ones(3))
+        Solver(Operator(comm_self(), 3, apply=broken, precondition=np.copy), 1e-8).solve(np.ones(3))
 
 
 def test_an_exception_in_a_law_is_not_taken_for_a_failed_step():

@@ -11,7 +11,7 @@ from support import ball_cell, bond, both_methods, error, local, references, sta
 import nonlocal_fe as nfe
 from nonlocal_fe.discretization import Options
 from nonlocal_fe.homogenization.periodic import choose_plan
-from nonlocal_fe.linalg import alone
+from nonlocal_fe.linalg import comm_self
 from nonlocal_fe.response import effective_operator, rve_map
 
 
@@ -78,7 +78,7 @@ def test_bloch_waves_equal_the_mean_over_all_translations(cell):
     count = 40 if dim == 1 else 8
     probes = np.array([[0.5, 0.25], [-0.75, 0.5], [1.25, 0]])[:, :dim]
     found = nfe.respond(cell, load, probes, spacing=1 / count, levels=1)
-    problem = choose_plan(cell, "lattice", Options(1 / count)).build(alone())
+    problem = choose_plan(cell, "lattice", Options(1 / count)).build(comm_self())
     host = nfe.materials.stand_in.with_moduli(cell.medium, 0, found.stiffness, 0.1)
     medium = nfe.materials.Medium({**cell.medium.phases, "far": host}, cell.medium.setting)
     cloud, density = (

@@ -98,7 +98,7 @@ def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
 @summary.register
 def _isolated_summary(result: Isolated) -> Summary:
     found: Summary = [
-        "One inclusion in an endless matrix",
+        "One inclusion in an unbounded matrix",
         matrix("Polarisation", result.polarisation),
         matrix("Concentration", result.concentration),
     ]

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from ..._arrays import Array
-from ...discretization.endless import UNSTABLE
+from ...discretization.unbounded import UNSTABLE
 from ...discretization.waves import Axes, grid_norms, grid_points
 from ...linalg import fixed_point
 from ...response.antiperiodic import Antiperiodic

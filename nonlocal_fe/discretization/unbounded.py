@@ -48,7 +48,7 @@ class CloudFields:
 
 
 class Cloud(Protocol):
-    """A box of a composite around the origin, in an endless host."""
+    """A box of a composite around the origin, in an unbounded host."""
 
     unknowns: int
     iterations: list[int]

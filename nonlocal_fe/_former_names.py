@@ -1,0 +1,34 @@
+"""The spellings of earlier releases, which keep working. The manual and the code use only today's."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+# By package, and by class: each former name with today's.
+IN_PACKAGES: dict[str, dict[str, str]] = {
+    "nonlocal_fe.gie": {},
+    "nonlocal_fe.response": {},
+}
+IN_CLASSES: dict[str, dict[str, str]] = {
+    "Shape": {},
+}
+
+
+def package_getattr(package: str) -> Callable[[str], Any]:
+    """Return the `__getattr__` by which a package answers to its former names."""
+
+    def find(name: str) -> Any:
+        if name not in IN_PACKAGES[package]:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(sys.modules[package], IN_PACKAGES[package][name])
+
+    return find
+
+
+def with_former_names(kind: _Class) -> _Class:
+    """Give a class its former methods and properties, as a decorator."""
+    for former, name in IN_CLASSES[kind.__name__].items():
+        setattr(kind, former, property(lambda self, name=name: getattr(self, name)))  # type: ignore[misc]
+    return kind
