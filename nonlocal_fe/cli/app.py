@@ -13,6 +13,7 @@ from .._version import __version__
 from .dataset import dataset
 from .estimate import estimate
 from .example import example
+from .heap import keep_freed_blocks
 from .homogenize import homogenize
 from .learn import learn
 from .mesh import mesh
@@ -64,6 +65,7 @@ def main() -> None:
     own, petsc_options = split_options(sys.argv[1:])
     if petsc_options or os.environ.get("PETSC_OPTIONS"):
         _outlast_the_reader()
+    keep_freed_blocks()
     app(own, prog_name="nonlocal-fe")
 
 

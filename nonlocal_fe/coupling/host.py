@@ -183,9 +183,7 @@ class HostSpace(ABC):
     def stress(self, u: Any, materials: Materials, **options: Any) -> Any:
         """Return the peridynamic stress of a displacement, in each element."""
         form = self.form(materials, **options)
-        zero = np.zeros((1, len(form.medium.phases), self.dim, self.dim))
-        if form.medium.moment_count:
-            form.assemble(zero[:0])
+        zero = np.zeros((1, *form.medium.expansions.shape))
         stress = form.stress(zero, self._gathered(u)[:, None])[0][:, 0]
         return self._tensors(stress[form.space.locator.cells(self._centres, np.zeros((1, self.dim)))[:, 0]])
 

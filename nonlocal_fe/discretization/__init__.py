@@ -2,7 +2,7 @@
 
 from ..microstructure.base import Cell
 from .fields import Fields, Onset
-from .protocol import CellProblem, FiniteSample, FiniteStrain, LinearSystem, Loading, Options, Plan, State
+from .protocol import CellProblem, FiniteSample, History, LinearSystem, Loading, NonlinearProblem, Options, Plan, State
 from .run import Run
 
 __all__ = [
@@ -10,9 +10,10 @@ __all__ = [
     "CellProblem",
     "Fields",
     "FiniteSample",
-    "FiniteStrain",
+    "History",
     "LinearSystem",
     "Loading",
+    "NonlinearProblem",
     "Onset",
     "Options",
     "Plan",

@@ -24,15 +24,15 @@ class Fields:
     """The phase of each element, or the main one of each voxel."""
     cases: Sequence[str]
     gradients: Array
-    """The mean displacement gradient H."""
+    """The mean gradient H (cases, n, d)."""
     fluctuation: Array
     """u − Hx, with zero mean over the material."""
     stress: Array
-    """The peridynamic stress, or Cauchy's in local phases, as d × d tensors."""
+    """The peridynamic stress, or Cauchy's in local phases, as tensors (n, d)."""
     phase_strain: Array
-    """The mean displacement gradient inside each phase (cases, p, d, d). Jumps at interfaces belong to no phase."""
+    """The mean gradient inside each phase (cases, p, n, d). Jumps at interfaces belong to no phase."""
     phase_stress: Array
-    """The mean stress in each phase (cases, p, d, d). Bonds that span a pore give it a stress."""
+    """The mean stress in each phase (cases, p, n, d). Bonds that span a pore give it a stress."""
 
     def displacement(self, case: int) -> Array:
         """Return u, with x counted from the cell's lower corner."""

@@ -15,13 +15,15 @@ from .waves import Axes
 def cubic_interpolation(axes: Axes, points: Array) -> Any:
     """Return the sparse matrix that takes values on a regular grid to some points in it."""
     steps = np.array([axis[1] - axis[0] for axis in axes])
-    places, shape = (points - [axis[0] for axis in axes]) / steps, tuple(map(len, axes))
+    places = (points - [axis[0] for axis in axes]) / steps
+    shape = tuple(map(len, axes))
     first = np.clip(np.floor(places).astype(int) - 1, 0, np.array(shape) - 4)
     factors = (places - first)[..., None] ** np.arange(4) @ np.linalg.inv(np.vander(np.arange(4), increasing=True))
     offsets = np.array(list(itertools.product(range(4), repeat=len(axes))))
     weights = factors[:, np.arange(len(axes)), offsets].prod(axis=2)
     strides = np.cumprod([1, *shape[:0:-1]])[::-1]
-    columns, rows = (first @ strides)[:, None] + offsets @ strides, np.arange(0, weights.size + 1, len(offsets))
+    columns = (first @ strides)[:, None] + offsets @ strides
+    rows = np.arange(0, weights.size + 1, len(offsets))
     return sparse.csr_array((weights.ravel(), columns.ravel(), rows), (len(points), int(np.prod(shape))))
 
 
@@ -34,7 +36,8 @@ def spline_weights(nodes: Array, points: Array, derivative: int = 0) -> Array:
 def along_axes(matrices: Sequence[Array], values: Array) -> Array:
     """Apply a real matrix to each of the first axes of a complex array."""
     for axis, matrix in enumerate(matrices):
-        shape, flat = values.shape, np.ascontiguousarray(values).view(values.real.dtype)
+        shape = values.shape
+        flat = np.ascontiguousarray(values).view(values.real.dtype)
         flat = matrix.astype(flat.dtype) @ flat.reshape(*shape[: axis + 1], -1)
         values = flat.view(values.dtype).reshape(*shape[:axis], len(matrix), *shape[axis + 1 :])
     return values
@@ -48,7 +51,8 @@ def interpolated(nodes: Axes, values: Array, axes: Axes) -> Array:
 
 def graded_nodes(step: float, last: float) -> Array:
     """Return wave numbers that reach ± last, and are closer together near zero."""
-    step, nodes = min(step, last / 2), [0.0]
+    step = min(step, last / 2)
+    nodes = [0.0]
     while nodes[-1] < last or len(nodes) < 4:
         nodes.append(nodes[-1] + step * min(0.2 * 1.6 ** (len(nodes) - 1), 1))
     return np.concatenate([np.negative(nodes[:0:-1]), nodes])

@@ -22,7 +22,8 @@ from .waves import Axes
 
 log = logging.getLogger(__name__)
 
-# By dimension: voxels across a horizon and across a radius, while the window stays within the budget.
+# By dimension: voxels across a horizon and across a radius, while the window stays within the budget. They trade the
+# perturbator's discretisation error, which docs/closures.md states, against a solve of some seconds on one core.
 _PER_HORIZON = {1: 100, 2: 12, 3: 5}
 _PER_RADIUS = {1: 100, 2: 20, 3: 8}
 _BUDGET = {1: 2500, 2: 170**2, 3: 56**3}
@@ -149,7 +150,8 @@ class Embedded:
     def tolerance(self) -> float:
         """The relative residual of a solve."""
         rigidities = self.medium.rigidities / self.medium.rigidities[self.host]
-        # Voxels that are nearly all pore converge last, and add nothing.
+        # In 3D the discretisation error is far above 10⁻⁴. Voxels that are nearly all pore converge last, and add
+        # nothing. The error in energy is the residual times up to √contrast.
         rough = self.medium.dim == 3 or rigidities.min() < 1e-5
         usual = (1e-4 if rough else 1e-7) / min(self.medium.contrast, 1e4) ** 0.5
         # The load grows with the stiffest inclusion, while the response does not.
@@ -170,7 +172,8 @@ class Embedded:
 
     def usual_spacing(self, margin: float = 0.0) -> float:
         """Return a size of voxels that resolves the shapes and the horizons, as far as the budget allows."""
-        dim, horizon = self.medium.dim, min(self.medium.horizons, default=math.inf)
+        dim = self.medium.dim
+        horizon = min(self.medium.horizons, default=math.inf)
         wanted = min(self.radius / _PER_RADIUS[dim] / (1 if self.horizon else 2), horizon / _PER_HORIZON[dim])
         least = (np.prod(2 * (self.half + self.reach + margin)) / _BUDGET[dim]) ** (1 / dim)
         return float(min(max(wanted / self.sharpness, least), horizon / 3))
@@ -244,7 +247,7 @@ class IsolatedProblem(Protocol):
     """K u = K₀ ū in all space, where K₀ is the host's operator, and K = K₀ + K₁ that with the inclusions.
 
     Displacements u and forces τ are the method's own vectors, whole on every rank. `free` is each phase's stress-free
-    strain (p, d, d), counted from the host's.
+    strain (p, n, d), counted from the host's.
     """
 
     method: str
@@ -258,7 +261,7 @@ class IsolatedProblem(Protocol):
     """Whether the vectors are flattened fields on the window, so that its symmetries carry over."""
 
     def lift(self, field: Array, affine: bool = False) -> Array:
-        """Return an effective field (d, ...) on the window as a vector. No force of it acts in a pore."""
+        """Return an effective field (n, ...) on the window as a vector. No force of it acts in a pore."""
 
     def solve(self, effective: Array, free: Array, forces: Array | float = 0.0) -> Array:
         """Return u, with further `forces` that add to K₁ u."""
@@ -270,13 +273,13 @@ class IsolatedProblem(Protocol):
         """Return what the nonlinear laws add to `force`."""
 
     def lower(self, forces: Array) -> Array:
-        """Return forces as point forces (d, ...) on the window, with the same work on smooth fields."""
+        """Return forces as point forces (n, ...) on the window, with the same work on smooth fields."""
 
     def sample(self, u: Array) -> Array:
-        """Return displacements (d, ...) on the window."""
+        """Return displacements (n, ...) on the window."""
 
     def outer_gradient(self, u: Array) -> Array:
-        """Return ∮ u ⊗ n dS on the host's side of the inclusions' surface."""
+        """Return the integral (n, d) of u ⊗ normal on the host's side of the inclusions' surface."""
 
     def fields(self, u: Array, free: Array, plain: bool = False) -> Fields:
         """Return the fields of some cases of u, with the origin in the middle. `plain` takes the host's law for all."""

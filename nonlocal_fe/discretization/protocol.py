@@ -1,7 +1,10 @@
-"""The discrete problem of a periodic cell, with u = Hx + ũ."""
+"""The discrete problem of a periodic cell, with u = Hx + ũ.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+Throughout, the field has n components over d dimensions, a strain has v entries, and the medium has p phases.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -10,14 +13,32 @@ from .._arrays import Array
 from .._limits import require_within
 from ..errors import InputError, require_positive
 from ..linalg import Comm, Operator
-from ..materials import Medium, voigt
+from ..materials import Medium
 from .fields import Fields, Onset
 from .unbounded import BlochWave, Cloud
+
+History = Mapping[Hashable, Array]
+"""What the laws remember at this rank's points or bonds, in groups that the discretisation chooses."""
+
+
+def history_of(history: History, group: Hashable, shape: tuple[int, ...]) -> Array:
+    """Return a group's history as a law takes it: read-only, and zero if the group has none yet."""
+    return np.broadcast_to(history.get(group, 0.0), shape)
 
 
 @dataclass(frozen=True)
 class Loading:
-    """Load cases: the mean displacement gradient H (cases, d, d) and each phase's free strain β (cases, p, d, d)."""
+    """Load cases.
+
+    Attributes
+    ----------
+    names
+        One for each case.
+    gradients : (cases, n, d)
+        The mean gradient H.
+    free_strains : (cases, p, n, d)
+        Each phase's stress-free strain β.
+    """
 
     names: Sequence[str]
     gradients: Array
@@ -25,35 +46,58 @@ class Loading:
 
     @classmethod
     def unit_strains(cls, medium: Medium) -> "Loading":
-        """Return a case for each Voigt strain."""
-        strains = voigt.unit_strains(medium.dim)
-        return cls(voigt.labels(medium.dim), strains, np.zeros((len(strains), *medium.expansions.shape)))
+        """Return a case for each unit strain."""
+        strains = medium.field.unit_strains
+        return cls(medium.field.labels, strains, np.zeros((len(strains), *medium.expansions.shape)))
 
     @property
     def strains(self) -> Array:
-        """H − β of each phase."""
+        """H − β of each phase (cases, p, n, d)."""
         return self.gradients[:, None] - self.free_strains
 
 
 @dataclass(frozen=True)
 class State:
-    """One deformation of the cell: H, each phase's free strain, and the fluctuation ũ."""
+    """One deformation of the cell, in or out of equilibrium.
+
+    Attributes
+    ----------
+    gradient : (n, d)
+        H.
+    free_strain : (p, n, d)
+        Each phase's stress-free strain.
+    solution : (entries,)
+        This rank's part of the fluctuation ũ.
+    history
+        That of the last converged step, from which the laws reach this deformation.
+    """
 
     gradient: Array
     free_strain: Array
     solution: Array
+    history: History = field(default_factory=dict)
 
     @property
     def loading(self) -> Loading:
+        """The state's load, as one case."""
         return Loading(["load"], self.gradient[None], self.free_strain[None])
 
 
 @dataclass(frozen=True)
 class LinearSystem:
-    """A load case has the mean energy density ½ a + f·ũ + ½ ũ·K ũ.
+    """Load cases, each with the mean energy density ½ a + f·ũ + ½ ũ·K ũ.
 
-    `energy` holds a between all pairs of cases, and `load` gives a case's f. Vectors hold the entries that a rank of
-    the operator's communicator owns. Where that is one rank of many, each has a copy, and they share out the cases.
+    Vectors hold the entries that a rank of the operator's communicator owns. Where that is one rank of many, each has a
+    copy of the system, and they share out the cases.
+
+    Attributes
+    ----------
+    operator
+        K.
+    energy : (cases, cases)
+        a, between all pairs of cases.
+    load
+        Gives f for the number of a case.
     """
 
     operator: Operator
@@ -67,30 +111,32 @@ class FiniteSample:
 
     system: LinearSystem
     phase_gradients: Callable[[Array], Array]
-    """Takes the solutions to the mean displacement gradient inside each phase (cases, p, d, d)."""
+    """Takes the solutions to the mean gradient inside each phase (cases, p, n, d)."""
 
 
-class FiniteStrain(Protocol):
-    """The cell with the nonlinear laws of its phases."""
+class NonlinearProblem(Protocol):
+    """The cell with the nonlinear laws of its phases. No method changes a state or its history."""
 
     def residual(self, state: State) -> tuple[Array, Array]:
-        """Return the mean energy's derivatives by ũ and by H. The second is the mean first Piola stress."""
+        """Return the forces out of balance (entries,), and the mean first Piola stress (n, d)."""
 
     def tangent(self, state: State) -> LinearSystem:
-        """Return the second derivatives, with a load case for each of `unit_gradients`."""
+        """Return the derivatives of those two, with a load case for each entry of H."""
+
+    def commit(self, state: State) -> History:
+        """Return the history from which the next step starts, once a state has converged."""
 
     def fields(self, state: State) -> Fields:
         """Return the fields of a state."""
 
-    def rough(self, generator: np.random.Generator) -> Array:
-        """Return a fluctuation ũ of white noise, which holds every mode."""
+    def white_noise(self, generator: np.random.Generator) -> Array:
+        """Return a random fluctuation ũ, which holds every mode."""
 
 
 class CellProblem(Protocol):
-    """A cell on a mesh or a grid. `linear` comes first, and the other methods may use what it built."""
+    """A cell on a mesh or a grid."""
 
     medium: Medium
-    unknowns: int
     spacing: float
     tolerance: float
     """The relative residual at which the effective properties are converged."""
@@ -98,20 +144,24 @@ class CellProblem(Protocol):
     """A relative error of the geometry that does not fall steadily with the spacing, so a second solve may miss it."""
 
     @property
+    def unknowns(self) -> int:
+        """The number of entries of ũ, over all ranks."""
+
+    @property
     def fractions(self) -> Array:
-        """The volume fraction of each phase."""
+        """The volume fraction of each phase (p,)."""
 
     def linear(self, loading: Loading) -> LinearSystem:
         """Return the problem at small strains."""
 
-    def finite_strain(self) -> FiniteStrain:
-        """Return the nonlinear problem. Its operators have the scale of the linear one."""
+    def nonlinear(self, scale: float) -> NonlinearProblem:
+        """Return the problem with the laws' own fluxes. Its operators have the `scale` of the linear one."""
 
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         """Return the fields at small strains, from the fluctuations (cases, entries)."""
 
     def sample(self, condition: str) -> FiniteSample:
-        """Return the box as a finite sample. This needs no call of `linear`."""
+        """Return the box as a finite sample under "kubc", "subc", "periodic" or "classical" conditions."""
 
     def waves(self, members: Array, tolerance: float) -> Callable[[Array], BlochWave]:
         """Return the cell at each wave vector, on one rank. `members` is one for the phases of the inclusions."""
@@ -123,7 +173,7 @@ class CellProblem(Protocol):
         """
 
     def onset(self, state: State) -> Onset:
-        """Return the largest stretches and jumps of a peridynamic cell."""
+        """Return the largest stretches and jumps of a peridynamic cell's displacement."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +200,8 @@ class Plan(Protocol):
     """A method and a resolution for a cell, before any work is done."""
 
     @property
-    def method(self) -> str: ...
+    def method(self) -> str:
+        """The name of the method."""
 
     def seconds(self) -> float:
         """Estimate the work on one core, roughly."""
@@ -160,8 +211,3 @@ class Plan(Protocol):
 
     def build(self, comm: Comm) -> CellProblem:
         """Make the mesh or the voxels."""
-
-
-def unit_gradients(dim: int) -> Array:
-    """Return the d² displacement gradients with a single entry of one, row by row."""
-    return np.eye(dim * dim).reshape(-1, dim, dim)

@@ -17,9 +17,11 @@ from .._limits import require_room
 
 Axes = Sequence[Array]
 """The coordinates of a tensor grid along each axis."""
+# By dimension: a shell's inner wave number k₀ times the range L that is allowed for it. The partition's tail in space
+# falls as exp(−(k₀ L)² / 4), which is 10⁻⁷ for the least of these. Fewer dimensions can afford a wider margin.
 _SHARPNESS = {1: 20.0, 2: 12.0, 3: 8.0}
 _LONGEST = {1: 1.0, 2: 40.0, 3: 10.0}  # the last period, in spans: images then matter by less than 1e-3
-_WIDTHS = 4.0
+_WIDTHS = 4.0  # the partition Γ(3, k²/k₀²) / Γ(3) has fallen to 2·10⁻⁵ at so many k₀
 _BYTES_PER_WAVE = 48  # six arrays of doubles, while the weights are formed
 _CURE = "choose a larger spacing, or a less slender inclusion"
 
@@ -37,7 +39,8 @@ def phases(angles: Array, kind: np.dtype) -> Array:
     """Return e^(i · angles), in single precision for values of that kind."""
     angles = angles.astype(np.finfo(np.result_type(kind, np.float32)).dtype)
     out = np.empty(angles.shape, np.result_type(angles, np.complex64))
-    out.real, out.imag = np.cos(angles), np.sin(angles)
+    out.real = np.cos(angles)
+    out.imag = np.sin(angles)
     return out
 
 
@@ -45,7 +48,8 @@ def transform(values: Array, sources: Axes, targets: Axes, sign: int = -1) -> Ar
     """Return Σ values(x) e^(sign · ikx) between two tensor grids, which are the last axes of the arrays."""
     first = values.ndim - len(sources)
     for axis, (source, target) in enumerate(zip(sources, targets, strict=True), start=first):
-        shape, factors = values.shape, phases(sign * np.outer(target, source), values.dtype)
+        shape = values.shape
+        factors = phases(sign * np.outer(target, source), values.dtype)
         if axis == len(shape) - 1:
             values = values.reshape(-1, shape[axis]) @ factors.T
         else:
@@ -89,7 +93,9 @@ def shells(
     beyond
         A further distance, for use only with the shells whose range it is within.
     """
-    dim, found, outer = len(spacing), [], math.inf
+    dim = len(spacing)
+    found = []
+    outer = math.inf
     longest = float(np.max(span))
     while True:
         last = longest + decay > _LONGEST[dim] * (longest + beyond) and outer < math.inf
@@ -109,4 +115,5 @@ def shells(
         found.append(Shell(axes, weights * np.prod(steps / (2 * np.pi)), math.inf if last else longest + decay))
         if last:
             return found
-        outer, decay = inner, 3 * decay
+        outer = inner
+        decay = 3 * decay

@@ -42,7 +42,8 @@ class Stiffness:
 
     def parts(self) -> list[BlockRows]:
         """Return this rank's contributions."""
-        shape, used = self.across.shape, self.within.any(axis=(1, 2))
+        shape = self.across.shape
+        used = self.within.any(axis=(1, 2))
         one, other = (self.space.cell_nodes[used][:, index] for index in self.pairs)
         within = BlockRows.summed(one, other, self.within[used], self.layout, shape)
         parts = [self.across, within]

@@ -44,7 +44,7 @@ def assemble_matrix(form: Form | BondForm, space: FunctionSpace | None = None) -
         raise InputError("assemble_matrix takes a form; decorate a function of the bond with @BondForm(horizon=...)")
     if space not in (None, form.space):
         raise InputError("this form was built on another space; leave the space out")
-    return assemble(form, np.zeros((0, len(form.medium.phases), form.space.dim, form.space.dim))).matrix().handle
+    return assemble(form, form.no_cases()).matrix().handle
 
 
 def tolerance_for(medium: Medium, usual: float) -> float:
@@ -63,8 +63,9 @@ def as_operator(
     With nothing fixed, a spring holds one node. The loads are in equilibrium, so it carries no force: it only makes the
     matrix regular, as direct solvers need. An unknown that no bond touches gets a spring too.
     """
-    matrix, diagonal = parts.stiffness, parts.stiffness.diagonal()
-    nodal = diagonal.reshape(-1, space.dim).mean(axis=1)
+    matrix = parts.stiffness
+    diagonal = parts.stiffness.diagonal()
+    nodal = diagonal.reshape(-1, space.components).mean(axis=1)
     largest = space.comm.allgather(nodal.max(initial=0.0))
     unit = scale * volume if scale else float(max(largest)) or 1.0
     springs = np.where(diagonal > 1e-14 * unit, 0.0, unit)
@@ -72,7 +73,7 @@ def as_operator(
         matrix.keep(~fixed)
         springs[fixed] = unit
     elif space.comm.rank == np.argmax(largest) and len(nodal):
-        springs.reshape(-1, space.dim)[nodal.argmax()] = unit
+        springs.reshape(-1, space.components)[nodal.argmax()] = unit
     matrix.add_diagonal(springs)
     matrix.scale(1 / unit)
 

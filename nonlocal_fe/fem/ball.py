@@ -41,7 +41,8 @@ def ball_rule(kernel: Kernel, dim: int, resolution: float) -> BallRule:
         3: (min(1.6 + 0.75 * resolution, 16), 6.5 + 2.6 * resolution),
     }[dim]
     if kernel.degree:  # such a law may depend on the direction too
-        count, degree = max(count, kernel.degree // 2 + 3), max(degree, 9)
+        count = max(count, kernel.degree // 2 + 3)
+        degree = max(degree, 9)
     directions, shares = sphere_rule(dim, round(degree))
     radii, weights = radial_rule(kernel, dim, round(count))
     return BallRule(directions, radii, np.outer(shares, weights).ravel())
@@ -65,12 +66,15 @@ def radial_rule(kernel: Kernel, dim: int, count: int) -> tuple[Array, Array]:
 
 def _gauss(points: Array, masses: Array, count: int) -> Array:
     """Return the nodes and weights of the Gauss rule of a discrete measure, by the Lanczos recurrence."""
-    previous, current = np.zeros(len(points)), np.sqrt(masses / masses.sum())
-    diagonal, beside = [], [0.0]
+    previous = np.zeros(len(points))
+    current = np.sqrt(masses / masses.sum())
+    diagonal = []
+    beside = [0.0]
     for _ in range(count):
         diagonal.append(current @ (points * current))
         following = (points - diagonal[-1]) * current - beside[-1] * previous
         beside.append(float(np.linalg.norm(following)))
-        previous, current = current, following / (beside[-1] or 1.0)
+        previous = current
+        current = following / (beside[-1] or 1.0)
     nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))
     return np.array([nodes, masses.sum() * vectors[0] ** 2])

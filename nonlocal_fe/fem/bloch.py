@@ -17,20 +17,26 @@ from .assembly import assemble
 from .form import Form
 from .space import FunctionSpace
 
-_LARGEST_FACTORISED = {1: 4e6, 2: 1.5e6, 3: 4e5}  # entries of the matrix
+# By dimension: the entries of a matrix up to which its factorisation is the preconditioner. Fill-in grows with d.
+_LARGEST_FACTORISED = {1: 4e6, 2: 1.5e6, 3: 4e5}
 
 
 class GalerkinWaves:
     """What all waves of a cell share. `form` lives on the mesh with its collar, and `members` marks the inclusions."""
 
     def __init__(self, form: Form, periodic: FunctionSpace, members: Array, tolerance: float) -> None:
-        self.form, self.periodic, self.tolerance = form, periodic, tolerance
-        space, mesh, self.dim = form.space, form.space.mesh, periodic.dim
-        parts = assemble(form, np.zeros((0, len(form.medium.phases), self.dim, self.dim)))
+        self.form = form
+        self.periodic = periodic
+        self.tolerance = tolerance
+        space = form.space
+        mesh = form.space.mesh
+        self.components = periodic.components
+        parts = assemble(form, form.no_cases())
         self.volume = float(periodic.mesh.size.prod())
         self.stiffness = parts.stiffness.to_scipy() / self.volume
         self.moments = parts.moments and (parts.moments[0].to_scipy(), parts.moments[1].to_scipy() / self.volume)
-        twins, nodes = periodic.locator.cells(mesh.centroids, np.zeros((1, self.dim)))[:, 0], np.empty(space.nodes, int)
+        twins = periodic.locator.cells(mesh.centroids, np.zeros((1, mesh.dim)))[:, 0]
+        nodes = np.empty(space.nodes, int)
         nodes[space.cell_nodes] = periodic.cell_nodes[twins]
         self.copies = (sparse.eye_array(periodic.nodes).tocsr() if periodic.ties is None else periodic.ties)[nodes]
         inside = (np.abs(mesh.centroids - periodic.mesh.box.mean(axis=0)) < periodic.mesh.size / 2).all(axis=1)
@@ -46,19 +52,22 @@ class GalerkinWave:
     """A `BlochWave` on the nodal values of the periodic factor."""
 
     def __init__(self, cell: GalerkinWaves, wave: Array) -> None:
-        self.cell, self.wave, self.dim, self.iterations = cell, wave, cell.dim, list[int]()
+        self.cell = cell
+        self.wave = wave
+        self.components = cell.components
+        self.iterations = list[int]()
         phases = sparse.diags_array(np.exp(1j * cell.form.space.coordinates @ wave))
-        self.spread = sparse.kron(phases @ cell.copies, sparse.eye_array(self.dim), "csr")
+        self.spread = sparse.kron(phases @ cell.copies, sparse.eye_array(self.components), "csr")
         self.matrix = (self.spread.conj().T @ (cell.stiffness @ self.spread)).tocsr()
         self.moments: Any = cell.moments and (cell.moments[0] @ self.spread).tocsr()
         diagonal = self.matrix.diagonal().real
         self.unit = float(diagonal.max())
         inverse: Any = (self.unit / diagonal).__mul__
-        if self.matrix.nnz < _LARGEST_FACTORISED[self.dim]:
+        if self.matrix.nnz < _LARGEST_FACTORISED[len(wave)]:
             regular = ((self.matrix + sparse.diags_array(1e-7 * diagonal)) / self.unit).tocsc()
             inverse = splu(regular, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
         # The preconditioner also holds the mean at zero.
-        mean = np.kron(cell.masses[0], np.eye(self.dim)).astype(complex)
+        mean = np.kron(cell.masses[0], np.eye(self.components)).astype(complex)
         moved = np.array([inverse(row) for row in mean]).T
         relief = moved @ np.linalg.inv(mean @ moved)
 
@@ -73,12 +82,10 @@ class GalerkinWave:
         operator = Operator(
             cell.periodic.comm,
             2 * len(diagonal),
-            None,
-            None,
-            apply,
-            precondition,
-            self.unit,
-            cell.form.medium.conditioning,
+            apply=apply,
+            precondition=precondition,
+            scale=self.unit,
+            contrast=cell.form.medium.conditioning,
         )
         self._solver = Solver(operator, cell.tolerance)
 
@@ -88,31 +95,35 @@ class GalerkinWave:
         return self.matrix @ vector + (self.moments.T @ (self.cell.moments[1] @ (self.moments @ vector)).conj()).conj()
 
     def _solved(self, loads: Array) -> Array:
-        loads = loads - np.kron(self.cell.masses[0], loads.reshape(self.dim, -1, self.dim).sum(axis=1))
+        loads = loads - np.kron(self.cell.masses[0], loads.reshape(self.components, -1, self.components).sum(axis=1))
         outcomes = [self._solver.solve(np.ascontiguousarray(load).view(float)) for load in loads]
         self.iterations += [iterations for _, iterations in outcomes]
         return np.array([solution.view(complex) for solution, _ in outcomes])
 
     def acoustic(self) -> tuple[Array, Array]:
-        solutions = np.tile(np.eye(self.dim, dtype=complex), len(self.cell.points))
+        solutions = np.tile(np.eye(self.components, dtype=complex), len(self.cell.points))
         if not self.wave.any():
-            return solutions, np.zeros((self.dim, self.dim))
+            return solutions, np.zeros((self.components, self.components))
         solutions -= self._solved(np.array([self._times(plane) for plane in solutions]))
         return solutions, solutions.conj() @ np.array([self._times(solution) for solution in solutions]).T
 
     def held(self, shift: Array) -> Array:
-        return self._solved(np.kron(self.cell.masses[0] * np.exp(1j * self.cell.points @ shift), np.eye(self.dim)))
+        return self._solved(
+            np.kron(self.cell.masses[0] * np.exp(1j * self.cell.points @ shift), np.eye(self.components))
+        )
 
     def means(self, solutions: Array, shifts: Axes) -> Array:
-        cell, dim, waves = self.cell, self.dim, grid_points(shifts).reshape(-1, self.dim)
-        values = (self.spread @ solutions.T).reshape(-1, dim, dim).swapaxes(1, 2)
+        cell = self.cell
+        n = self.components
+        waves = grid_points(shifts).reshape(-1, len(shifts))
+        values = (self.spread @ solutions.T).reshape(-1, n, n).swapaxes(1, 2)
         cases = np.concatenate([values.real, values.imag], axis=1)
-        stress = cell.form.stress(np.zeros((2 * dim, len(cell.form.medium.phases), dim, dim)), cases)[0]
-        stress = (stress[:, :dim] + 1j * stress[:, dim:]).reshape(len(stress), dim, -1).swapaxes(1, 2)
+        stress = cell.form.stress(np.zeros((2 * n, *cell.form.medium.expansions.shape)), cases)[0]
+        stress = (stress[:, :n] + 1j * stress[:, n:]).reshape(len(stress), n, -1).swapaxes(1, 2)
         at_nodes = np.exp(-1j * waves @ cell.points.T)[:, None] * cell.masses
         at_cells = np.exp(-1j * (waves + self.wave) @ cell.form.space.mesh.centroids.T)[:, None] * cell.weights
-        found = np.tensordot(at_nodes, solutions.T.reshape(-1, dim, dim), 1), np.tensordot(at_cells, stress, 1)
-        return np.concatenate(found, axis=2).reshape(*map(len, shifts), 2, -1, dim)
+        found = np.tensordot(at_nodes, solutions.T.reshape(-1, n, n), 1), np.tensordot(at_cells, stress, 1)
+        return np.concatenate(found, axis=2).reshape(*map(len, shifts), 2, -1, n)
 
     def close(self) -> None:
         self._solver.close()

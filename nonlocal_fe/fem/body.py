@@ -12,17 +12,14 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Fields, Loading, Run
 from ..errors import InputError, blaming
-from ..linalg import Comm, Newton, Solver, allreduce, world
+from ..linalg import Comm, world
 from ..mesh import MeshCell
-from .assembly import as_operator, assemble, tolerance_for
+from .assembly import assemble
+from .body_problem import BodyProblem
 from .conditions import BodyForce, Fixed
-from .form import Form
-from .nonlinear import Deformed
-from .peridynamic import PeridynamicForm
-from .setup import make_form, sampled
+from .setup import deformed, make_form, make_space, sampled
 from .space import FunctionSpace
 
-_TOLERANCE = 1e-9
 IMBALANCE = 2e-3  # what integrating over the edge of a region can leave, of the forces' own size
 
 
@@ -73,7 +70,7 @@ def solve(
     surface_correction
         Stiffen each point's bonds by the part of ∫ w |ξ|² dξ that the surface cuts off.
     steps
-        How many load steps nonlinear laws take.
+        How many load steps nonlinear laws take. One that fails is halved.
     degree
         Of the elements.
     quadrature
@@ -87,35 +84,43 @@ def solve(
         The displacement, the stress, and the reaction of each constraint.
     """
     require_within("steps", steps, "take fewer")
-    comm, started, medium = world(comm), time.perf_counter(), body.medium
-    form = make_form(body, None, comm, degree, quadrature, surface_correction=surface_correction)
-    space = form.space
+    comm = world(comm)
+    started = time.perf_counter()
+    medium = body.medium
+    space = make_space(body, None, comm, degree)
+    form = make_form(body, space, quadrature, surface_correction)
     owners, values, forces = applied(conditions, body, space)
     free_strain = temperature * medium.expansions + medium.eigenstrains
-    loading = Loading(["load"], np.zeros((1, space.dim, space.dim)), free_strain[None])
+    loading = Loading(["load"], np.zeros((1, *medium.field.shape)), free_strain[None])
     modes = loose_modes(space, owners >= 0)
     forces = _balanced(forces, modes, space)
     fixed = (owners >= 0).ravel()
-    fixed[qr(modes, mode="r", pivoting=True)[1][: len(modes)] if len(modes) else []] = True
+    if len(modes):
+        fixed[qr(modes, mode="r", pivoting=True)[1][: len(modes)]] = True
 
-    own = slice(space.owned.start * space.dim, space.owned.stop * space.dim)
-    data = loading.strains[:, medium.solid], fixed[own], values.ravel()[own], forces.ravel()[own]
-    work = _Work(form, started)
-    solution, residual = work.linear(*data) if medium.linear else work.nonlinear(*data, max(steps, 1))
-    nodal, residual = space.expand(solution[None]), space.expand(residual[None])[:, 0]
+    own = space.own_entries
+    problem = BodyProblem(form, loading.strains[0, medium.solid], fixed[own], values.ravel()[own], forces.ravel()[own])
+    parts = assemble(form, problem.strain[None])
+    assembled = time.perf_counter()
+    found = problem.linear(parts)
+    if not medium.linear:
+        found = problem.nonlinear(found, max(steps, 1))
+    solved = time.perf_counter()
+
+    nodal = space.expand(found.solution[None])
     if medium.linear:
-        stress = form.stress(data[0], nodal)
+        stress = form.stress(problem.strain[None], nodal)
         nodal = nodal - (modes @ nodal.ravel() @ modes).reshape(nodal.shape)
     else:
-        stress = Deformed(work.peridynamic, data[0][0], nodal).stress()
+        stress = deformed(form, problem.strain, nodal, found.history).stress()
     return Solution(
         body=body,
         fields=sampled(form, medium, loading, nodal, *stress),
-        reactions=reactions_of(conditions, owners, residual),
+        reactions=reactions_of(conditions, owners, space.expand(found.residual[None])[:, 0]),
         method="galerkin",
         unknowns=space.unknowns,
-        iterations=work.iterations,
-        timings={**work.timings, "total": time.perf_counter() - started},
+        iterations=found.iterations,
+        timings={"assemble": assembled - started, "solve": solved - assembled, "total": time.perf_counter() - started},
         comm=comm,
     )
 
@@ -124,7 +129,9 @@ def applied(
     conditions: Sequence[Fixed | BodyForce], body: MeshCell, space: FunctionSpace
 ) -> tuple[Array, Array, Array]:
     """Return for each component of each node the constraint that holds it or -1, its value, and its force."""
-    owners, values, forces = np.full((space.nodes, space.dim), -1), *np.zeros((2, space.nodes, space.dim))
+    owners = np.full((space.nodes, space.components), -1)
+    values = np.zeros(owners.shape)
+    forces = np.zeros(owners.shape)
     mesh = body.mesh.select(np.isin(body.labels, body.medium.solid)).ordered()  # the space's, with the user's groups
     for number, condition in enumerate(conditions):
         if not isinstance(condition, Fixed | BodyForce):
@@ -133,7 +140,8 @@ def applied(
         with blaming(f"{'fixed' if isinstance(condition, Fixed) else 'forces'}[{earlier}]"):
             if isinstance(condition, Fixed):
                 held, given = condition.values(space, mesh)
-                owners[held], values[held] = number, given[held]
+                owners[held] = number
+                values[held] = given[held]
             else:
                 forces += condition.forces(space, mesh)
     return owners, values, forces
@@ -156,11 +164,15 @@ def _balanced(forces: Array, modes: Array, space: FunctionSpace) -> Array:
     """Refuse forces that drive a loose rigid motion, and take out what little their quadrature leaves."""
     work = modes @ forces.ravel()
     if (np.abs(work) > IMBALANCE * np.abs(forces).sum() * np.abs(modes).max(axis=1, initial=0.0)).any():
+        if space.components != space.dim:
+            net = _rounded(forces.sum(axis=0), 0.0)
+            raise InputError(f"forces: they have the net source {net}; balance them, or fix a region")
         center = np.average(space.mesh.centroids, axis=0, weights=space.mesh.volumes)
         arms, pulls = (np.pad(array, [(0, 0), (0, 3 - space.dim)]) for array in (space.coordinates - center, forces))
         moment = np.cross(arms, pulls).sum(axis=0)[{1: 3, 2: 2, 3: 0}[space.dim] :]
         noise = 1e-9 * np.abs(forces).sum()
-        force, turning = _rounded(forces.sum(axis=0), noise), _rounded(moment, noise * space.mesh.size.max())
+        force = _rounded(forces.sum(axis=0), noise)
+        turning = _rounded(moment, noise * space.mesh.size.max())
         raise InputError(
             f"forces: they are not in equilibrium, with the resultant force {force} and the moment {turning} about the "
             "centroid; balance them, or fix a region"
@@ -170,67 +182,3 @@ def _balanced(forces: Array, modes: Array, space: FunctionSpace) -> Array:
 
 def _rounded(values: Array, noise: float) -> list[float]:
     return [float(f"{value if abs(value) > noise else 0:.4g}") for value in values]
-
-
-class _Work:
-    """Assembles and solves. Each method returns the displacement and the forces out of balance, which are reactions."""
-
-    def __init__(self, form: Form, started: float) -> None:
-        self.form, self.space, self.started = form, form.space, started
-        self.iterations: list[int] = []
-        self.timings: dict[str, float] = {}
-
-    @property
-    def peridynamic(self) -> PeridynamicForm:
-        assert isinstance(self.form, PeridynamicForm)
-        return self.form
-
-    def _lap(self, name: str) -> None:
-        self.timings[name] = time.perf_counter() - self.started - sum(self.timings.values())
-
-    def linear(self, strains: Array, fixed: Array, values: Array, forces: Array) -> tuple[Array, Array]:
-        parts = assemble(self.form, strains)
-        whole, load = parts.copy(), parts.loads[0] - forces
-        operator = as_operator(parts, self.space, 1.0, fixed)
-        self._lap("assemble")
-        with Solver(operator, tolerance_for(self.form.medium, _TOLERANCE)) as solver:
-            change, iterations = solver.solve(-(whole.times(values) + load) * ~fixed)
-        self.iterations.append(iterations)
-        solution = values + change * ~fixed
-        residual = whole.times(solution) + load
-        operator.destroy()
-        whole.stiffness.destroy()
-        self._lap("solve")
-        return solution, residual
-
-    def nonlinear(self, strains: Array, fixed: Array, values: Array, forces: Array, steps: int) -> tuple[Array, Array]:
-        """Each step starts from the last one's increment, and the first from the linear solution."""
-        space, (increment, _) = self.space, self.linear(strains / steps, fixed, values / steps, forces / steps)
-        solution, share = np.zeros_like(increment), 1.0
-
-        def deformed(vector: Array) -> Deformed:
-            return Deformed(self.peridynamic, share * strains[0], space.expand(vector[None]))
-
-        def residual(vector: Array) -> Array:
-            return deformed(vector).residual()[0] - share * forces
-
-        first = as_operator(deformed(solution).tangent(), space, 1.0, fixed)
-        square = (first @ increment) @ (first @ increment) + forces @ forces
-        tolerance, scale = (
-            _TOLERANCE * steps * float(np.sqrt(allreduce(space.comm, np.array([square]))[0])),
-            first.scale,
-        )
-        first.destroy()
-        for step in progress.track(range(1, steps + 1), "load steps"):
-            share = step / steps
-            newton = Newton(
-                lambda vector: residual(vector) * ~fixed,
-                lambda vector: as_operator(deformed(vector).tangent(), space, 1.0, fixed, scale),
-                scale,
-                space.comm,
-            )
-            reached = newton.solve(solution + increment, tolerance)
-            solution, increment = reached, reached - solution
-            self.iterations += newton.iterations
-        self.timings["solve"] = time.perf_counter() - self.started - self.timings["assemble"]
-        return solution, residual(solution)

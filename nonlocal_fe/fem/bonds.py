@@ -82,8 +82,11 @@ class Bonds:
         active: Array,
         corrected: bool,
     ) -> None:
-        self.space, self.phases, self._corrected = space, phases, corrected
-        mesh, comm = space.mesh, space.comm
+        self.space = space
+        self.phases = phases
+        self._corrected = corrected
+        mesh = space.mesh
+        comm = space.comm
         spacing = typical_size(mesh) / space.degree / quadrature
         balls = {kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing) for kernel in set(kernels.values())}
         self.balls = {phase: balls[kernel] for phase, kernel in kernels.items()}
@@ -98,7 +101,8 @@ class Bonds:
         self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
 
     def _rough(self) -> Array:
-        mesh, space = self.space.mesh, self.space
+        mesh = self.space.mesh
+        space = self.space
         sites = space.sites[mesh.cells]
         last = np.empty(space.sites.max() + 1, int)
         last[sites] = self.phases[:, None]
@@ -113,22 +117,26 @@ class Bonds:
 
     def _levels(self, horizon: float, quadrature: float) -> Array:
         """Choose each element's rule. A rough one needs points in the layer that bonds cross."""
-        mesh, space = self.space.mesh, self.space
+        mesh = self.space.mesh
+        space = self.space
         wanted = np.minimum(self.rough * 2 * mesh.sizes / horizon, _MOST_LEVELS[mesh.dim])
         wanted = np.maximum(wanted, space.degree * (2 if mesh.dim == 1 else 1))
         return np.maximum(np.ceil(wanted * quadrature - 0.25), 1).astype(int)
 
     @cached_property
     def chunks(self) -> list[Chunk]:
-        mesh, runs = self.space.mesh, []
+        mesh = self.space.mesh
+        runs = []
         own = self.own[self.costs[self.own] > 0]
         kinds = self.phases[own] * (self.levels.max() + 1) + self.levels[own]
         for kind in np.unique(kinds):
             cells = own[kinds == kind]
             runs += np.array_split(cells, min(len(cells), 1 + self.costs[cells].sum() // _BONDS_PER_CHUNK))
-        chunks, solid = [], np.append(np.isin(self.phases, list(self.balls)), False)
+        chunks = []
+        solid = np.append(np.isin(self.phases, list(self.balls)), False)
         for cells in progress.track(runs, "finding bonds"):
-            phase, near = int(self.phases[cells[0]]), element.rule(mesh.dim, int(self.levels[cells[0]]))
+            phase = int(self.phases[cells[0]])
+            near = element.rule(mesh.dim, int(self.levels[cells[0]]))
             points = (near @ mesh.points[mesh.cells[cells]]).reshape(-1, mesh.dim)
             volumes = np.repeat(mesh.volumes[cells] / len(near), len(near))
             far_cells = self.space.locator.cells(points, self.balls[phase].bonds)
@@ -142,7 +150,8 @@ class Bonds:
 
         `balls` puts other bonds, by phase, around the same points.
         """
-        space, phases = self.space, np.append(self.phases, nowhere).astype(np.int32)
+        space = self.space
+        phases = np.append(self.phases, nowhere).astype(np.int32)
         for chunk in progress.track(self.chunks, task):
             if balls is not None:
                 ball = balls[chunk.phase]
@@ -157,14 +166,17 @@ class Bonds:
     @cached_property
     def _reach(self) -> tuple[Array, Any]:
         """This rank's elements, and a Boolean matrix of the nodes that the bonds of each touch."""
-        space, counts, nodes = self.space, [np.zeros(1, np.int32)], [np.empty(0, np.int32)]
+        space = self.space
+        counts = [np.zeros(1, np.int32)]
+        nodes = [np.empty(0, np.int32)]
         seen = np.full(len(space.mesh.cells), -1, np.int32), np.full(space.nodes, -1, np.int32)
         for chunk in self.chunks:
             found = kernels.reached(chunk.cells, chunk.far_cells.reshape(len(chunk.cells), -1), space.cell_nodes, *seen)
             counts.append(found[0])
             nodes.append(found[1])
         cells = np.concatenate([np.empty(0, int), *(chunk.cells for chunk in self.chunks)])
-        indptr, indices = np.cumsum(np.concatenate(counts)), np.concatenate(nodes)
+        indptr = np.cumsum(np.concatenate(counts))
+        indices = np.concatenate(nodes)
         indptr = indptr.astype(np.int32) if len(indices) < 2**31 else indptr
         return cells, sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (len(cells), space.nodes))
 

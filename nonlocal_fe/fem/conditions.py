@@ -69,8 +69,8 @@ class BodyForce:
     region
         A group of the mesh, a box or a function of points, as in `Fixed`. None is the whole body.
     density
-        The force per volume: one vector (d,), or a function from points (m, d) to vectors (m, d).
-    total : (d,)
+        The force per volume: one vector (n,), or a function from points (m, d) to vectors (m, n).
+    total : (n,)
         In place of a density, the resultant force.
     """
 
@@ -80,7 +80,7 @@ class BodyForce:
     total: Sequence[float] | None = None
 
     def forces(self, space: FunctionSpace, mesh: Mesh) -> Array:
-        """Return the nodal forces (nodes, d)."""
+        """Return the nodal forces (nodes, n)."""
         if (self.density is None) == (self.total is None):
             raise InputError("give either density or total")
         rule = element.rule(space.dim, {1: 16, 2: 4, 3: 3}[space.dim])
@@ -93,13 +93,11 @@ class BodyForce:
         if not volumes.any():
             raise InputError(f"the region holds no volume; make it a layer within {mesh.box.tolist()}")
         if self.density is None:
-            density = _numbers("total", self.total, (space.dim,)) / volumes.sum()
+            density = _numbers("total", self.total, (space.components,)) / volumes.sum()
         else:
-            density = evaluate("density", self.density, points, space.dim)
-        forces, weighted = (
-            np.zeros((space.nodes, space.dim)),
-            (volumes[:, None] * density).reshape(-1, len(rule), space.dim),
-        )
+            density = evaluate("density", self.density, points, space.components)
+        forces = np.zeros((space.nodes, space.components))
+        weighted = (volumes[:, None] * density).reshape(-1, len(rule), space.components)
         np.add.at(forces, space.cell_nodes, element.shapes(rule, space.degree).T @ weighted)
         return forces
 

@@ -1,15 +1,17 @@
 """The energy of a nearly incompressible local phase, in a form that does not lock."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, compiled
-from ..linalg import BlockRows, Matrix, distribute
+from ..linalg import BlockRows, distribute
 from ..linalg.blocks import dense_layout
 from . import element
-from .projection import PhaseSpace
+from .phase_space import PhaseSpace
+from .projected import ProjectedEnergy
 from .space import FunctionSpace, split_evenly
 
 
@@ -55,9 +57,11 @@ class ProjectedDilatation:
         slopes = np.einsum("qv,qab->vab", points, element.slopes(points, self.space.degree)) / len(points)
         return np.einsum("vab,ebi,e->evai", slopes, mesh.gradients[cells], mesh.volumes[cells], optimize=True)
 
-    def matrices(self, own: slice) -> tuple[Matrix, Matrix]:
-        """Return D, which takes u to V_n θ_n, and the diagonal Q = κ / V_n. This rank integrates its `own` cells."""
+    @cached_property
+    def energy(self) -> ProjectedEnergy:
+        """The term, with D that takes u to V_n θ_n, and the diagonal Q = κ / V_n. This is collective."""
         space = self.space
+        own = space.own_cells
         cells = own.start + np.flatnonzero(self.excess[self.phases[own]])
         places = self.vertices.cell_nodes[cells, :, None], space.cell_nodes[cells, None]
         shape = self.patches.shape[0], space.nodes
@@ -70,9 +74,13 @@ class ProjectedDilatation:
         ownership = split_evenly(np.ones(count), space.comm.size)
         rows = np.arange(*ownership[space.comm.rank :][:2])
         diagonal = BlockRows.summed(rows, rows, (self.moduli / self.volumes)[rows], dense_layout(1, 1), (count, count))
-        return (
+        phases = np.rint(self.patches.T @ (self.vertices.lumped * self.vertices.phases) / self.volumes).astype(int)
+        return ProjectedEnergy(
+            space,
             distribute([divergence], ownership, space.ownership, space.comm),
             distribute([diagonal], ownership, ownership, space.comm),
+            np.multiply.outer(self.volumes[rows, None], np.eye(space.dim)),
+            phases[rows],
         )
 
     def mean_stress(self, strains: Array, values: Array) -> Array:

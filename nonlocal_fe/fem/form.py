@@ -11,6 +11,7 @@ from .._arrays import Array
 from ..errors import InputError
 from ..linalg import Matrix
 from ..materials import Material, Medium, Setting
+from .projected import ProjectedEnergy
 from .space import FunctionSpace
 
 _SOFT_ENOUGH = 4.0  # a reference 3 times too stiff still lessened the error of a fibre, and one 12 times added 5% to it
@@ -52,10 +53,11 @@ class Form(ABC):
     """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all."""
 
     def __init__(self, space: FunctionSpace, materials: Mapping[str, Material], plane: str, interface: str) -> None:
-        if space.components != space.dim:
-            raise InputError(f"an elastic form needs a space of {space.dim} components, not {space.components}")
         self.space = space
         self.medium = Medium(materials, Setting(space.dim, plane), interface)
+        field = self.medium.field
+        if space.components != field.components:
+            raise InputError(f"a {field.name} needs a space of {field.components} components, not {space.components}")
         self.phases = space.mesh.phases(materials)
 
     @property
@@ -83,17 +85,26 @@ class Form(ABC):
                 means[phase] = np.average(field[cells], axis=0, weights=self.space.mesh.volumes[cells])
         return means
 
+    def no_cases(self) -> Array:
+        """Return the strains of no load case, with which `assemble` gives the matrix alone."""
+        return np.zeros((0, *self.medium.expansions.shape))
+
+    @property
+    @abstractmethod
+    def projected(self) -> ProjectedEnergy | None:
+        """The term Dᵀ Q D, if the laws have one. This is collective."""
+
     @abstractmethod
     def memory(self) -> float:
         """Estimate the bytes that assembling and solving take, over all ranks."""
 
     @abstractmethod
     def assemble(self, strains: Array) -> Assembled:
-        """Assemble the matrix, and the loads of each phase's uniform strain in some cases (cases, p, d, d)."""
+        """Assemble the matrix, and the loads of each phase's uniform strain in some cases (cases, p, n, d)."""
 
     @abstractmethod
     def stress(self, strains: Array, values: Array) -> tuple[Array, Any]:
-        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores.
+        """Return the stress in each cell (cells, cases, n, d), and its integral over the unmeshed pores.
 
-        `values` (nodes, cases, d) are the displacements on top of the uniform strains.
+        `values` (nodes, cases, n) are the displacements on top of the uniform strains.
         """

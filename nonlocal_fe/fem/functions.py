@@ -9,7 +9,7 @@ from .._arrays import Array
 from ..errors import InputError
 from ..linalg import allreduce, petsc
 from . import element
-from .space import FunctionSpace, split_evenly
+from .space import FunctionSpace
 
 FieldFunction = float | Sequence[float] | Callable[[Array], Array]
 """A constant, or a function from points (m, d) to values: (m,) on a scalar space, and (m, n) on any other."""
@@ -35,7 +35,7 @@ def evaluate(name: str, function: FieldFunction, points: Array, components: int)
 def _quadrature(space: FunctionSpace) -> tuple[Array, Array, Array, Array]:
     """Return the nodes of this rank's cells, the shape functions at the points, the points, and their weights."""
     mesh = space.mesh
-    own = slice(*split_evenly(np.ones(len(mesh.cells)), space.comm.size)[space.comm.rank :][:2])
+    own = space.own_cells
     barycentric, shares = element.gauss_rule(mesh.dim, space.degree + 2)
     points = (barycentric @ mesh.points[mesh.cells[own]]).reshape(-1, mesh.dim)
     return space.cell_nodes[own], element.shapes(barycentric, space.degree), points, np.outer(mesh.volumes[own], shares)

@@ -14,7 +14,9 @@ from .._simd import add_row, set_row
 @compiled
 def reached(cells: Array, far: Array, nodes: Array, seen_cell: Array, seen_node: Array) -> tuple[Array, Array]:
     """Return how many nodes the bonds of each cell touch, and those nodes."""
-    counts, out, used = np.zeros(len(cells), np.int32), np.empty((far.size + len(cells)) * nodes.shape[1], np.int32), 0
+    counts = np.zeros(len(cells), np.int32)
+    out = np.empty((far.size + len(cells)) * nodes.shape[1], np.int32)
+    used = 0
     for c, cell in enumerate(cells):
         start = used
         for b in range(-1, far.shape[1]):
@@ -54,9 +56,12 @@ def couple(
     An element's sums are collected by far node, and then added to its few rows at once. `tm` is the
     number of test functions times `m`, and `slot` is all -1.
     """
-    count, bonds = len(tm) // len(m), far.shape[1]
+    count = len(tm) // len(m)
+    bonds = far.shape[1]
     most = min(len(slot), len(phi) * bonds * len(n))
-    sums, touched, term = np.zeros((most, len(tm))), np.empty(most + 1, np.int32), np.empty(len(tm))
+    sums = np.zeros((most, len(tm)))
+    touched = np.empty(most + 1, np.int32)
+    term = np.empty(len(tm))
     for c, cell in enumerate(cells):
         used = 0
         for k in range(len(phi)):
@@ -71,7 +76,8 @@ def couple(
                     node = np.uint32(nodes[np.uint32(other), j])
                     fresh = slot[node] < 0  # no branch: it could not be predicted
                     place = slot[node] + fresh * (used + 1)
-                    slot[node], touched[used] = place, node
+                    slot[node] = place
+                    touched[used] = node
                     used += fresh
                     add_row(sums, place, psi[q, b, j], term, 0, tm)
         for i in range(count):
@@ -101,13 +107,17 @@ def within_elements(
 
     A bond inside one element is differenced first, so a horizon far below the element size costs no digits.
     """
-    leaving, weights, bonds = np.empty(len(m)), np.empty(len(n)), far.shape[1]
+    leaving = np.empty(len(m))
+    weights = np.empty(len(n))
+    bonds = far.shape[1]
     pairs = len(n) * (len(n) - 1) // 2
     for q in range(len(far)):
-        cell, k = cells[q // len(phi)], q % len(phi)
+        cell = cells[q // len(phi)]
+        k = q % len(phi)
         leaving[:] = 0.0
         for b in range(bonds):
-            other, entry = far[q, b], rows[q, b] * bonds + b
+            other = far[q, b]
+            entry = rows[q, b] * bonds + b
             if other < 0:
                 continue
             add_row(leaving, 0, volumes[q] * (other != cell), table, entry, m)
@@ -140,11 +150,13 @@ def spread(
     out: Array,
 ) -> None:
     """Add Σ volume · (ψ − φ)_j · coefficients to node j."""
-    summed, bonds = np.empty(len(m)), far.shape[1]
+    summed = np.empty(len(m))
+    bonds = far.shape[1]
     for q in range(len(far)):
         summed[:] = 0.0
         for b in range(bonds):
-            other, entry = far[q, b], rows[q, b] * bonds + b
+            other = far[q, b]
+            entry = rows[q, b] * bonds + b
             if other >= 0:
                 add_row(summed, 0, volumes[q], table, entry, m)
                 for j in range(len(n)):
@@ -158,7 +170,9 @@ def differences(
     cells: Array, volumes: Array, far: Array, phi: Array, psi: Array, nodes: Array, n: Extent, values: Array, m: Extent
 ) -> Array:
     """Return u(x + ξ) − u(x) of each bond from nodal values (nodes, m), and zero where it ends in no element."""
-    out, here, bonds = np.empty((len(far), far.shape[1], len(m))), np.empty(len(m)), far.shape[1]
+    out = np.empty((len(far), far.shape[1], len(m)))
+    here = np.empty(len(m))
+    bonds = far.shape[1]
     for q in range(len(far)):
         here[:] = 0.0
         for j in range(len(n)):
@@ -173,7 +187,7 @@ def differences(
 
 @compiled
 def linear_forces(stretches: Array, rows: Array, stiffness: Array, affine: Array, d: Extent) -> None:
-    """Turn each bond's η (points, bonds, cases, d) into stiffness · η + affine, in place."""
+    """Turn each bond's η (points, bonds, cases, components) into stiffness · η + affine, in place."""
     force = np.empty(len(d))
     for q in range(len(rows)):
         for b in range(rows.shape[1]):
@@ -205,7 +219,8 @@ def deposit(
     The ends of a ray's bonds cut it into pieces of these `lengths`, and a piece carries every bond that reaches past
     it. `cells` and `weights` locate the middle of each piece. What falls in no element goes to the last row.
     """
-    dim, carried = len(n) - 1, np.empty(len(m))
+    dim = len(n) - 1
+    carried = np.empty(len(m))
     for q in range(len(cells)):
         for ray in range(len(directions)):
             carried[:] = 0.0

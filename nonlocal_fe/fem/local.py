@@ -1,4 +1,4 @@
-"""The form of classical elasticity."""
+"""The form of local laws, such as classical elasticity."""
 
 from collections.abc import Mapping
 
@@ -8,11 +8,12 @@ from .._arrays import Array
 from ..errors import InputError
 from ..linalg import BlockRows
 from ..linalg.blocks import dense_layout
-from ..materials import Material, voigt
+from ..materials import Material
 from . import element
 from .dilatation import ProjectedDilatation
 from .form import Assembled, Form
-from .space import FunctionSpace, split_evenly
+from .projected import ProjectedEnergy
+from .space import FunctionSpace
 
 
 class LocalForm(Form):
@@ -23,7 +24,7 @@ class LocalForm(Form):
     Parameters
     ----------
     space
-        That of the displacement.
+        That of the field.
     materials
         The material of each phase, by the name of its mesh group. A lone one takes the whole mesh.
     plane
@@ -34,43 +35,57 @@ class LocalForm(Form):
         super().__init__(space, materials, plane, "arithmetic")
         if self.medium.peridynamic:
             raise InputError("a LocalForm takes Local materials; use PeridynamicForm for those with a horizon")
-        self._tensors = np.array([voigt.to_tensor(moduli) for moduli in self.medium.capped_moduli])
-        self._dilatation = None
+        self._tensors = np.array([self.medium.field.moduli_tensor(moduli) for moduli in self.medium.capped_moduli])
+        self.dilatation = None
         if self.medium.excess_bulk.any():
-            self._dilatation = ProjectedDilatation(space, self.phases, self.medium.excess_bulk)
+            self.dilatation = ProjectedDilatation(space, self.phases, self.medium.excess_bulk)
+
+    @property
+    def projected(self) -> ProjectedEnergy | None:
+        return None if self.dilatation is None else self.dilatation.energy
 
     def memory(self) -> float:
-        return 30.0 * self.space.cell_nodes.size * self.space.cell_nodes.shape[1] * self.space.dim**2
+        """Each entry of each element's matrix is held as a double, and again while it is summed."""
+        return 30.0 * self.space.cell_nodes.size * self.space.cell_nodes.shape[1] * self.space.components**2
+
+    def shape_gradients(self, cells: Array | slice) -> Array:
+        """Return ∇ψ of each shape function at points of equal weight in some cells (cells, points, nodes, d)."""
+        dim = self.space.dim
+        points = element.rule(dim) if self.space.degree == 2 else np.full((1, dim + 1), 1 / (dim + 1))
+        return element.slopes(points, self.space.degree) @ self.space.mesh.gradients[cells, None]
 
     def assemble(self, strains: Array) -> Assembled:
-        space, mesh, dim = self.space, self.space.mesh, self.space.dim
-        own = slice(*split_evenly(np.ones(len(mesh.cells)), space.comm.size)[space.comm.rank :][:2])
-        nodes, phases, volumes = space.cell_nodes[own], self.phases[own], mesh.volumes[own]
-        points = element.rule(dim) if space.degree == 2 else np.full((1, dim + 1), 1 / (dim + 1))
-        gradients = element.slopes(points, space.degree) @ mesh.gradients[own, None]
+        space = self.space
+        n = space.components
+        own = space.own_cells
+        nodes = space.cell_nodes[own]
+        phases = self.phases[own]
+        volumes = space.mesh.volumes[own]
+        gradients = self.shape_gradients(own)
 
-        blocks = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / len(points), optimize=True)
+        products = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / gradients.shape[1], optimize=True)
+        blocks = products if n == space.dim else np.empty((*products.shape[:3], n, n))
         for phase, tensor in enumerate(self._tensors):
-            blocks[phases == phase] = np.tensordot(blocks[phases == phase], tensor, axes=((3, 4), (1, 3)))
-        part = BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(dim, dim), (space.nodes,) * 2)
+            blocks[phases == phase] = np.tensordot(products[phases == phase], tensor, axes=((3, 4), (1, 3)))
+        part = BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(n, n), (space.nodes,) * 2)
 
-        stresses = np.einsum("pijkl,cpkl->pcij", self._tensors, strains)
-        stresses += np.einsum("p,cpkk,ij->pcij", self.medium.excess_bulk, strains, np.eye(dim))
-        energy = np.einsum("p,pcij,kpij->ck", np.bincount(self.phases, mesh.volumes, len(stresses)), stresses, strains)
+        field = self.medium.field
+        stresses = field.stress_tensor(np.einsum("pvw,cpw->pcv", self.medium.moduli, field.strain_vector(strains)))
+        phase_volumes = np.bincount(self.phases, space.mesh.volumes, len(stresses))
+        energy = np.einsum("p,pcij,kpij->ck", phase_volumes, stresses, strains)
         if self.reference is not None:
             stresses = stresses - stresses[self.reference]
-        forces = np.zeros((space.nodes, len(strains), dim))
-        np.add.at(
-            forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], gradients.mean(1) * volumes[:, None, None])
-        )
-        projected = None if self._dilatation is None else self._dilatation.matrices(own)
-        return Assembled(space.matrix([part]), energy, space.restrict(forces), projected)
+        forces = np.zeros((space.nodes, len(strains), n))
+        integrals = gradients.mean(axis=1) * volumes[:, None, None]
+        np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], integrals))
+        matrices = None if self.projected is None else (self.projected.operator, self.projected.coupling)
+        return Assembled(space.matrix([part]), energy, space.restrict(forces), matrices)
 
     def stress(self, strains: Array, values: Array) -> tuple[Array, float]:
         field = self.space.mean_gradients(values)
         for phase, tensor in enumerate(self._tensors):
             inside = self.phases == phase
             field[inside] = np.tensordot(field[inside] + strains[:, phase], tensor)
-        if self._dilatation is not None:
-            field += np.multiply.outer(self._dilatation.mean_stress(strains, values), np.eye(self.space.dim))
+        if self.dilatation is not None:
+            field += np.multiply.outer(self.dilatation.mean_stress(strains, values), np.eye(self.space.dim))
         return field, 0.0

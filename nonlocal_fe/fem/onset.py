@@ -13,14 +13,16 @@ _LENGTHS = np.array([0.5, 0.625, 0.75, 0.875, 1 - 1e-9])
 
 def largest_stretches(form: PeridynamicForm, gradient: Array, free_strain: Array, values: Array) -> Array:
     """Return this rank's largest stretch between each two phases, among bonds of half a horizon to a whole one."""
-    medium, count = form.medium, len(form.medium.phases)
+    medium = form.medium
+    count = len(form.medium.phases)
     balls = {
         phase: BallRule(ball.directions, _LENGTHS * medium.peridynamic[phase].horizon, np.empty(0))
         for phase, ball in form.bonds.balls.items()
     }
     largest = np.full((count, count), -np.inf)
     for ends in form.bonds.ends("stretches", count, balls):
-        near, bonds = ends.chunk.phase, ends.chunk.ball.bonds
+        near = ends.chunk.phase
+        bonds = ends.chunk.ball.bonds
         moved = kernels.differences(*ends.arguments, values[:, 0], extent(medium.dim))
         for far in medium.solid:
             if (joined := ends.far_phases == far).any():
@@ -35,17 +37,22 @@ def largest_jumps(form: PeridynamicForm, values: Array) -> Array:
     Single facets carry the noise of the quadrature, so jumps are averaged within √(h δ): over ever more facets of an
     ever smaller patch.
     """
-    space, mesh, count = form.space, form.space.mesh, len(form.medium.phases)
+    space = form.space
+    mesh = form.space.mesh
+    count = len(form.medium.phases)
     cells = np.flatnonzero(form.bonds.rough)
     corners = (np.arange(mesh.dim + 1)[:, None] + np.arange(mesh.dim)) % (mesh.dim + 1)
     points, nodes = (array[cells][:, corners].reshape(-1, mesh.dim) for array in (mesh.cells, space.cell_nodes))
-    phases, sites = np.repeat(form.phases[cells], mesh.dim + 1), np.sort(space.sites[points], axis=1)
+    phases = np.repeat(form.phases[cells], mesh.dim + 1)
+    sites = np.sort(space.sites[points], axis=1)
     order = np.lexsort(sites.T)
     twins = np.flatnonzero((np.diff(sites[order], axis=0) == 0).all(axis=1))
-    one, other = order[twins], order[twins + 1]
+    one = order[twins]
+    other = order[twins + 1]
     open_ = (phases[one] != phases[other]) & (nodes[one, :, None] != nodes[other, None]).all(axis=(1, 2))
     one, other = np.where(phases[one] < phases[other], [one, other], [other, one])[:, open_]
-    means, jumps = values[nodes, 0].mean(axis=1), np.full((count, count), -np.inf)
+    means = values[nodes, 0].mean(axis=1)
+    jumps = np.full((count, count), -np.inf)
     centers = (mesh.points[points].mean(axis=1) - mesh.box[0]) % mesh.size % mesh.size
     for p, q in set(zip(phases[one], phases[other], strict=True)):
         pair = (phases[one] == p) & (phases[other] == q)

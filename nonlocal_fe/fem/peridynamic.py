@@ -13,8 +13,9 @@ from . import kernels
 from .accumulate import Stiffness, estimate_memory
 from .bonds import Bonds, Ends
 from .form import Assembled, Form
-from .moments import ProjectedMoments
-from .projection import PhaseSpace
+from .moments import MomentSums
+from .phase_space import PhaseSpace
+from .projected import ProjectedEnergy
 from .space import FunctionSpace
 from .stress import StressField
 from .tables import Tables
@@ -28,7 +29,7 @@ class PeridynamicForm(Form):
     Parameters
     ----------
     space
-        That of the displacement.
+        That of the field.
     materials
         The material of each phase, by the name of its mesh group. A lone one takes the whole mesh.
     plane
@@ -64,11 +65,22 @@ class PeridynamicForm(Form):
         weights = {phase: law.kernel for phase, law in self.medium.peridynamic.items()}
         self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction)
         self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
-        self.moments: ProjectedMoments | None = None
+        self._projected: ProjectedEnergy | None = None
 
     @cached_property
     def phase_space(self) -> PhaseSpace:
+        """The home of the moments and of the stress."""
         return PhaseSpace(self.space, self.phases, self.active)
+
+    @property
+    def projected(self) -> ProjectedEnergy | None:
+        """The term of the moments. It takes a pass over the bonds, unless `assemble` has summed it on its own."""
+        if self._projected is None and self.medium.moment_count:
+            sums = MomentSums(self.bonds, self.phase_space, self.tables)
+            for ends in self.ends("moments"):
+                sums.add(ends)
+            self._projected = sums.energy()
+        return self._projected
 
     def ends(self, task: str) -> Iterator[Ends]:
         """Go through this rank's bonds."""
@@ -86,13 +98,16 @@ class PeridynamicForm(Form):
         return forces
 
     def assemble(self, strains: Array) -> Assembled:
-        space, cases = self.space, len(strains)
+        space = self.space
+        cases = len(strains)
         stiffness = Stiffness(self.bonds)
         packed = {phase: stiffness.packed(tables.stiffness) for phase, tables in self.tables.items()}
-        moments = ProjectedMoments(self.bonds, self.phase_space, self.tables) if self.medium.moment_count else None
+        moments = None
+        if self.medium.moment_count and self._projected is None:
+            moments = MomentSums(self.bonds, self.phase_space, self.tables)
         affine = {phase: table.reshape(*table.shape[:2], -1) for phase, table in self._affine_forces(strains).items()}
         loaded = {phase for phase, table in affine.items() if table[:-1].any()}
-        forces = np.zeros((space.nodes, cases * space.dim))
+        forces = np.zeros((space.nodes, cases * space.components))
         volumes = {phase: np.zeros(table.shape[:2]) for phase, table in packed.items()}
         for ends in self.ends("assembling"):
             phase = ends.chunk.phase
@@ -107,33 +122,41 @@ class PeridynamicForm(Form):
         for phase, tables in self.tables.items():
             stretches = tables.stretches(strains)
             energy += np.einsum("pb,pbci,pbki->ck", volumes[phase], stretches, tables.bond_forces(stretches))
-        matrix, loads = space.matrix(stiffness.parts()), space.restrict(forces.reshape(space.nodes, cases, space.dim))
-        if not moments:
-            return Assembled(matrix, allreduce(space.comm, energy), loads)
+        matrix = space.matrix(stiffness.parts())
+        loads = space.restrict(forces.reshape(space.nodes, cases, space.components))
+        energy = allreduce(space.comm, energy)
         del stiffness
-        moments.finish()
-        self.moments = moments
-        more_energy, more_loads = moments.load_cases(strains)
-        matrices = moments.operator, moments.coupling
-        return Assembled(matrix, allreduce(space.comm, energy) + more_energy, loads + more_loads, matrices)
+        if moments:
+            self._projected = moments.energy()
+        if (projected := self.projected) is None:
+            return Assembled(matrix, energy, loads)
+        more_energy, more_loads = projected.load_cases(strains)
+        return Assembled(matrix, energy + more_energy, loads + more_loads, (projected.operator, projected.coupling))
 
     def stress_field(self, strains: Array, values: Array) -> StressField:
-        """Start a stress field, which adds the forces of the moments by itself. The form must be assembled."""
-        conjugate = None if self.moments is None else self.moments.conjugate(strains, values)
+        """Start a stress field, which adds the forces of the moments by itself."""
+        conjugate = None
+        if self.projected is not None:
+            parts = self.space.comm.allgather(self.projected.conjugate(strains, values))
+            conjugate = np.concatenate(parts, axis=1).reshape(len(strains), -1, self.medium.moment_count).swapaxes(0, 1)
         return StressField(self.phase_space, self.tables, conjugate, len(strains))
 
     def stress(self, strains: Array, values: Array) -> tuple[Array, Array]:
-        cases, dim, affine = len(strains), self.space.dim, self._affine_forces(strains)
-        flat, field = values.reshape(len(values), -1), self.stress_field(strains, values)
+        cases = len(strains)
+        n = self.space.components
+        affine = self._affine_forces(strains)
+        flat = values.reshape(len(values), -1)
+        field = self.stress_field(strains, values)
         mean_stretch = np.zeros(1)
         for ends in self.ends("stress"):
-            chunk, tables = ends.chunk, self.tables[ends.chunk.phase]
-            forces = kernels.differences(*ends.arguments, flat, extent(cases * dim)).reshape(
-                *ends.far.shape[:2], cases, dim
+            chunk = ends.chunk
+            tables = self.tables[ends.chunk.phase]
+            forces = kernels.differences(*ends.arguments, flat, extent(cases * n)).reshape(
+                *ends.far.shape[:2], cases, n
             )
             if self.reference is not None:
                 mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
-            kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(dim))
+            kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(n))
             field.add(ends, forces if chunk.boost is None else forces * chunk.boost[:, :, None, None])
         stress, in_pores = field.finish()
         if (reference := self.reference) is not None:

@@ -19,8 +19,8 @@ from .problem import GalerkinProblem
 
 log = logging.getLogger(__name__)
 
-_BYTES_PER_ELEMENT = 600
-_MOST_TO_COMPARE = 300_000
+_BYTES_PER_ELEMENT = 600  # its corners, gradients, neighbours and the index that locates points
+_MOST_TO_COMPARE = 300_000  # elements: refining more, just for a warning, would take seconds
 
 
 def galerkin_plan(cell: Cell, options: Options) -> "GalerkinPlan":
@@ -53,13 +53,14 @@ class GalerkinPlan(ABC):
         """Return the cell on the planned mesh."""
 
     def seconds(self) -> float:
+        """Count 40 µs for meshing each element, and d / 4 µs for each entry of the matrices."""
         medium = self.cell.medium
-        dim = medium.dim
+        n, dim = medium.field.shape
         elements = self.elements()
         nodes = elements / math.factorial(dim) * self.degree**dim
         size = (self.cell.periodicity.volume / nodes) ** (1 / dim)
         neighbours = min(UNIT_BALL[dim] * (max(medium.horizons, default=0) / size + 1.6) ** dim, nodes)
-        return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * dim * (dim + medium.moment_count)
+        return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * n * (n + medium.moment_count)
 
     def build(self, comm: Comm) -> GalerkinProblem:
         return GalerkinProblem(self.mesh(comm), comm, self.degree, self.options.quadrature)
@@ -132,7 +133,8 @@ def _warn_if_flattened(cell: MeshCell) -> None:
     """Say so if the corners of second-order elements miss much of a curved phase."""
     if cell.mesh.midpoints is None or len(cell.mesh.cells) > _MOST_TO_COMPARE:
         return
-    flat, curved = cell.fractions(), replace(cell, mesh=refine(cell.mesh)).fractions()[: len(cell.medium.phases)]
+    flat = cell.fractions()
+    curved = replace(cell, mesh=refine(cell.mesh)).fractions()[: len(cell.medium.phases)]
     if len(missed := np.flatnonzero(np.abs(flat - curved) > 0.01 * curved + 1e-6)):
         phase = missed[0]
         log.warning(

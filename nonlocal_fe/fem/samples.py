@@ -7,7 +7,6 @@ from scipy.linalg import qr
 
 from .._arrays import Array, extent
 from ..discretization import FiniteSample, LinearSystem, Loading
-from ..materials import voigt
 from ..mesh import Mesh
 from . import kernels
 from .assembly import as_operator, assemble
@@ -23,8 +22,8 @@ def inside(mesh: Mesh, box: Array) -> Array:
 
 def _gradients(form: Form, box: Array, solid: list[int], phases: int, strained: bool) -> Callable[[Array], Array]:
     def gradients(solutions: Array) -> Array:
-        means = np.zeros((phases, len(solutions), *[form.space.dim] * 2))
-        field = form.space.mean_gradients(form.space.expand(solutions)) + voigt.unit_strains(form.space.dim) * strained
+        means = np.zeros((phases, len(solutions), *form.medium.field.shape))
+        field = form.space.mean_gradients(form.space.expand(solutions)) + form.medium.field.unit_strains * strained
         means[solid] = form.phase_means(field, inside(form.space.mesh, box))
         return means.swapaxes(0, 1)
 
@@ -33,12 +32,15 @@ def _gradients(form: Form, box: Array, solid: list[int], phases: int, strained: 
 
 def strained(form: Form, solid: list[int], phases: int, held: bool) -> FiniteSample:
     """Apply unit strains to a periodic form. If `held`, the fluctuation vanishes within a horizon of the faces."""
-    space, mesh = form.space, form.space.mesh
-    parts, volume, fixed = assemble(form, Loading.unit_strains(form.medium).strains), float(mesh.size.prod()), None
+    space = form.space
+    mesh = form.space.mesh
+    parts = assemble(form, Loading.unit_strains(form.medium).strains)
+    volume = float(mesh.size.prod())
+    fixed = None
     if held:
         points = space.coordinates[space.free[space.owned]]
         depth = np.minimum(points - mesh.box[0], mesh.box[1] - points).min(axis=1)
-        fixed = np.repeat(depth <= max(form.medium.horizons, default=0.0) + 1e-6 * mesh.size.min(), space.dim)
+        fixed = np.repeat(depth <= max(form.medium.horizons, default=0.0) + 1e-6 * mesh.size.min(), space.components)
         parts.loads[:, fixed] = 0.0
     system = LinearSystem(
         as_operator(parts, space, volume, fixed), parts.energy / volume, lambda case: parts.loads[case] / volume
@@ -48,11 +50,15 @@ def strained(form: Form, solid: list[int], phases: int, held: bool) -> FiniteSam
 
 def stressed(form: Form, box: Array) -> FiniteSample:
     """Apply unit stresses to a form whose energy lies in a box, and whose mesh has a collar around that."""
-    space, medium, volume = form.space, form.medium, float(np.ptp(box, axis=0).prod())
-    units, reference = voigt.unit_strains(space.dim), medium.shortest_ranged
+    space = form.space
+    medium = form.medium
+    volume = float(np.ptp(box, axis=0).prod())
+    units = medium.field.unit_strains
+    reference = medium.shortest_ranged
     strains = np.tensordot(np.linalg.inv(medium.moduli), units, 1).swapaxes(0, 1)
     if isinstance(form, PeridynamicForm):
-        parts, tables = assemble(form, strains[:0]), form.tables[reference]
+        parts = assemble(form, strains[:0])
+        tables = form.tables[reference]
         table = tables.bulk_forces(tables.stretches(strains)[reference]).reshape(1, len(tables.bonds), -1)
         balls = None if medium.one_kernel else dict.fromkeys(form.tables, form.bonds.balls[reference])
         forces = np.zeros((space.nodes, table.shape[2]))
@@ -78,4 +84,4 @@ def _supports(space: FunctionSpace, diagonal: Array) -> Array:
     modes = space.rigid_modes(slice(None))
     held = np.zeros(len(whole), bool)
     held[qr(modes * firmness, mode="r", pivoting=True)[1][: len(modes)]] = True
-    return held[space.owned.start * space.dim : space.owned.stop * space.dim]
+    return held[space.own_entries]

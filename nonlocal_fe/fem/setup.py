@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import Fields, Loading
+from ..discretization import Fields, History, Loading
 from ..errors import InputError
 from ..linalg import Comm
 from ..materials import Medium
@@ -14,31 +14,30 @@ from ..mesh import MeshCell
 from ..mesh.tiling import with_collar
 from .form import Form
 from .local import LocalForm
+from .nonlinear import Deformed
+from .nonlinear_bonds import DeformedBonds
+from .nonlinear_points import DeformedPoints
 from .peridynamic import PeridynamicForm
 from .samples import inside
 from .space import Constraint, FunctionSpace
 
 log = logging.getLogger(__name__)
 
-_COARSEST = 0.75  # of a horizon, at interfaces
+_COARSEST = 0.75  # of a horizon, at interfaces: the layer that bonds cross then lies within about one element
 
 
-def make_form(
-    cell: MeshCell,
-    constraint: Constraint,
-    comm: Comm,
-    degree: int,
-    quadrature: float,
-    *,
-    collar: float = 0.0,
-    surface_correction: bool = False,
-) -> Form:
-    """Return the form of the solid phases. A `collar` continues the mesh so far past its box, without energy."""
-    medium, horizon = cell.medium, min(cell.medium.horizons, default=0.0)
+def make_space(cell: MeshCell, constraint: Constraint, comm: Comm, degree: int, collar: float = 0.0) -> FunctionSpace:
+    """Return the space of a cell's field on its solid phases. A `collar` continues the mesh so far past its box."""
+    mesh = with_collar(cell.solid_mesh(), collar)
     # The true field jumps at interfaces. Elements wider than the horizon would come apart if theirs did.
-    space = FunctionSpace(
-        with_collar(cell.solid_mesh(), collar), constraint, degree=degree, jumps_below=horizon, comm=comm
-    )
+    horizon = min(cell.medium.horizons, default=0.0)
+    return FunctionSpace(mesh, constraint, components=cell.medium.field, degree=degree, jumps_below=horizon, comm=comm)
+
+
+def make_form(cell: MeshCell, space: FunctionSpace, quadrature: float, surface_correction: bool = False) -> Form:
+    """Return the form of a cell's solid phases, on a space from `make_space`. A collar has no energy."""
+    medium = cell.medium
+    horizon = min(medium.horizons, default=0.0)
     solids = {medium.names[phase]: medium.materials[phase] for phase in medium.solid}
     if not horizon:
         if surface_correction:
@@ -69,9 +68,18 @@ def form_on(space: FunctionSpace, medium: Medium) -> Form:
     return PeridynamicForm(space, medium.phases, plane=medium.setting.plane, interface=medium.interface)
 
 
+def deformed(form: Form, strain: Array, values: Array, history: History) -> Deformed:
+    """Return a form at one deformation, with the arguments of `Deformed`."""
+    if isinstance(form, PeridynamicForm):
+        return DeformedBonds(form, strain, values, history)
+    assert isinstance(form, LocalForm)
+    return DeformedPoints(form, strain, values, history)
+
+
 def sampled(form: Form, medium: Medium, loading: Loading, values: Array, stress: Array, in_pores: Any) -> Fields:
-    """Return the fields of nodal values (nodes, cases, d) and their stress, with the whole medium's phases."""
-    space, mesh = form.space, form.space.mesh
+    """Return the fields of nodal values (nodes, cases, n) and their stress, with the whole medium's phases."""
+    space = form.space
+    mesh = form.space.mesh
     if space.constraint:
         values = values - np.tensordot(space.masses(mesh.volumes / mesh.volumes.sum()), values, 1)
     # Where the field jumps, a point shows the mean of the sides.

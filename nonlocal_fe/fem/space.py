@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array
-from ..discretization.rigid import rigid_modes
 from ..errors import InputError
 from ..linalg import BlockRows, Comm, Matrix, allreduce, distribute, world
+from ..materials import Displacement, Field
 from ..mesh import Mesh
 from ..mesh.locate import Locator
 from ..mesh.periodic import faces, identify
@@ -46,7 +46,7 @@ class FunctionSpace:
     constraint
         `VolumetricPeriodic()`, or None for a body whose bonds end at its surface.
     components
-        n: by default d, for a displacement, and 1 for a scalar such as a temperature.
+        n: by default d, for a displacement, and 1 for a scalar such as a temperature. A `Field` gives its own n.
     degree
         Of the polynomials.
     jumps_below
@@ -60,21 +60,24 @@ class FunctionSpace:
         mesh: Mesh,
         constraint: Constraint = None,
         *,
-        components: int | None = None,
+        components: int | Field | None = None,
         degree: int = 1,
         jumps_below: float = 0.0,
         comm: Comm | None = None,
     ) -> None:
         if degree not in (1, 2):
             raise InputError(f"degree must be 1 or 2, not {degree!r}")
-        if components is not None and (not isinstance(components, Integral) or components < 1):
+        if components in (None, mesh.dim):
+            components = Displacement(mesh.dim)
+        if not isinstance(components, Field) and (not isinstance(components, Integral) or components < 1):
             raise InputError(f"components must be a whole number of 1 or more, not {components!r}")
         self.mesh = mesh.ordered()
         self.constraint = constraint
         self.degree = degree
         self.comm = world(comm)
         self.dim = mesh.dim
-        self.components = mesh.dim if components is None else int(components)
+        self._field = components if isinstance(components, Field) else None
+        self.components: int = components.components if isinstance(components, Field) else int(components)
         points, cells = (mesh.points, self.mesh.cells) if degree == 1 else with_edge_nodes(self.mesh)
         self.sites = identify(points, mesh.box) if constraint else np.arange(len(points))
         """For each point, a number that it shares with its periodic images."""
@@ -103,23 +106,34 @@ class FunctionSpace:
 
     def renumber(self, cell_nodes: Array, coordinates: Array, ownership: Array) -> None:
         """Take another package's numbers and owners for the nodes of an unconstrained, continuous space."""
-        self.cell_nodes, self.coordinates, self.ownership = (
-            np.ascontiguousarray(cell_nodes, np.int32),
-            coordinates,
-            ownership,
-        )
+        self.cell_nodes = np.ascontiguousarray(cell_nodes, np.int32)
+        self.coordinates = coordinates
+        self.ownership = ownership
 
     @property
     def unknowns(self) -> int:
+        """Their number over all ranks."""
         return len(self.free) * self.components
 
     @property
     def nodes(self) -> int:
+        """Their number, free or not."""
         return len(self.coordinates)
 
     @property
     def owned(self) -> slice:
+        """The free nodes that this rank owns."""
         return slice(*self.ownership[self.comm.rank : self.comm.rank + 2])
+
+    @property
+    def own_entries(self) -> slice:
+        """This rank's part of a vector over all unknowns."""
+        return slice(self.owned.start * self.components, self.owned.stop * self.components)
+
+    @property
+    def own_cells(self) -> slice:
+        """This rank's share of the cells, for integrals that cost the same in each."""
+        return slice(*split_evenly(np.ones(len(self.mesh.cells)), self.comm.size)[self.comm.rank :][:2])
 
     @property
     def entries(self) -> int:
@@ -133,17 +147,22 @@ class FunctionSpace:
 
     @cached_property
     def locator(self) -> Locator:
+        """Finds the cell that holds a point."""
         return Locator(self.mesh, periodic=self.wraps)
 
     def _unmatched(self, points: Array, cells: Array) -> tuple[Array, Array, Array]:
         """Return the points of the finer of two opposite faces that face no point, their cells there, and weights."""
-        tied, masters, weights = [np.empty(0, int)], [np.empty(0, int)], [np.empty((0, cells.shape[1]))]
+        tied = [np.empty(0, int)]
+        masters = [np.empty(0, int)]
+        weights = [np.empty((0, cells.shape[1]))]
         for axis in range(self.dim):
             sides = faces(points, self.mesh.box, axis)
             master = int(len(sides[1]) < len(sides[0]))
             lone = sides[1 - master][~np.isin(self.sites[sides[1 - master]], self.sites[sides[master]])]
             if len(lone):
-                locator, images, zero = Locator(self.mesh, periodic=False), points[lone], np.zeros((1, self.dim))
+                locator = Locator(self.mesh, periodic=False)
+                images = points[lone]
+                zero = np.zeros((1, self.dim))
                 images[:, axis] = self.mesh.box[master, axis]
                 found = locator.cells(images, zero)
                 solid = found[:, 0] >= 0
@@ -187,15 +206,15 @@ class FunctionSpace:
         )
 
     def rigid_modes(self, nodes: slice | None = None) -> Array:
-        """Return the translations and rotations as rows, at some free nodes or else this rank's.
+        """Return the field's null modes as rows, at some free nodes or else this rank's.
 
-        A field that is no displacement has a constant in each component instead.
+        Those of a displacement are the translations and rotations. Other components each have a constant.
         """
         x = (self.coordinates[self.free[nodes or self.owned]] - self.mesh.box.mean(axis=0)) / self.mesh.size.max()
-        if self.components != self.dim:
+        if self._field is None:
             return np.tile(np.eye(self.components), len(x))
-        modes = rigid_modes(x)
-        return modes.reshape(len(modes), x.size)
+        modes = self._field.null_modes(x)
+        return modes.reshape(len(modes), len(x) * self.components)
 
     def evaluation(self, points: Array) -> Any:
         """Return the SciPy matrix that takes nodal values to some points. Its rows are empty outside the mesh."""
@@ -213,7 +232,7 @@ class FunctionSpace:
         return np.bincount(self.cell_nodes.ravel(), shares.ravel(), self.nodes)
 
     def mean_gradients(self, values: Array) -> Array:
-        """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, d, d), from nodal values (nodes, cases, d)."""
+        """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, n, d), from nodal values (nodes, cases, n)."""
         slopes = element.slopes(np.full((1, self.dim + 1), 1 / (self.dim + 1)), self.degree)[0]
         return np.einsum("enci,enj->ecij", values[self.cell_nodes], slopes @ self.mesh.gradients, optimize=True)
 

@@ -9,7 +9,7 @@ from .._arrays import Array, extent
 from ..linalg import allreduce
 from . import kernels
 from .bonds import Ends
-from .projection import PhaseSpace
+from .phase_space import PhaseSpace
 from .tables import Tables
 
 
@@ -20,20 +20,24 @@ class StressField:
     """
 
     def __init__(self, nodes: PhaseSpace, tables: Mapping[int, Tables], conjugate: Array | None, cases: int) -> None:
-        self.nodes, self.tables, self.conjugate = nodes, tables, conjugate
-        self.shape = nodes.mesh.dim, cases, nodes.mesh.dim
+        self.nodes = nodes
+        self.tables = tables
+        self.conjugate = conjugate
+        self.shape = nodes.mesh.dim, cases, nodes.space.components
         self.integrals = np.zeros((len(nodes.lumped) + 1, np.prod(self.shape)))
 
     def add(self, ends: Ends, forces: Array) -> None:
-        """Add pair forces (points, bonds, cases, d), with their quadrature weights, and the forces of the moments."""
-        chunk, tables = ends.chunk, self.tables[ends.chunk.phase]
+        """Add pair forces (points, bonds, cases, n), with their quadrature weights, and the forces of the moments."""
+        chunk = ends.chunk
+        tables = self.tables[ends.chunk.phase]
         if self.conjugate is not None and tables.count:
             here = np.einsum("ki,eicm->ekcm", chunk.near, self.conjugate[self.nodes.cell_nodes[chunk.cells]])
             states = np.tensordot(here.reshape(len(forces), *here.shape[2:]), tables.moments[chunk.phase], axes=(2, 1))
             forces = forces + states.swapaxes(1, 2) * ends.presence(tables.medium.solid)[:, :, None, None]
         flat = np.ascontiguousarray(forces).reshape(*forces.shape[:2], -1)
         lengths = np.diff(chunk.ball.radii, prepend=0.0)
-        middles, locator = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).bonds, self.nodes.space.locator
+        middles = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).bonds
+        locator = self.nodes.space.locator
         cells = locator.cells(chunk.points, middles)
         where = (
             cells,
@@ -46,7 +50,7 @@ class StressField:
         )
 
     def finish(self) -> tuple[Array, Array]:
-        """Return the stress in each cell (cells, cases, d, d), and its integral over the unmeshed pores."""
+        """Return the stress in each cell (cells, cases, n, d), and its integral over the unmeshed pores."""
         integrals = allreduce(self.nodes.space.comm, self.integrals)
         rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
         tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)

@@ -47,7 +47,7 @@ def solve_system(matrix: Any, load: Any, space: FunctionSpace, fixed: Fixed | Se
     held = held[space.free].ravel()
     given = given[space.free].ravel()
 
-    own = slice(space.owned.start * space.components, space.owned.stop * space.components)
+    own = space.own_entries
     operator = Matrix(matrix)
     forces = np.zeros(space.entries) if load is None else np.array(load if petsc() is None else load.array_r)
     if any(space.comm.allgather(forces.shape != (space.entries,) or len(operator.diagonal()) != space.entries)):

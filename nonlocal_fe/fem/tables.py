@@ -14,8 +14,11 @@ class Tables:
     """
 
     def __init__(self, medium: Medium, phase: int, ball: BallRule) -> None:
-        self.medium, self.phase, self.bonds = medium, phase, ball.bonds
-        self.law, far_phases = medium.peridynamic[phase], range(len(medium.phases) + 1)
+        self.medium = medium
+        self.phase = phase
+        self.bonds = ball.bonds
+        self.law = medium.peridynamic[phase]
+        far_phases = range(len(medium.phases) + 1)
         shares = np.array([medium.share(phase, far, ball.bonds) for far in far_phases])
         weights = (shares * ball.weights)[:, :, None, None]
         self.stiffness = weights / 2 * self.law.bond_stiffness(ball.bonds, medium.setting)
@@ -33,17 +36,17 @@ class Tables:
         return padded
 
     def stretches(self, strains: Array) -> Array:
-        """Return η (far phases, bonds, cases, d) under each phase's uniform strain (cases, p, d, d)."""
+        """Return η (far phases, bonds, cases, n) under each phase's uniform strain (cases, p, n, d)."""
         far_phases = [*range(len(self.medium.phases)), self.phase]
         loading = np.array([self.medium.bond_strains(strains, self.phase, far) for far in far_phases])
         return np.einsum("pcij,bj->pbci", loading, self.bonds, order="C")
 
     def bond_forces(self, stretches: Array) -> Array:
-        """Return `stiffness` η for the stretches (far phases, bonds, cases, d)."""
+        """Return `stiffness` η for the stretches (far phases, bonds, cases, n)."""
         return np.einsum("pbij,pbcj->pbci", self.stiffness, stretches, order="C")
 
     def bulk_forces(self, stretches: Array) -> Array:
-        """Return the whole force state, far from other phases, for the stretches (bonds, cases, d)."""
+        """Return the whole force state, far from other phases, for the stretches (bonds, cases, n)."""
         return np.einsum("bij,bcj->bci", self.stiffness[self.phase], stretches) + self.moment_forces(stretches)
 
     def moment_forces(self, stretches: Array) -> Array:

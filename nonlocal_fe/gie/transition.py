@@ -13,11 +13,10 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..discretization.isolated import Embedded, IsolatedProblem
-from ..discretization.rigid import rigid_modes
 from ..discretization.waves import Axes, grid_points
 from ..errors import InputError
 from ..linalg import Comm, allreduce
-from ..materials import voigt
+from ..materials import Displacement, voigt
 from ..storage import hdf5
 from .basis import Basis, permuted, support
 
@@ -114,7 +113,7 @@ class Perturbator:
         """
         points = grid_points(self.axes)[self.support]
         values = evaluated(field, points).T.ravel()
-        rigid = rigid_modes(points).swapaxes(1, 2)
+        rigid = Displacement(points.shape[1]).null_modes(points).swapaxes(1, 2)
         basis = np.concatenate([self.effective[:, :, self.support], rigid]).reshape(-1, len(values))
         basis /= (norms := np.maximum(np.linalg.norm(basis, axis=1), 1e-300))[:, None]
         amplitudes = np.linalg.lstsq(basis.T, values, rcond=1e-10)[0]

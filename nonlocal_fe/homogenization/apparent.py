@@ -9,7 +9,6 @@ from .._arrays import Array
 from ..discretization import Cell, Options
 from ..errors import InputError, require_choice
 from ..linalg import Comm, Solver, world
-from ..materials import voigt
 from .linear import condense
 from .periodic import choose_plan
 
@@ -68,13 +67,14 @@ def apparent_moduli(
         raise InputError("the classical condition ties the faces of a mesh; use method = 'galerkin'")
     if "subc" in conditions and len(cell.medium.solid) < len(cell.medium.phases):
         raise InputError("subc cannot apply a uniform stress through pores; use kubc and periodic")
-    comm, results = world(comm), {}
+    comm = world(comm)
+    results = {}
     problem = choose_plan(cell, method, Options(spacing, quadrature=quadrature, slabs=False, fields=False)).build(comm)
     for condition in conditions:
         sample = problem.sample(condition)
         with Solver(sample.system.operator, problem.tolerance) as solver:
             condensed = condense(sample.system, solver, comm)
-        strains = voigt.from_strain(sample.phase_gradients(condensed.solutions)).transpose(1, 2, 0)
+        strains = cell.medium.field.strain_vector(sample.phase_gradients(condensed.solutions)).transpose(1, 2, 0)
         sample.system.operator.destroy()
         if condition == "subc":  # the cases are unit stresses, and the least potential energy is −½ σ·M σ
             stiffness = np.linalg.inv(-condensed.energy)

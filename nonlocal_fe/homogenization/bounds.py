@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ..materials import Medium, Micromodulus, voigt
+from ..materials import Medium, Micromodulus
 from ..microstructure import RandomMedium
 
 
@@ -27,25 +27,13 @@ def ordered(medium: Medium) -> bool:
 
 def hashin_shtrikman(medium: Medium, fractions: Array) -> tuple[Array, Array]:
     """Return the lower and upper bound of an isotropic mixture of isotropic local phases, in 2D or 3D."""
-    dim, bounds = medium.dim, []
-    shear = medium.moduli[:, -1, -1]
-    bulk = medium.moduli[:, 0, 1] + 2 * shear / dim
-    for extreme in (np.min, np.max):
-        k, mu = extreme(bulk), extreme(shear)
-        if not mu:
-            bounds.append(np.zeros_like(medium.moduli[0]))
-            continue
-        shifts = 2 * (dim - 1) / dim * mu, mu * (dim * k / 2 + (dim + 1) * (dim - 2) * mu / dim) / (k + 2 * mu)
-        k, mu = (
-            1 / (fractions @ (1 / (own + shift))) - shift for own, shift in zip((bulk, shear), shifts, strict=True)
-        )
-        bounds.append(voigt.isotropic(k - 2 * mu / dim, mu, dim))
-    return bounds[0], bounds[1]
+    return medium.field.hashin_shtrikman(medium.moduli, fractions)
 
 
 def of_random(random: RandomMedium) -> dict[str, Array]:
     """Return the two means, and for an isotropic medium the Hashin–Shtrikman bounds of its local limit."""
-    medium, fractions = random.medium, random.fractions()
+    medium = random.medium
+    fractions = random.fractions()
     found = {"voigt": voigt_mean(medium, fractions), "reuss": reuss_mean(medium, fractions)}
     if medium.dim > 1 and medium.isotropic and random.particles.isotropic:
         found["hashin_shtrikman_lower"], found["hashin_shtrikman_upper"] = hashin_shtrikman(medium, fractions)

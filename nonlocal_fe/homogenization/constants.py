@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array
-from ..materials import Medium, voigt
+from ..materials import Medium
 
 # With these two, the methods agree within their errors on the cells of tests/homogenization/test_drawn_cells.py.
 _SAFETY = 1.5
@@ -25,33 +25,14 @@ def negligible_stiffness(medium: Medium) -> float:
     return float(max(_LEFT_BY_SOLVER * principal.min(), _LEFT_BY_ROUNDING * principal.max()))
 
 
-def engineering_constants(stiffness: Array, negligible: float) -> dict[str, float]:
-    """Return E_i = 1 / S_ii, G_ij, ν_ij = −S_ij / S_ii and K = 1 / Σ S_ij over the normal entries, with S = L⁻¹.
+def engineering_constants(stiffness: Array, medium: Medium) -> dict[str, float]:
+    """Return the constants of a composite's moduli (v, v), by names such as "E1", "G12", "nu12" and "K".
 
-    Parameters
-    ----------
-    stiffness : (v, v)
-        L, in Voigt form.
-    negligible
-        A cell with a principal stiffness below this falls apart, and has no constants.
-
-    Returns
-    -------
-    dict
-        By names such as "E1", "G12", "nu12" and "K".
+    A cell with a negligible principal stiffness falls apart, and has none.
     """
-    dim = voigt.dimension(stiffness)
-    if np.linalg.eigvalsh(stiffness)[0] <= negligible:
+    if np.linalg.eigvalsh(stiffness)[0] <= negligible_stiffness(medium):
         return {}
-    compliance = np.linalg.inv(stiffness)
-    constants = {}
-    for k, (i, j) in enumerate(voigt.PAIRS[dim]):
-        constants[f"E{i + 1}" if i == j else f"G{i + 1}{j + 1}"] = 1 / compliance[k, k]
-    for i, j in voigt.PAIRS[dim][dim:]:
-        constants[f"nu{i + 1}{j + 1}"] = -compliance[i, j] / compliance[i, i]
-    if dim > 1:
-        constants["K"] = 1 / compliance[:dim, :dim].sum()
-    return {name: float(value) for name, value in constants.items()}
+    return medium.field.constants(stiffness)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +63,7 @@ class ErrorEstimate:
 
 
 def compare_resolutions(
-    stiffness: Array, other: Array, spacing: float, ratio: float, negligible: float, least: float
+    stiffness: Array, other: Array, spacing: float, ratio: float, medium: Medium, least: float
 ) -> ErrorEstimate:
     """Estimate the error of each quantity q as 1.5 |q′ − q| / |ratio − 1|.
 
@@ -95,21 +76,22 @@ def compare_resolutions(
         The result, and that of the second solve.
     spacing, ratio
         The second solve's spacing, and its ratio to the first's.
-    negligible
-        As in `engineering_constants`.
+    medium
+        The cell's phases.
     least
         A relative error that every constant has.
     """
     factor = _SAFETY / abs(ratio - 1)
     entries = factor * np.abs(other - stiffness)
-    values = engineering_constants(stiffness, negligible)
-    others = engineering_constants(other, negligible)
+    values = engineering_constants(stiffness, medium)
+    others = engineering_constants(other, medium)
     sizes = {name: max(abs(value), _LEAST_POISSON * name.startswith("nu")) for name, value in values.items()}
     # A constant that the second solve lacks, because its cell fell apart, is wholly uncertain.
     relative = {name: factor * abs(others.get(name, 0.0) - value) / sizes[name] for name, value in values.items()}
     if not values:
         diagonal = np.maximum(np.diag(stiffness), np.diag(other))
-        for k, label in enumerate(voigt.labels(voigt.dimension(stiffness))):
+        negligible = negligible_stiffness(medium)
+        for k, label in enumerate(medium.field.labels):
             relative[f"L{label}{label}"] = float(entries[k, k] / diagonal[k]) if diagonal[k] > negligible else 0.0
     worst = max(relative, key=relative.__getitem__)
     relative[worst] = max(relative[worst], least)

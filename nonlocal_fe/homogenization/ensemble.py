@@ -13,7 +13,6 @@ from .._arrays import Array
 from ..discretization import Options, Run
 from ..errors import InputError, require_positive
 from ..linalg import Comm, comm_self, world
-from ..materials import voigt
 from ..microstructure import RandomMedium
 from .periodic import choose_plan, homogenize
 from .sampling import Average, Running, Values, resumable, sample
@@ -100,18 +99,22 @@ def monte_carlo(
         raise InputError(f"monte_carlo takes a RandomMedium, not a {type(random).__name__}")
     if not random.medium.linear:
         log.warning("nonlinear laws are taken at small strains")
-    comm, started, count = world(comm), time.perf_counter(), random.usual_count() if particles is None else particles
+    comm = world(comm)
+    started = time.perf_counter()
+    count = random.usual_count() if particles is None else particles
     method = choose_plan(random.cell(count, (seed, 0)), method, Options(spacing, fields=False)).method
-    isotropic, normal = is_isotropic(random), voigt.from_strain(np.eye(random.dim))
+    isotropic = is_isotropic(random)
+    unknown = random.medium.field
 
     def realise(number: int) -> Values:
         result = homogenize(
             random.cell(count, (seed, number)), method=method, spacing=spacing, fields=False, comm=comm_self()
         )
-        values = {"stiffness": voigt.isotropic_part(result.stiffness) if isotropic else result.stiffness}
+        values = {"stiffness": unknown.isotropic_part(result.stiffness) if isotropic else result.stiffness}
         for key in ("expansion", "eigenstrain"):
             if (strain := getattr(result, key)) is not None:
-                values[key] = normal * (strain @ normal) / random.dim if isotropic else strain
+                mean = unknown.strain_vector(unknown.isotropic_gradient(unknown.strain_tensor(strain)))
+                values[key] = mean if isotropic else strain
         work = [result.unknowns, result.timings["assemble"], result.timings["solve"], *result.iterations]
         return values | {"work": np.array(work)}
 

@@ -24,10 +24,12 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
 
     The energy is evaluated as a + f·ũ + ũ·f + ũ·K ũ, so its error is the square of the solutions'.
     """
-    count, operator = len(system.energy), system.operator
+    count = len(system.energy)
+    operator = system.operator
     copies = comm.size // operator.comm.size
     mine = range(comm.rank % copies, count, copies)
-    solutions, iterations = np.zeros((count, operator.size)), np.zeros(count, int)
+    solutions = np.zeros((count, operator.size))
+    iterations = np.zeros(count, int)
     for case in progress.track(mine, "solving"):
         solutions[case], iterations[case] = solver.solve(-system.load(case), 1e-26 * system.energy[case, case])
     if copies > 1:

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._limits import require_within
 from ..errors import InputError
+from ..materials import Displacement, Field
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class Load:
 
     Parameters
     ----------
-    gradient : (d, d)
+    gradient : (n, d)
         H at the end of the leg.
-    stress : (d, d)
+    stress : (n, d)
         The mean first Piola stress at the end of the leg, in the entries where H is free.
     temperature
         That at the end of the leg.
@@ -45,26 +46,27 @@ class Load:
         if not math.isfinite(self.temperature):
             raise InputError(f"temperature must be finite, not {self.temperature}")
 
-    def control(self, dim: int) -> "Control":
-        """Return the load's targets in a cell of a given dimension."""
-        gradient, stress = _matrix("gradient", self.gradient, dim), _matrix("stress", self.stress, dim)
+    def control(self, dim: int | Field) -> "Control":
+        """Return the load's targets for a field, or for the displacement in so many dimensions."""
+        field = dim if isinstance(dim, Field) else Displacement(dim)
+        gradient = _matrix("gradient", self.gradient, field.shape)
+        stress = np.nan_to_num(_matrix("stress", self.stress, field.shape))
         free = np.isnan(gradient)
-        if clash := np.argwhere(~free & (np.nan_to_num(stress) != 0)).tolist():
+        if clash := np.argwhere(~free & (stress != 0)).tolist():
             i, j = clash[0]
             raise InputError(f'load: gradient[{i}][{j}] and stress[{i}][{j}] are both given; set one of them to "free"')
-        stress = np.nan_to_num(stress)
-        if not np.allclose(stress * free * free.T, stress.T * free * free.T, rtol=1e-9, atol=0):
-            raise InputError("load.stress must be symmetric where both shear entries of the gradient are free")
-        directions = np.zeros((dim, dim, dim, dim))
-        for i, j in np.argwhere(free):
-            directions[(min(i, j), max(i, j), i, j) if free[j, i] else (i, j, i, j)] = 1.0
-        flat = directions.reshape(dim * dim, -1)
-        return Control(np.nan_to_num(gradient), stress, self.temperature, flat[flat.any(axis=1)], self.steps)
+        # The free entries of one strain, such as H₁₂ and H₂₁, move together.
+        directions = [direction for direction in field.pattern * free if direction.any()]
+        for direction in directions:
+            if not np.allclose(stress[direction > 0], stress[direction > 0][0], rtol=1e-9, atol=0):
+                raise InputError("load.stress must be symmetric where both shear entries of the gradient are free")
+        rows = np.reshape(directions, (len(directions), free.size))
+        return Control(np.nan_to_num(gradient), stress, self.temperature, rows, self.steps)
 
 
 @dataclass(frozen=True)
 class Control:
-    """Targets for H, the stress and the temperature. H moves along the rows of `free` (n, d²) to meet the stress."""
+    """Targets for H, the stress and the temperature. H moves along the rows of `free` (m, n d) to meet the stress."""
 
     gradient: Array
     stress: Array
@@ -73,7 +75,7 @@ class Control:
     steps: int
 
     def correction(self, tangent: Array, stress: Array) -> Array:
-        """Return the change of H that takes a stress to its target along a tangent (d², d²)."""
+        """Return the change of H that takes a stress to its target along a tangent (n d, n d)."""
         misfit = self.free @ (self.stress - stress).ravel()
         stiffness = self.free @ tangent @ self.free.T
         inverse = np.linalg.pinv(stiffness, rcond=1e-13, hermitian=True) if len(misfit) else stiffness
@@ -84,16 +86,16 @@ class Control:
         return float(np.abs(self.free @ (self.stress - stress).ravel()).max(initial=0.0))
 
 
-def _matrix(name: str, given: Any, dim: int) -> Array:
-    """Return a d × d matrix with NaN for each free entry."""
+def _matrix(name: str, given: Any, shape: tuple[int, int]) -> Array:
+    """Return an n × d matrix with NaN for each free entry."""
     if given is None:
-        return np.full((dim, dim), np.nan)
+        return np.full(shape, np.nan)
     try:
         entries = np.array(given, dtype=object)
         free = np.vectorize(lambda entry: entry is None or str(entry).lower() == "free")(entries)
         numbers = np.where(free, 0.0, entries).astype(float)
-        if numbers.shape == (dim, dim) and np.isfinite(numbers).all():
+        if numbers.shape == shape and np.isfinite(numbers).all():
             return np.where(free, np.nan, numbers)
     except (TypeError, ValueError):
         pass
-    raise InputError(f'load.{name} must be {dim} rows of {dim} entries, each a finite number or "free"')
+    raise InputError(f'load.{name} must be {shape[0]} rows of {shape[1]} entries, each a finite number or "free"')

@@ -18,7 +18,7 @@ from ..errors import ComputationError, InputError, require_choice
 from ..fem.plan import galerkin_plan
 from ..lattice.plan import LatticePlan
 from ..linalg import Comm, Solver, options_need_matrix, world
-from ..materials import Medium, voigt
+from ..materials import Displacement, Medium
 from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
 from .linear import Condensed, condense
 from .load import Load
@@ -28,8 +28,8 @@ from .result import Homogenized
 
 log = logging.getLogger(__name__)
 
-_CHEAP_SECONDS = 3.0
-_LARGE_ERROR = 0.1
+_CHEAP_SECONDS = 3.0  # what a user will wait for an error estimate that was not asked for
+_LARGE_ERROR = 0.1  # from here on, not even the first digit of a constant is safe
 _HALO_CONTRAST = 1e5  # a fibre at 10⁴ is within 1% by default, and an image at 10⁹ can be 10% off
 
 
@@ -96,10 +96,13 @@ def homogenize(
     """
     if not isinstance(cell, Cell):
         raise InputError(f"homogenize takes a UnitCell, a MeshCell or an ImageCell, not a {type(cell).__name__}")
-    comm, started = world(comm), time.perf_counter()
-    legs = [leg.control(cell.dim) for leg in ([load] if isinstance(load, Load) else load)]
+    comm = world(comm)
+    started = time.perf_counter()
+    field = cell.medium.field
+    legs = [leg.control(field) for leg in ([load] if isinstance(load, Load) else load)]
     options = Options(spacing, degree, quadrature, slabs, fields, nonlinear=bool(legs) and not cell.medium.linear)
-    plan, loading = choose_plan(cell, method, options), unit_loading(cell.medium)
+    plan = choose_plan(cell, method, options)
+    loading = unit_loading(cell.medium)
     problem = plan.build(comm)
     system, condensed, timings = _solve(problem, loading, comm)
 
@@ -107,20 +110,22 @@ def homogenize(
     response: CellResponse = NonlinearResponse(linear, system.operator, comm) if options.nonlinear else linear
     system.operator.destroy()
     del system
-    relaxed, path, onset = _relaxed(condensed, loading, cell.medium), None, None
+    relaxed = _relaxed(condensed, loading, cell.medium)
+    path = None
+    onset = None
     if legs:
         clock = time.perf_counter()
-        path, end = follow(response, linear.point(np.zeros((cell.dim, cell.dim))), legs)
+        path, end = follow(response, legs)
         timings["solve"] += time.perf_counter() - clock
-        onset = problem.onset(end.state) if cell.medium.peridynamic else None
+        if cell.medium.peridynamic and isinstance(field, Displacement):
+            onset = problem.onset(end.state)
         found = response.fields(end.state) if fields else None
     else:
         found = _unit_fields(problem, loading, condensed, relaxed) if fields else None
 
-    size = len(voigt.PAIRS[cell.dim])
     result = Homogenized(
         cell=cell,
-        stiffness=condensed.energy[:size, :size],
+        stiffness=condensed.energy[: field.size, : field.size],
         expansion=relaxed.get("thermal"),
         eigenstrain=relaxed.get("eigenstrain"),
         fractions=problem.fractions,
@@ -191,7 +196,7 @@ def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSy
     assembled = time.perf_counter()
     with Solver(system.operator, problem.tolerance) as solver:
         condensed = condense(system, solver, comm)
-    size = len(voigt.PAIRS[problem.medium.dim])
+    size = problem.medium.field.size
     least = np.linalg.eigvalsh(condensed.energy[:size, :size])[0]
     if least < -1e3 * negligible_stiffness(problem.medium):
         raise ComputationError(
@@ -203,14 +208,15 @@ def _solve(problem: CellProblem, loading: Loading, comm: Comm) -> tuple[LinearSy
 
 def _relaxed(condensed: Condensed, loading: Loading, medium: Medium) -> dict[str, Array]:
     """Return the mean strain at zero mean stress of each case after the unit strains."""
-    size = len(voigt.PAIRS[loading.gradients.shape[1]])
+    size = medium.field.size
     compliance = pinvh(condensed.energy[:size, :size], atol=negligible_stiffness(medium), rtol=0.0)
     return dict(zip(loading.names[size:], -condensed.energy[size:, :size] @ compliance, strict=True))
 
 
 def _unit_fields(problem: CellProblem, loading: Loading, condensed: Condensed, relaxed: dict[str, Array]) -> Fields:
     """Return the fields of the load cases, with the thermal and eigenstrain ones let go to zero mean stress."""
-    gradients, solutions = loading.gradients.copy(), condensed.solutions
+    gradients = loading.gradients.copy()
+    solutions = condensed.solutions
     for name, strain in relaxed.items():
         case = list(loading.names).index(name)
         gradients[case] = np.tensordot(strain, gradients[: len(strain)], 1)
@@ -226,7 +232,6 @@ def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: fl
         third, step = other.neighbour()
         others += [(third, ratio * step)] * ((step > 1) == (ratio > 1))
     size = len(result.stiffness)
-    negligible = negligible_stiffness(result.cell.medium)
     errors = []
     for other, ratio in others:
         with progress.unheard():  # its warnings would be about a resolution that the user did not choose
@@ -234,7 +239,9 @@ def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: fl
             system, condensed, _ = _solve(problem, loading, result.comm)
         system.operator.destroy()
         stiffness = condensed.energy[:size, :size]
-        errors.append(compare_resolutions(result.stiffness, stiffness, problem.spacing, ratio, negligible, least))
+        errors.append(
+            compare_resolutions(result.stiffness, stiffness, problem.spacing, ratio, result.cell.medium, least)
+        )
     error = max(errors, key=lambda one: one.relative)
     if error.relative > _LARGE_ERROR:
         log.warning(

@@ -1,50 +1,79 @@
 """Equilibrium of a cell at one point of a load path: by superposition if its laws are linear, else by Newton."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from .._arrays import Array
-from ..discretization import CellProblem, Fields, Loading, State
+from ..discretization import CellProblem, Fields, History, Loading, State
 from ..errors import ComputationError
 from ..linalg import Comm, Newton, Operator, Solver, allreduce
-from ..materials import Medium, voigt
+from ..materials import Medium
 from ..materials.kernel import sphere_rule
 from .linear import Condensed, condense
 from .load import Control
 
-_TOLERANCE = 1e-9
-_TANGENT_TOLERANCE = 1e-7
-_MOST_CORRECTIONS = 15
+_TOLERANCE = 1e-9  # of Newton's residual, in units of the applied strain: a few digits above what rounding allows
+_TANGENT_TOLERANCE = 1e-7  # the tangent's error is the square of this, so it keeps Newton's convergence quadratic
+_MOST_CORRECTIONS = 15  # a quadratic iteration that has not converged by then is better served by a shorter step
 
 
 def unit_loading(medium: Medium) -> Loading:
-    """Return a case for each Voigt strain; then one degree, and the fixed eigenstrains, if the phases have any."""
-    units, extra = Loading.unit_strains(medium), {"thermal": medium.expansions, "eigenstrain": medium.eigenstrains}
-    extra = {name: values for name, values in extra.items() if values[medium.solid].any()}
-    gradients = np.concatenate([units.gradients, np.zeros((len(extra), medium.dim, medium.dim))])
-    return Loading([*units.names, *extra], gradients, np.array([*units.free_strains, *extra.values()]))
+    """Return a case for each unit strain; then one degree, and the fixed eigenstrains, if the phases have any."""
+    units = Loading.unit_strains(medium)
+    free = {"thermal": medium.expansions, "eigenstrain": medium.eigenstrains}
+    free = {name: strains for name, strains in free.items() if strains.any()}
+    gradients = np.concatenate([units.gradients, np.zeros((len(free), *medium.field.shape))])
+    return Loading([*units.names, *free], gradients, np.array([*units.free_strains, *free.values()]))
 
 
 @dataclass(frozen=True)
-class Point:
-    """A state in equilibrium. `share` is the part of the fixed eigenstrains that has been switched on."""
+class PathPoint:
+    """A state in equilibrium, with all that the next step needs.
+
+    Attributes
+    ----------
+    state
+        The deformation, with the history that its step started from.
+    temperature
+        Counted from the stress-free one.
+    share
+        The part of the fixed eigenstrains that has been switched on.
+    stress : (n, d)
+        The mean first Piola stress P.
+    tangent : (n d, n d)
+        ∂P/∂H.
+    slopes : (n d, entries)
+        ∂ũ/∂H, which predicts the next step. Linear laws need none.
+    history
+        That which this step has committed.
+    residuals
+        The norms of Newton's residuals on the way here.
+    """
 
     state: State
     temperature: float
     share: float
     stress: Array
     tangent: Array
-    """∂P/∂H, shaped (d², d²)."""
+    slopes: Array | None = None
+    history: History = field(default_factory=dict)
     residuals: tuple[float, ...] = ()
-    """The norms of Newton's residuals on the way here."""
 
 
 class CellResponse(Protocol):
-    iterations: list[int]
+    """How a cell reaches one point of a load path from another."""
 
-    def equilibrate(self, start: Point, target: Control, share: float) -> Point:
+    iterations: list[int]
+    """Those of each linear solve so far."""
+
+    @property
+    def rest(self) -> PathPoint:
+        """The point without any load."""
+
+    def equilibrate(self, start: PathPoint, target: Control, share: float) -> PathPoint:
         """Return the equilibrium at a target whose free entries of H are those of the start."""
 
     def fields(self, state: State) -> Fields:
@@ -52,27 +81,33 @@ class CellResponse(Protocol):
 
 
 class LinearResponse:
-    """Combines the solved load cases."""
+    """Combines the solved load cases of `unit_loading`."""
 
     def __init__(self, problem: CellProblem, loading: Loading, condensed: Condensed) -> None:
-        self.problem, self.loading, self.condensed = problem, loading, condensed
+        self.problem = problem
+        self.loading = loading
+        self.condensed = condensed
+        self.field = problem.medium.field
         self.iterations: list[int] = []
-        self._pattern = (voigt.unit_strains(problem.medium.dim) > 0) * 1.0
-        size = len(self._pattern)
-        self.tangent = voigt.to_tensor(condensed.energy[:size, :size]).reshape(problem.medium.dim**2, -1)
+        size = self.field.size
+        self.tangent = self.field.moduli_tensor(condensed.energy[:size, :size]).reshape(np.prod(self.field.shape), -1)
 
-    def point(self, gradient: Array, temperature: float = 0.0, share: float = 0.0) -> Point:
+    @property
+    def rest(self) -> PathPoint:
+        return self._superposed(np.zeros(self.field.shape), 0.0, 0.0)
+
+    def _superposed(self, gradient: Array, temperature: float, share: float) -> PathPoint:
         amounts = {"thermal": temperature, "eigenstrain": share}
-        weights = np.array(
-            [*voigt.from_strain(gradient), *(amounts[name] for name in self.loading.names[len(self._pattern) :])]
-        )
+        free_cases = self.loading.names[self.field.size :]
+        weights = np.array([*self.field.strain_vector(gradient), *(amounts[name] for name in free_cases)])
         state = State(gradient, np.tensordot(weights, self.loading.free_strains, 1), weights @ self.condensed.solutions)
-        stress = np.tensordot((self.condensed.energy @ weights)[: len(self._pattern)], self._pattern, 1)
-        return Point(state, temperature, share, stress, self.tangent)
+        stress = self.field.stress_tensor((self.condensed.energy @ weights)[: self.field.size])
+        return PathPoint(state, temperature, share, stress, self.tangent)
 
-    def equilibrate(self, start: Point, target: Control, share: float) -> Point:
-        trial = self.point(target.gradient, target.temperature, share)
-        point = self.point(target.gradient + target.correction(self.tangent, trial.stress), target.temperature, share)
+    def equilibrate(self, start: PathPoint, target: Control, share: float) -> PathPoint:
+        trial = self._superposed(target.gradient, target.temperature, share)
+        gradient = target.gradient + target.correction(self.tangent, trial.stress)
+        point = self._superposed(gradient, target.temperature, share)
         if target.misfit(point.stress) > 1e-6 * max(np.abs(trial.stress).max(), np.abs(target.stress).max()):
             raise ComputationError("the cell has no stiffness against this stress")
         return point
@@ -82,84 +117,110 @@ class LinearResponse:
 
 
 class NonlinearResponse:
-    """Newton's method on ũ at fixed H, inside Newton's method on the entries of H that a stress drives."""
+    """Newton's method on ũ at fixed H, inside Newton's method on the entries of H that a stress drives.
+
+    Parameters
+    ----------
+    linear
+        The cell at small strains, which predicts the first step.
+    operator
+        K at small strains, which sets the units of the residual.
+    comm
+        All ranks. If the operator's communicator is smaller, they share out the load cases of each tangent.
+    """
 
     def __init__(self, linear: LinearResponse, operator: Operator, comm: Comm) -> None:
-        self.medium, self.problem, self.comm = linear.problem.medium, linear.problem.finite_strain(), comm
-        self.operator_comm, self.scale, self.iterations = operator.comm, operator.scale, linear.iterations
+        self.medium = linear.problem.medium
+        self.problem = linear.problem.nonlinear(operator.scale)
+        self.comm = comm
+        self.iterations: list[int] = []
+        self._operator_comm = operator.comm
+        self._scale = operator.scale
         self._modulus = float(np.abs(linear.tangent).max())
-        # The forces of a rough field excite every mode. With the energy of a unit strain they are a unit of residual.
-        rough = self.problem.rough(np.random.default_rng(operator.comm.rank))
-        self._probe = operator @ rough
-        square, energy = allreduce(operator.comm, np.array([self._probe @ self._probe, self._probe @ rough]))
-        self._force = float(np.sqrt(square * self._modulus / energy))
-        unit = voigt.from_strain(np.eye(self.medium.dim**2).reshape(-1, *[self.medium.dim] * 2))
-        self._slopes = unit @ linear.condensed.solutions[: unit.shape[1]]
-        """∂ũ/∂H at the last equilibrium."""
 
-    def equilibrate(self, start: Point, target: Control, share: float) -> Point:
+        # The forces of white noise excite every mode. With the energy of a unit strain they are a unit of residual.
+        noise = self.problem.white_noise(np.random.default_rng(operator.comm.rank))
+        self._probe = operator @ noise
+        square, energy = allreduce(operator.comm, np.array([self._probe @ self._probe, self._probe @ noise]))
+        self._unit_force = float(np.sqrt(square * self._modulus / energy))
+
+        strains = linear.field.strain_vector(linear.field.unit_gradients)
+        self.rest = replace(linear.rest, slopes=strains @ linear.condensed.solutions[: linear.field.size])
+
+    def equilibrate(self, start: PathPoint, target: Control, share: float) -> PathPoint:
         free_strain = target.temperature * self.medium.expansions + share * self.medium.eigenstrains
-        state, tangent, slopes = replace(start.state, free_strain=free_strain), start.tangent, self._slopes
-        step = target.gradient - state.gradient
-        step += target.correction(tangent, start.stress + (tangent @ step.ravel()).reshape(step.shape))
+        state = start.state
+        step = self._predict(start, target, start.tangent)
+        slopes = start.slopes
+        if self.medium.has_history and np.vdot(start.stress, step) < 0:
+            # The cell gives out work, so it unloads, and the tangent of its last flow would overshoot by far.
+            step = self._predict(start, target, self.rest.tangent)
+            slopes = self.rest.slopes
         residuals: list[float] = []
         for _ in range(_MOST_CORRECTIONS):
-            state = State(state.gradient + step, free_strain, state.solution + step.ravel() @ slopes)
-            if not np.linalg.det(np.eye(len(step)) + state.gradient) > 0:
+            state = State(state.gradient + step, free_strain, state.solution + step.ravel() @ slopes, start.history)
+            if not self.medium.field.admits(state.gradient):
                 raise ComputationError("the cell would be turned inside out")
-            strain = max(np.abs(state.gradient).max(), np.abs(free_strain).max(), 1e-12)
-            state, stress = self._relax(state, _TOLERANCE * strain * self._force, residuals)
+            # After unloading to H = 0, the stresses that a history leaves are of the size of the step's.
+            strain = max(np.abs(state.gradient).max(), np.abs(start.state.gradient).max(), np.abs(free_strain).max())
+            strain = max(strain, 1e-12)
+            state, stress, norms = self._relax(state, _TOLERANCE * strain * self._unit_force)
+            residuals += norms
             done = target.misfit(stress) <= 10 * _TOLERANCE * strain * self._modulus
             condensed = self._linearize(state, probe=done)
-            tangent, slopes = condensed.energy, condensed.solutions
+            tangent = condensed.energy
+            slopes = condensed.solutions
             self._require_stable(tangent, target)
             if done:
-                self._slopes = slopes
-                return Point(state, target.temperature, share, stress, tangent, tuple(residuals))
+                history = self.problem.commit(state)
+                return PathPoint(state, target.temperature, share, stress, tangent, slopes, history, tuple(residuals))
             step = target.correction(tangent, stress)
         raise ComputationError("the stress did not converge to its target, which may be more than the cell can carry")
 
-    def _relax(self, state: State, tolerance: float, residuals: list[float]) -> tuple[State, Array]:
-        last: list[Array] = []
+    def _predict(self, start: PathPoint, target: Control, tangent: Array) -> Array:
+        """Return the change of H that meets a target along a tangent."""
+        step = target.gradient - start.state.gradient
+        return step + target.correction(tangent, start.stress + (tangent @ step.ravel()).reshape(step.shape))
+
+    def _relax(self, state: State, tolerance: float) -> tuple[State, Array, list[float]]:
+        """Return the equilibrium at the state's H, its mean stress, and Newton's residuals in units of strain."""
+        last: dict[str, Array] = {}
 
         def residual(solution: Array) -> Array:
-            forces, stress = self.problem.residual(replace(state, solution=solution))
-            last[:] = solution.copy(), stress
+            forces, last["stress"] = self.problem.residual(replace(state, solution=solution))
+            last["solution"] = solution.copy()
             return forces
 
-        newton = Newton(
-            residual,
-            lambda x: self.problem.tangent(replace(state, solution=x)).operator,
-            self.scale,
-            self.operator_comm,
-        )
+        def tangent(solution: Array) -> Operator:
+            return self.problem.tangent(replace(state, solution=solution)).operator
+
+        newton = Newton(residual, tangent, self._scale, self._operator_comm)
         solution = newton.solve(state.solution, tolerance)
-        if not all(self.operator_comm.allgather(np.array_equal(solution, last[0]))):
+        if not all(self._operator_comm.allgather(np.array_equal(solution, last["solution"]))):
             residual(solution)
         self.iterations += newton.iterations
-        residuals += [norm / self._force for norm in newton.norms]
-        return replace(state, solution=solution), last[1]
+        return replace(state, solution=solution), last["stress"], [norm / self._unit_force for norm in newton.norms]
 
     def _linearize(self, state: State, probe: bool) -> Condensed:
         """Solve with the tangent. Conjugate gradients break down on one that is not positive definite."""
-        system, broken = self.problem.tangent(state), False
-        with Solver(system.operator, _TANGENT_TOLERANCE) as solver:
-            try:
-                if probe:
-                    solver.solve(self._probe)
-                condensed = condense(system, solver, self.comm)
-            except ComputationError:
-                broken = True
+        system = self.problem.tangent(state)
+        condensed = None
+        with Solver(system.operator, _TANGENT_TOLERANCE) as solver, suppress(ComputationError):
+            if probe:
+                solver.solve(self._probe)
+            condensed = condense(system, solver, self.comm)
         system.operator.destroy()
-        if broken:
+        if condensed is None:
             raise ComputationError("the cell lost stability: its tangent is not positive definite")
         self.iterations += condensed.iterations
         return condensed
 
     def _require_stable(self, tangent: Array, target: Control) -> None:
-        dim, least = self.medium.dim, -1e-7 * self._modulus
-        normals = sphere_rule(dim, 59)[0]
-        if np.linalg.eigvalsh(np.einsum("ijkl,nj,nl->nik", tangent.reshape([dim] * 4), normals, normals)).min() < least:
+        """Check the acoustic tensor in many directions, and the stiffness against the stress-driven entries."""
+        least = -_TANGENT_TOLERANCE * self._modulus
+        normals = sphere_rule(self.medium.dim, 59)[0]
+        acoustic = np.einsum("ijkl,nj,nl->nik", tangent.reshape(self.medium.field.shape * 2), normals, normals)
+        if np.linalg.eigvalsh(acoustic).min() < least:
             raise ComputationError("the cell lost stability: long waves would grow, as the tangent is not elliptic")
         if np.linalg.eigvalsh(target.free @ tangent @ target.free.T).min(initial=0.0) < least:
             raise ComputationError("the cell lost stability: it softens along a stress-driven entry")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .._arrays import Array
 from ..discretization import Cell, Fields, Onset, Run
 from . import bounds
-from .constants import ErrorEstimate, engineering_constants, negligible_stiffness
+from .constants import ErrorEstimate, engineering_constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,10 @@ class LoadPath(Curve):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Homogenized(Run):
-    """The effective properties of a cell, the same on every rank. Matrices and strains are in Voigt form."""
+    """The effective properties of a cell, the same on every rank.
+
+    Moduli and strains are in the form that the medium's `Field` defines: for a displacement, in Voigt's.
+    """
 
     cell: Cell = field(repr=False)
     stiffness: Array
@@ -86,4 +89,4 @@ class Homogenized(Run):
 
         In plane strain they are in-plane constants, with the thickness held. A cell that falls apart has none.
         """
-        return engineering_constants(self.stiffness, negligible_stiffness(self.cell.medium))
+        return engineering_constants(self.stiffness, self.cell.medium)

@@ -115,7 +115,9 @@ def rve(
     if realisations < 2:
         raise InputError(f"realisations must be 2 or more for a confidence band, not {realisations}")
     require_within("realisations", realisations, "ask for fewer")
-    comm, started, medium = world(comm), time.perf_counter(), source.medium
+    comm = world(comm)
+    started = time.perf_counter()
+    medium = source.medium
     series = series_of(source, sorted(sizes or ()), seed, realisations)
     draws = series.draws
     conditions = CONDITIONS if len(medium.solid) == len(medium.phases) else CONDITIONS[:2]
@@ -130,7 +132,8 @@ def rve(
             for name, found in apparent_moduli(
                 draws[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=comm_self()
             ).items():
-                values[f"stiffness {name}"], values[f"concentration {name}"] = found.stiffness, found.concentration
+                values[f"stiffness {name}"] = found.stiffness
+                values[f"concentration {name}"] = found.concentration
                 values[f"work {name}"] = np.array([found.unknowns, *found.iterations])
             return values | ({"compliance": np.linalg.inv(values["stiffness subc"])} if "subc" in conditions else {})
 

@@ -103,7 +103,8 @@ def sample(
             return error
         return values
 
-    running, errors = Running(), [np.nan]
+    running = Running()
+    errors = [np.nan]
     while True:
         require_within("realisations", needed(running), "ask for fewer, or for a larger standard_error")
         progress.report(name, running.count, int(needed(running)))

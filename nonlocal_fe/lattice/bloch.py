@@ -16,7 +16,8 @@ class BlochSlabs(Slabs):
 
     def __init__(self, slabs: Slabs, wave: Array) -> None:
         super().__init__(slabs.grid.shape, slabs.grid.size, slabs.comm)
-        self.spectral, self.turns = slabs.grid.shape, wave * slabs.grid.spacing
+        self.spectral = slabs.grid.shape
+        self.turns = wave * slabs.grid.spacing
 
     def forward(self, field: Array) -> Array:
         return fft.fftn(field, axes=self._axes, workers=self._workers)
@@ -47,33 +48,37 @@ class LatticeWave:
     """A `BlochWave`. `members` is one for each phase of the inclusions, and zero for the others."""
 
     def __init__(self, operator: LatticeOperator, members: Array, wave: Array, tolerance: float) -> None:
-        self.slabs, self.members, self.wave = BlochSlabs(operator.slabs, wave), members, wave
-        self.operator, self.iterations = operator.on(self.slabs), list[int]()
-        self.dim, self.grid = self.slabs.dim, self.slabs.grid
-        self.shape, symbol = (self.dim, *self.grid.shape), self.operator.mean_symbol()
+        self.slabs = BlochSlabs(operator.slabs, wave)
+        self.members = members
+        self.wave = wave
+        self.operator = operator.on(self.slabs)
+        self.iterations = list[int]()
+        self.components = operator.components
+        self.grid = self.slabs.grid
+        self.shape = (self.components, *self.grid.shape)
+        symbol = self.operator.mean_symbol()
         unit = np.abs(symbol).max()
-        green = inverted(symbol / unit, self.dim) / unit
+        green = inverted(symbol / unit, self.components) / unit
         green[:, 0] = 0.0
 
         def precondition(vector: Array) -> Array:
             return symmetric_product(green, vector.view(complex).reshape(self.shape)).view(float).ravel()
 
         def apply(vector: Array) -> Array:
-            return (
-                np.ascontiguousarray(self.operator.apply(vector.view(complex).reshape(self.shape))).view(float).ravel()
-            )
+            forces = self.operator.apply(vector.view(complex).reshape(self.shape))
+            return np.ascontiguousarray(forces).view(float).ravel()
 
-        size = 2 * self.dim * self.grid.count
+        size = 2 * self.components * self.grid.count
         contrast = operator.medium.conditioning
         self._solver = Solver(
             Operator(self.slabs.comm, size, apply=apply, precondition=precondition, contrast=contrast), tolerance
         )
 
     def _plane(self, shift: Array) -> Array:
-        """Return the spectra of a plane wave in each direction, over the number of voxels."""
+        """Return the spectra of a plane wave in each component, over the number of voxels."""
         place = np.rint(shift * self.grid.size / (2 * np.pi)).astype(int) % self.grid.shape
-        spectra = np.zeros((self.dim, *self.shape), complex)
-        spectra[:, :, *place] = np.eye(self.dim)
+        spectra = np.zeros((self.components, *self.shape), complex)
+        spectra[:, :, *place] = np.eye(self.components)
         return spectra
 
     def _solved(self, loads: Array) -> Array:
@@ -84,10 +89,10 @@ class LatticeWave:
     def acoustic(self) -> tuple[Array, Array]:
         solutions = self._plane(0 * self.wave)
         if not self.wave.any():
-            return solutions, np.zeros((self.dim, self.dim))
+            return solutions, np.zeros((self.components, self.components))
         solutions -= self._solved(np.array([self.operator.apply(plane) for plane in solutions]))
         forces = np.array([self.operator.apply(solution) for solution in solutions])
-        return solutions, solutions.reshape(self.dim, -1).conj() @ forces.reshape(self.dim, -1).T
+        return solutions, solutions.reshape(self.components, -1).conj() @ forces.reshape(self.components, -1).T
 
     def held(self, shift: Array) -> Array:
         return self._solved(self._plane(shift))
@@ -99,7 +104,7 @@ class LatticeWave:
         if not self.operator.medium.peridynamic:  # the unknowns lie at the voxels' corners, and the states between them
             halves = (grid_points(shifts) + self.wave) * self.grid.spacing / 2
             found *= np.exp(-1j * halves.sum(axis=-1))[..., None, None, None]
-            found[..., : self.dim, :] /= np.maximum(np.cos(halves), 0.3).prod(axis=-1)[..., None, None, None]
+            found[..., : self.components, :] /= np.maximum(np.cos(halves), 0.3).prod(axis=-1)[..., None, None, None]
         return found
 
     def close(self) -> None:

@@ -18,13 +18,15 @@ from ..microstructure import Grid
 from ..microstructure.voxels import Voxels
 from .unbounded import Unbounded
 
-_TOLERANCE = 2e-5
-_STEP = 0.03  # of the linear solves within a nonlinear one
+_TOLERANCE = 2e-5  # far below the scatter of an average over clouds
+_STEP = 0.03  # of the linear solves within a nonlinear one, which need only point the way
 
 
 def _window(voxels: Voxels, half: Array, medium: Medium) -> Window:
     """Repeat or cut a cell's voxels to a box around its middle, and add a rim of the medium's last phase."""
-    steps, phases, reach = voxels.grid.spacing, len(medium.phases), max(medium.horizons, default=0.0)
+    steps = voxels.grid.spacing
+    phases = len(medium.phases)
+    reach = max(medium.horizons, default=0.0)
     inner = 2 * np.ceil(half / steps - 1e-9).astype(int) + np.array(voxels.grid.shape) % 2
     rims = np.ceil(reach * (2 if medium.moment_count else 1) / steps).astype(int) + 2
     counts = inner + 2 * rims
@@ -52,7 +54,8 @@ class LatticeCloud(Unbounded):
         super().__init__(medium, len(medium.phases) - 1, _window(voxels, half, medium), tolerance)
         self.members = members
         if isinstance(twin, LatticeCloud) and twin.slabs.grid == self.slabs.grid:
-            self.green, self._symbol = twin.green, twin._symbol
+            self.green = twin.green
+            self._symbol = twin._symbol
 
     def _pair(self, load: Array) -> Array:
         """Return the linear solution u, followed by K₀ u over the solver's scale."""
@@ -61,7 +64,9 @@ class LatticeCloud(Unbounded):
         return pair
 
     def _deformed(self, load: Array) -> Array:
-        count, scale, free = self.unknowns, self._solver.operator.scale, 0 * self.medium.expansions
+        count = self.unknowns
+        scale = self._solver.operator.scale
+        free = 0 * self.medium.expansions
 
         def step(pair: Array) -> Array:
             u = pair[:count]
@@ -70,16 +75,20 @@ class LatticeCloud(Unbounded):
         return fixed_point(step, self._pair(load), 10 * _TOLERANCE, UNSTABLE)[:count]
 
     def solve(self, density: Callable[[Array], Array], reach: float, centre: Array) -> CloudFields:
-        dim, points = self.medium.dim, grid_points(self.window.axes).reshape(-1, self.medium.dim) - centre
-        near, load = np.flatnonzero(np.linalg.norm(points, axis=1) <= reach), np.zeros(points.shape)
+        dim = self.medium.dim
+        points = grid_points(self.window.axes).reshape(-1, self.medium.dim) - centre
+        near = np.flatnonzero(np.linalg.norm(points, axis=1) <= reach)
+        load = np.zeros((len(points), self.shape[0]))
         forces = self.volume * density(points[near])
-        load[near] = balanced(forces, points[near], np.linalg.norm(forces, axis=1))
+        load[near] = balanced(forces, points[near], np.linalg.norm(forces, axis=1), self.medium.field)
         if self.medium.linear:
             states = self.operator.states(self._spectrum(self._pair(load.T.ravel())[: self.unknowns]), self.members)
         else:
-            spectrum, free = self._spectrum(self._deformed(load.T.ravel())), 0 * self.medium.expansions
-            states = self.operator.weighted(*self._nonlinear.stressed(self._linear, free, spectrum), self.members)
-        grid, rows = self.slabs.grid, states.shape[1]
+            spectrum = self._spectrum(self._deformed(load.T.ravel()))
+            free = 0 * self.medium.expansions
+            states = self.operator.weighted(*self._nonlinear.stressed(free, spectrum, {}), self.members)
+        grid = self.slabs.grid
+        rows = states.shape[1]
         axes = [(np.arange(n) - (n - 1) / 2) * step for n, step in zip(grid.shape, grid.spacing, strict=True)]
         table = np.vstack([states.reshape(2 * rows, -1), self.window.voxels.field(self.members).ravel()]).T.copy()
 

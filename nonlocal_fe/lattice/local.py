@@ -1,4 +1,4 @@
-"""Classical elasticity on voxels: multilinear elements, with a cut voxel as a laminate of its phases."""
+"""Local laws on voxels: multilinear elements, with a cut voxel as a laminate of its phases."""
 
 import itertools
 
@@ -7,12 +7,12 @@ import numpy as np
 from .._arrays import Array, Extent, compiled, extent
 from .._simd import add_row
 from ..linalg import allreduce
-from ..materials import Medium, voigt
+from ..materials import Medium
 from ..microstructure.voxels import Voxels
-from .operator import LatticeOperator
+from .halo import HaloLayout
+from .operator import LatticeOperator, VoxelFields
 from .pointwise import by_parts, packed, table_product
 from .slabs import Slabs
-from .stress import Padded
 from .threads import pool, threads_for
 
 
@@ -21,19 +21,31 @@ class LocalOperator(LatticeOperator):
 
     An element integrates the capped moduli of `materials.volumetric` at its 2^d Gauss points, and the rest of its
     moduli at its centre alone. This selective integration keeps a nearly incompressible phase from locking.
+
+    Attributes
+    ----------
+    corners : (2^d, d)
+        The offsets of an element's nodes.
+    gauss_slopes : (2^d, 2^d, d)
+        At each Gauss point, the gradient of each corner's shape function.
+    slopes : (2^d, d)
+        Their mean.
     """
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
         super().__init__(medium, voxels, slabs)
-        dim, size = medium.dim, medium.moduli.shape[1]
-        self.reach, self.corners = (1,) * dim, np.array(list(np.ndindex(*[2] * dim)))
-        self.layout = Padded(slabs.grid.held, self.reach)
+        dim = medium.dim
+        self.field = medium.field
+        self.reach = (1,) * dim
+        self.layout = HaloLayout(slabs.grid.held, self.reach)
+        self.corners = np.array(list(np.ndindex(*[2] * dim)))
         gauss = np.array(list(itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=dim)))
         factors = np.where(self.corners, gauss[:, None], 1 - gauss[:, None])
-        slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
-        self.slopes = slopes.mean(axis=0)
-        """The mean gradient of each corner's shape function."""
-        strains = np.einsum("vij,qaj->qvai", voigt.unit_strains(dim) > 0, slopes).reshape(len(gauss), size, -1)
+        self.gauss_slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
+        self.slopes = self.gauss_slopes.mean(axis=0)
+
+        size = self.field.size
+        strains = np.einsum("vij,qaj->qvai", self.field.pattern, self.gauss_slopes).reshape(len(gauss), size, -1)
         self._at_gauss_points = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
         self._at_centre = np.einsum("va,wb->vwab", strains.mean(axis=0), strains.mean(axis=0))
         self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
@@ -42,38 +54,43 @@ class LocalOperator(LatticeOperator):
         self._elements = self._element_matrices(self._moduli, capped)
 
     def _element_matrices(self, moduli: Array, capped: Array) -> Array:
-        """Return the element's matrix for each Voigt stiffness (..., v, v), given its capped part."""
+        """Return the element's matrix for each of some moduli (..., v, v), given their capped parts."""
         matrices = np.tensordot(capped, self._at_gauss_points)
         if self.medium.excess_bulk.any():
             matrices += np.tensordot(moduli - capped, self._at_centre)
         return matrices
 
     def _mixed_moduli(self, moduli: Array) -> Array:
-        """Return the Voigt stiffness of each mixture (mixtures, v, v), from that of each phase (p, v, v)."""
+        """Return the moduli of each mixture (mixtures, v, v), from those of each phase (p, v, v)."""
         return np.array([self._mixed_stress(unit, moduli=moduli) for unit in self._units]).swapaxes(0, 1)
 
     def _laminate(self, strains: Array, moduli: Array) -> Array:
-        """Return how much each phase's Voigt strain (cut voxels, p, v) changes as tractions become continuous."""
-        solid, dim = self.medium.solid, self.medium.dim
+        """Return how much each phase's strain (cut voxels, p, v) changes as tractions become continuous.
+
+        The change is B a_p, where B takes a jump a of the gradient across the interface to a strain. With the acoustic
+        tensor A_p = Bᵀ L_p B, a common traction t needs a_p = A_p⁻¹ (t − Bᵀ L_p ε_p), and Σ fraction_p a_p = 0 gives t.
+        """
+        solid = self.medium.solid
         fractions = self.voxels.mixtures[len(self.fractions) :, solid]
-        jumps = np.einsum("vij,xj->xvi", voigt.unit_strains(dim) > 0, self.voxels.normals)[:, None]
+        jumps = np.einsum("vij,xj->xvi", self.field.pattern, self.voxels.normals)[:, None]
         tractions = jumps.swapaxes(2, 3) @ moduli[solid]
         compliances = np.linalg.inv(tractions @ jumps)
         slips = compliances @ tractions @ strains[:, solid, :, None]
-        weights = fractions[:, :, None, None] + 1e-30
+        weights = fractions[:, :, None, None] + 1e-30  # a voxel may hold nothing but pores
         traction = np.linalg.solve((weights * compliances).sum(axis=1), (weights * slips).sum(axis=1))
         change = np.zeros(strains.shape)
         change[:, solid] = (jumps @ (compliances @ traction[:, None] - slips))[..., 0]
         return change
 
     def _mixed_stress(self, strain: Array, members: Array | float = 1.0, moduli: Array | None = None) -> Array:
-        """Return the Voigt stress of each mixture, when each phase has its own Voigt strain (p, v) before relaxing."""
+        """Return the stress of each mixture (mixtures, v), from each phase's strain (p, v) before it relaxes."""
         moduli = self.medium.moduli if moduli is None else moduli
         strains = np.tile(strain, (len(self.voxels.mixtures), 1, 1))
         strains[len(strain) :] += self._laminate(strains[len(strain) :], moduli)
         return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures * members, moduli, strains, optimize=True)
 
     def _at_corners(self, extended: Array) -> list[Array]:
+        """Return a view of a field with its halo for each corner of the elements."""
         held = self.slabs.grid.held
         return [
             extended[:, *(slice(1 + c, 1 + c + n) for c, n in zip(corner, held, strict=True))]
@@ -85,8 +102,9 @@ class LocalOperator(LatticeOperator):
         return self.slabs.forward(self.slabs.fold(by_parts(self._forces, u), self.reach))
 
     def _forces(self, u: Array) -> Array:
-        slabs, layout = self.slabs, self.layout
-        forces, index = np.zeros(u.shape), self.voxels.index.reshape(-1, layout.length)
+        layout = self.layout
+        forces = self.slabs.buffers.zeros(u.shape, float)
+        index = self.voxels.index.reshape(-1, layout.length)
         flat = u.reshape(len(u), -1), forces.reshape(len(u), -1)
         shared = self._elements, self.corners @ layout.strides, *flat, extent(len(u)), extent(self._elements.shape[1])
 
@@ -94,7 +112,7 @@ class LocalOperator(LatticeOperator):
             _element_forces(layout.rows[rows], index[rows[0] : rows[-1] + 1], *shared)
 
         # Runs of planes that are not neighbours touch no node in common.
-        planes = np.arange(len(index)).reshape(len(self.voxels.index) if slabs.dim > 1 else 1, -1)
+        planes = np.arange(len(index)).reshape(len(self.voxels.index) if self.slabs.dim > 1 else 1, -1)
         threads = threads_for(index.size)
         runs = [run.ravel() for run in np.array_split(planes, min(2 * threads, len(planes)))]
         for colour in (runs[::2], runs[1::2]):
@@ -103,31 +121,32 @@ class LocalOperator(LatticeOperator):
 
     @property
     def diagonal(self) -> Array:
-        dim = self.medium.dim
-        blocks = np.zeros((dim * (dim + 1) // 2, *self.layout.shape))
+        n = self.components
+        blocks = np.zeros((n * (n + 1) // 2, *self.layout.shape))
         for corner, view in enumerate(self._at_corners(blocks)):
-            own = slice(corner * dim, (corner + 1) * dim)
+            own = slice(corner * n, (corner + 1) * n)
             view += packed(self._elements[:, own, own]).T.take(self.voxels.index, axis=1)
         return self.slabs.fold(blocks, self.reach)
 
     def mean_symbol(self) -> Array:
-        dim, count = self.medium.dim, len(self.corners)
+        n = self.components
+        count = len(self.corners)
         mean = np.tensordot(self.fractions, self.medium.moduli, 1)
         element = self._element_matrices(mean, np.tensordot(self.fractions, self.medium.capped_moduli, 1))
-        blocks = element.reshape(count, dim, count, dim).swapaxes(1, 2).reshape(-1, dim, dim)
-        offsets = (self.corners - self.corners[:, None]).reshape(-1, dim)
+        blocks = element.reshape(count, n, count, n).swapaxes(1, 2).reshape(-1, n, n)
+        offsets = (self.corners - self.corners[:, None]).reshape(-1, self.medium.dim)
         return self.slabs.symbol(offsets, packed(blocks + blocks.swapaxes(1, 2)) / 2)
 
     def load(self, strain: Array) -> Array:
-        dim = self.medium.dim
-        stress = np.tensordot(self._mixed_stress(voigt.from_strain(strain)), voigt.unit_strains(dim) > 0, 1)
-        forces = np.zeros((dim, *self.layout.shape))
+        stress = self.field.stress_tensor(self._mixed_stress(self.field.strain_vector(strain)))
+        forces = self.slabs.buffers.zeros((self.components, *self.layout.shape), float)
         for view, slope in zip(self._at_corners(forces), self.slopes, strict=True):
             view += (stress @ slope).T.take(self.voxels.index, axis=1)
         return self.slabs.forward(self.slabs.fold(forces, self.reach))
 
     def affine_energy(self, strains: Array) -> Array:
-        vectors, weights = voigt.from_strain(strains), self.voxels.counts()[:, None] * self.voxels.mixtures
+        vectors = self.field.strain_vector(strains)
+        weights = self.voxels.counts()[:, None] * self.voxels.mixtures
         cut = weights[len(self.fractions) :]
         relaxed = [
             weights.sum(axis=0)[:, None] * own
@@ -138,52 +157,56 @@ class LocalOperator(LatticeOperator):
         return allreduce(self.slabs.comm, energy) / self.slabs.grid.count
 
     def states(self, spectrum: Array, members: Array) -> Array:
-        u, dim, pattern = (
-            self.slabs.backward(spectrum, overwrite=False),
-            self.medium.dim,
-            voigt.unit_strains(self.medium.dim) > 0,
-        )
+        u = self.slabs.backward(spectrum, overwrite=False)
         corners = np.array(self._at_corners(self.slabs.extend(u, self.reach)))
-        if np.iscomplexobj(u):
+        if np.iscomplexobj(u):  # take off the wave's phase at each element's first corner
             corners /= self._at_corners(self.slabs.extend(np.ones_like(u[:1]), self.reach))[0]
-        strain = np.tensordot(np.einsum("vij,aj->vai", pattern, self.slopes), corners)
-        tables = self._moduli, np.stack([self._mixed_stress(unit, members) for unit in self._units], axis=2)
-        stress, within = (table_product(table, self.voxels.index, strain)[pattern.argmax(axis=0)] for table in tables)
+        strain = np.tensordot(np.einsum("vij,aj->vai", self.field.pattern, self.slopes), corners)
+        entries = self.field.pattern.argmax(axis=0)
+        stress = table_product(self._moduli, self.voxels.index, strain)[entries]
         states = self.weighted(corners.mean(axis=0), stress, members)
-        states[1, dim:] = within.reshape(-1, *u.shape[1:])
+        # The stress jumps within a cut voxel, so the members' share of it is not their fraction.
+        of_members = np.stack([self._mixed_stress(unit, members) for unit in self._units], axis=2)
+        states[1, self.components :] = table_product(of_members, self.voxels.index, strain)[entries.ravel()]
         return states
 
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
-        return self.fields(gradient, np.array([gradient] * len(self.fractions)), spectrum, 1)[2]
+        return self.fields(gradient, np.array([gradient] * len(self.fractions)), spectrum, 1).gradient_sums
 
-    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
-        dim, index, phases = self.medium.dim, self.voxels.index, len(self.fractions)
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> VoxelFields:
+        field = self.field
+        index = self.voxels.index
+        phases = len(self.fractions)
         corners = self._at_corners(self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach))
-        slopes = np.zeros((dim, dim, *index.shape))
-        for (i, j), (values, slope) in itertools.product(np.ndindex(dim, dim), zip(corners, self.slopes, strict=True)):
-            slopes[i, j] += slope[j] * values[i]
+        slopes = np.zeros((*field.shape, *index.shape))
+        for i, j in np.ndindex(field.shape):
+            for values, slope in zip(corners, self.slopes, strict=True):
+                slopes[i, j] += slope[j] * values[i]
         sums = self.phase_sums(slopes)
-        engineering = voigt.from_strain(np.moveaxis(slopes, (0, 1), (-2, -1)))
+        fluctuating = np.tensordot(field.pattern, slopes)
         del slopes
 
-        own, to_tensor = voigt.from_strain(strain), voigt.unit_strains(dim) > 0
-        stress = self._mixed_stress(own).T.take(index, axis=1)
-        stress += table_product(self._moduli, index, np.ascontiguousarray(np.moveaxis(engineering, -1, 0)))
+        uniform = field.strain_vector(strain)
+        stress = self._mixed_stress(uniform).T.take(index, axis=1)
+        stress += table_product(self._moduli, index, fluctuating)
         cut = np.flatnonzero(index >= phases)
-        change = self._laminate(engineering.reshape(index.size, -1)[cut, None] + own, self.medium.moduli)
-        sums += np.tensordot(np.einsum("xp,xpv->pv", self.voxels.mixtures[phases:], change), voigt.unit_strains(dim), 1)
+        change = self._laminate(fluctuating.reshape(field.size, -1).T[cut, None] + uniform, self.medium.moduli)
+        sums += field.strain_tensor(np.einsum("xp,xpv->pv", self.voxels.mixtures[phases:], change))
         volumes = (self.voxels.counts() @ self.voxels.mixtures)[:, None, None]
-        stress_sums = np.einsum(
-            "pvw,pw,vij->pij", self.medium.moduli, voigt.from_strain(sums + volumes * strain), to_tensor
+        stress_sums = np.einsum("pvw,pw->pv", self.medium.moduli, field.strain_vector(sums + volumes * strain))
+        return VoxelFields(
+            sum(corners[1:], corners[0]) / len(corners),
+            stress.astype(np.float32)[field.pattern.argmax(axis=0)],
+            sums + volumes * gradient,
+            field.stress_tensor(stress_sums),
         )
-        tensors = stress.astype(np.float32)[to_tensor.argmax(axis=0)]
-        return sum(corners[1:], corners[0]) / len(corners), tensors, sums + volumes * gradient, stress_sums
 
 
 @compiled
 def _element_forces(
     rows: Array, index: Array, elements: Array, corners: Array, u: Array, forces: Array, d: Extent, size: Extent
 ) -> None:
+    """Add each element's matrix times its corners' u to their forces. `d` counts the components."""
     summed = np.empty(len(size))
     for r, row in enumerate(rows):
         for k in range(index.shape[1]):

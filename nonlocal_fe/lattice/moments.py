@@ -15,9 +15,13 @@ class ConvolvedMoments:
     """The energy ½ Σ_p fraction_p m·Q_p m of the phases that share the moments m(x) = Σ A(ξ) solid(x + ξ) η."""
 
     def __init__(self, medium: Medium, term: MomentTerm, stencil: Stencil, voxels: Voxels, slabs: Slabs) -> None:
-        self.term, self.stencil, self.voxels, self.slabs = term, stencil, voxels, slabs
+        self.term = term
+        self.stencil = stencil
+        self.voxels = voxels
+        self.slabs = slabs
         self.symbol = slabs.symbol(stencil.offsets, term.moments, odd=True)
-        self.count, laws = len(self.symbol), [medium.peridynamic[phase] for phase in term.phases]
+        self.count = len(self.symbol)
+        laws = [medium.peridynamic[phase] for phase in term.phases]
         self._affine = term.moments[:, :, :, None] * stencil.bonds[:, None, None]
         self.full = np.array([law.coupling(self._affine.sum(axis=0), medium.setting) for law in laws])
         self._solid = None if stencil.solid.all() else slabs.forward(voxels.field(stencil.solid)[None])
@@ -25,7 +29,8 @@ class ConvolvedMoments:
         """Σ A(ξ) solid(x + ξ), which is zero without pores."""
 
         # A voxel's Q is a row of a table: that of its mixture, or one of its own if the law's Q feels a pore.
-        self.index, self._fractions = voxels.index, voxels.mixtures[:, term.phases]
+        self.index = voxels.index
+        self._fractions = voxels.mixtures[:, term.phases]
         self._couplings = [full[None] for full in self.full]
         if self._solid is not None and any(
             law.coupling(self._affine.sum(axis=0)[None], medium.setting).ndim > 2 for law in laws
@@ -58,11 +63,13 @@ class ConvolvedMoments:
 
     def conjugate(self, u: Array, masked: Array) -> Array:
         """Return Σ_p fraction_p Q_p m, from u and the spectrum of solid · u."""
-        spectra = imaginary_product(self.symbol, masked, np.zeros((self.count, *masked.shape[1:]), complex))
+        spectra = imaginary_product(
+            self.symbol, masked, self.slabs.buffers.zeros((self.count, *masked.shape[1:]), complex)
+        )
         moments = self.slabs.backward(spectra)
         if self.drift is not None:
             moments -= np.einsum("mi...,i...->m...", self.drift, u)
-        return table_product(self._table, self.index, moments)
+        return table_product(self._table, self.index, moments, self.slabs.buffers.empty)
 
     def _uniform(self, tensor: Array) -> Array:
         """Return the moments of a uniform strain."""
@@ -98,7 +105,8 @@ class ConvolvedMoments:
 
     def spectral_forces(self, conjugate: Array, out: Array | None) -> Array:
         """Add the forces of conjugate moments on the far ends, as a spectrum that is yet to be masked by the solid."""
-        out = np.zeros((self.slabs.dim, *self.slabs.spectral), complex) if out is None else out
+        if out is None:
+            out = self.slabs.buffers.zeros((self.symbol.shape[1], *self.slabs.spectral), complex)
         return imaginary_product(self.symbol.swapaxes(0, 1), self.slabs.forward(conjugate), out, -1.0)
 
     def add_local_forces(self, conjugate: Array, local: Array) -> None:
@@ -107,5 +115,6 @@ class ConvolvedMoments:
             local -= np.einsum("mi...,m...->i...", self.drift, conjugate)
 
     def mean_symbol(self, fractions: Array) -> Array:
+        """Return the term's packed symbol (entries, waves) with the mean Q of phases at these fractions."""
         coupled = np.tensordot(np.tensordot(fractions[self.term.phases], self.full, 1), self.symbol, 1)
         return packed(np.einsum("miw,mjw->wij", self.symbol, coupled)).T

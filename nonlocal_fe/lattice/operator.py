@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,14 +13,31 @@ from ..microstructure.voxels import Voxels
 from .slabs import Slabs
 
 
-class LatticeOperator(ABC):
-    """The energy density ½ a + f·u + ½ u·K u of a linear medium on voxels, with u and f as spectra.
+class VoxelFields(NamedTuple):
+    """One load case on this rank's voxels. The sums run over those voxels, weighted by each phase's fraction."""
 
-    Strains are those of each phase, shaped (p, d, d), or (cases, p, d, d) in the plural.
+    fluctuation: Array
+    """At the voxels' centres (n, ...)."""
+    stress: Array
+    """At the voxels' centres (n, d, ...)."""
+    gradient_sums: Array
+    """(p, n, d)."""
+    stress_sums: Array
+    """(p, n, d)."""
+
+
+class LatticeOperator(ABC):
+    """The energy density ½ a + f·u + ½ u·K u of a linear medium on voxels, with u and f as spectra (n, ...).
+
+    A `strain` is each phase's uniform gradient less its stress-free strain (p, n, d). `strains` are those of several
+    load cases (cases, p, n, d).
     """
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
-        self.medium, self.voxels, self.slabs = medium, voxels, slabs
+        self.medium = medium
+        self.voxels = voxels
+        self.slabs = slabs
+        self.components = medium.field.components
         self.fractions = allreduce(slabs.comm, voxels.counts() @ voxels.mixtures) / voxels.grid.count
 
     @abstractmethod
@@ -34,7 +51,7 @@ class LatticeOperator(ABC):
     @property
     @abstractmethod
     def diagonal(self) -> Array:
-        """The d × d block of K between each point and itself, packed (entries, ...)."""
+        """The n × n block of K between each point and itself, packed (entries, ...)."""
 
     @abstractmethod
     def load(self, strain: Array) -> Array:
@@ -45,11 +62,8 @@ class LatticeOperator(ABC):
         """Return the cell mean of a between all pairs of load cases."""
 
     @abstractmethod
-    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
-        """Return the fluctuation (d, ...) and stress (d, d, ...) at voxel centres, and phase sums of strain and stress.
-
-        The sums run over this rank's voxels, weighted by the phase's fractions. `cases` tells how many calls will come.
-        """
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> VoxelFields:
+        """Return the fields of a fluctuation under the mean `gradient`. `cases` tells how many calls will come."""
 
     @abstractmethod
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
@@ -71,16 +85,22 @@ class LatticeOperator(ABC):
         return twin
 
     def prepare(self) -> None:  # noqa: B027
-        """Build what only `apply` needs."""
+        """Build now what `apply` would build on its first call, so that it counts as assembly."""
 
-    def release(self) -> None:  # noqa: B027
-        """Free what `prepare` built."""
+    def release(self) -> None:
+        """Free what only `apply` needs. It is built again on demand."""
+        self.slabs.buffers.release()
 
     def phase_sums(self, field: Array) -> Array:
         """Return Σ_x fraction_p(x) field(x) of a field (..., voxels), with the phases first."""
-        index, rows = self.voxels.index.ravel().astype(np.intp), len(self.voxels.mixtures)
+        index = self.voxels.index.ravel().astype(np.intp)
+        rows = len(self.voxels.mixtures)
         sums = np.array([np.bincount(index, part, rows) for part in field.reshape(-1, index.size)])
         return (sums @ self.voxels.mixtures).T.reshape(-1, *field.shape[: -self.medium.dim])
+
+    def phase_means(self, sums: Array) -> Array:
+        """Divide sums over the whole grid (..., p, n, d) by each phase's voxels. A phase without any gets zero."""
+        return sums / np.maximum(self.fractions * self.slabs.grid.count, 1e-300)[:, None, None]
 
 
 def strain_terms(strain: Array) -> list[tuple[Array, Array]]:

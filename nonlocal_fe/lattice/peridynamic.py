@@ -10,7 +10,7 @@ from ..linalg import allreduce
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from .moments import ConvolvedMoments
-from .operator import LatticeOperator, strain_terms
+from .operator import LatticeOperator, VoxelFields, strain_terms
 from .phasewise import phase_gradient_sums
 from .pointwise import add_weighted, imaginary_product, packed, symmetric_product
 from .slabs import Slabs
@@ -19,7 +19,7 @@ from .stress import PairForces, line_stress
 
 Mask = tuple[float, ...]
 """A number for each phase, which makes a field on the voxels."""
-_MOST_BOND_VISITS = 4e9
+_MOST_BOND_VISITS = 4e9  # some ten seconds of the stress kernel
 
 
 class PeridynamicOperator(LatticeOperator):
@@ -38,7 +38,8 @@ class PeridynamicOperator(LatticeOperator):
             ConvolvedMoments(medium, term, self.stencil, voxels, slabs)
             for term in self.stencil.moment_terms(self.phases)
         ]
-        self._solid, self._ones = tuple(self.stencil.solid), (1.0,) * len(medium.phases)
+        self._solid = tuple(self.stencil.solid)
+        self._ones = (1.0,) * len(medium.phases)
         masks = {self._solid, *(tuple(mask) for term in self.terms for mask in (term.near, term.far))}
         self._masks = {mask: voxels.field(np.array(mask)) for mask in sorted(masks - {self._ones})}
 
@@ -51,8 +52,9 @@ class PeridynamicOperator(LatticeOperator):
     @cached_property
     def diagonal(self) -> Array:
         """D = Σ [a (T ∗ b) + b (T ∗ a)], packed."""
-        dim, slabs = self.medium.dim, self.slabs
-        diagonal = np.zeros((dim * (dim + 1) // 2, *slabs.grid.held))
+        n = self.components
+        slabs = self.slabs
+        diagonal = np.zeros((n * (n + 1) // 2, *slabs.grid.held))
         for term in self.terms:
             for here, there in [(term.near, term.far), (term.far, term.near)]:
                 if tuple(there) == self._ones:
@@ -67,11 +69,15 @@ class PeridynamicOperator(LatticeOperator):
         _ = self.diagonal, self._symbols
 
     def release(self) -> None:
+        super().release()
         for name in ("_symbols", "diagonal"):
             vars(self).pop(name, None)
 
     def _masked(self, mask: Mask, u: Array, spectrum: Array) -> Array:
-        return spectrum if mask == self._ones else self.slabs.forward(self._masks[mask] * u)
+        """Return the spectrum of a mask times u."""
+        if mask == self._ones:
+            return spectrum
+        return self.slabs.forward(np.multiply(self._masks[mask], u, out=self.slabs.buffers.empty(u.shape, u.dtype)))
 
     def _gathered(self, local: Array, spectral: dict[Mask, Array]) -> Array:
         """Return the spectrum of a field plus the masked inverse transforms of some spectra."""
@@ -96,7 +102,7 @@ class PeridynamicOperator(LatticeOperator):
         def convolved(mask: Mask, spectral: Array | None) -> Array | None:
             """Add all that is yet to be multiplied by a mask to a spectrum."""
             for _, symbol, source in (pair for pair in pairs if pair[0] == mask):
-                spectral = symmetric_product(symbol, source, spectral, -1.0)
+                spectral = symmetric_product(symbol, source, spectral, -1.0, empty=self.slabs.buffers.empty)
             for moments, conjugate in conjugates if mask == self._solid else ():
                 spectral = moments.spectral_forces(conjugate, spectral)
             return spectral
@@ -110,7 +116,7 @@ class PeridynamicOperator(LatticeOperator):
                 local = symmetric_product(self.diagonal, u, self.slabs.backward(spectral), weights=weights)
             else:
                 add_weighted(weights, self.slabs.backward(spectral), local)
-        local = symmetric_product(self.diagonal, u) if local is None else local
+        local = symmetric_product(self.diagonal, u, empty=self.slabs.buffers.empty) if local is None else local
         for moments, conjugate in conjugates:
             moments.add_local_forces(conjugate, local)
         forces = self.slabs.forward(local)
@@ -128,12 +134,15 @@ class PeridynamicOperator(LatticeOperator):
 
     def load(self, strain: Array) -> Array:
         """Return f = −Σ [a (V ⋆ b) + b (V ⋆ a)], with V = T ε ξ and each phase's share of ε in a."""
-        slabs, shape = self.slabs, (self.medium.dim, *self.slabs.spectral)
-        local, spectral = np.zeros((self.medium.dim, *slabs.grid.held)), {self._solid: np.zeros(shape, complex)}
+        slabs = self.slabs
+        shape = (self.components, *self.slabs.spectral)
+        local = np.zeros((self.components, *slabs.grid.held))
+        spectral = {self._solid: np.zeros(shape, complex)}
         for term in self.terms:
             for weights, tensor in strain_terms(strain):
                 forces = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, self.stencil.bonds)
-                symbol, far = slabs.symbol(self.stencil.offsets, forces, odd=True)[:, None], tuple(term.far)
+                symbol = slabs.symbol(self.stencil.offsets, forces, odd=True)[:, None]
+                far = tuple(term.far)
                 near = self.voxels.field(term.near * weights)
                 imaginary_product(
                     symbol, slabs.forward(near[None]), spectral.setdefault(far, np.zeros(shape, complex)), -1.0
@@ -150,14 +159,15 @@ class PeridynamicOperator(LatticeOperator):
         )
 
     def affine_energy(self, strains: Array) -> Array:
-        slabs, bonds, pure = self.slabs, self.stencil.bonds, np.eye(len(self.fractions))
+        slabs = self.slabs
+        bonds = self.stencil.bonds
+        pure = np.eye(len(self.fractions))
         energy = sum((moments.affine_energy(strains) for moments in self.moments), np.zeros((len(strains),) * 2))
         energy = allreduce(slabs.comm, energy) / slabs.grid.count
         for term in self.terms:
             for phase in np.flatnonzero(term.near):
-                pairs = np.full(
-                    len(bonds), self.fractions[phase]
-                )  # how often a bond starts in the phase and has a far end
+                # How often a bond starts in the phase and has a far end.
+                pairs = np.full(len(bonds), self.fractions[phase])
                 if tuple(term.far) != self._ones:
                     near, far = slabs.forward(np.array([self.voxels.field(pure[phase]), self.voxels.field(term.far)]))
                     pairs = (
@@ -177,7 +187,8 @@ class PeridynamicOperator(LatticeOperator):
 
     def pair_forces(self, stencil: Stencil, strain: Array, spectrum: Array, u: Array) -> PairForces:
         """Describe the force between any two voxels."""
-        forces, field = PairForces(), self.voxels.field
+        forces = PairForces()
+        field = self.voxels.field
         for term in stencil.bond_terms(self.phases):
             forces.elastic.append((field(term.near), field(term.far), term.stiffness))
             for weights, tensor in strain_terms(strain):
@@ -192,7 +203,8 @@ class PeridynamicOperator(LatticeOperator):
         return forces
 
     def states(self, spectrum: Array, members: Array) -> Array:
-        u, stencil = self.slabs.backward(spectrum, overwrite=False), self.sampling_stencil(10)
+        u = self.slabs.backward(spectrum, overwrite=False)
+        stencil = self.sampling_stencil(10)
         forces = self.pair_forces(stencil, 0 * self.medium.expansions, spectrum, u)
         return self.weighted(u, line_stress(self.slabs, stencil, forces, u), members)
 
@@ -208,7 +220,8 @@ class PeridynamicOperator(LatticeOperator):
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
         return phase_gradient_sums(self, self.slabs.backward(spectrum, overwrite=False), gradient)
 
-    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> tuple[Array, Array, Array, Array]:
-        u, stencil = self.slabs.backward(spectrum, overwrite=False), self.sampling_stencil(cases)
+    def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> VoxelFields:
+        u = self.slabs.backward(spectrum, overwrite=False)
+        stencil = self.sampling_stencil(cases)
         stress = line_stress(self.slabs, stencil, self.pair_forces(stencil, strain, spectrum, u), u)
-        return u, stress, phase_gradient_sums(self, u, gradient), self.phase_sums(stress)
+        return VoxelFields(u, stress, phase_gradient_sums(self, u, gradient), self.phase_sums(stress))

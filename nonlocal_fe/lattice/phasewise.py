@@ -1,4 +1,4 @@
-"""The displacement on each side of an interface, where it may jump.
+"""The field and its gradient within each phase, up to an interface where they may jump.
 
 A plane is fitted to the nearby voxels that lie wholly in one phase, and carried up to the interface.
 """
@@ -6,20 +6,22 @@ A plane is fitted to the nearby voxels that lie wholly in one phase, and carried
 import numpy as np
 
 from .._arrays import Array, compiled
+from .halo import HaloLayout
 from .operator import LatticeOperator
-from .stress import Padded
 
-_DEPTH = 2
+_DEPTH = 2  # voxels around a point: the least that holds two layers of one phase beside a cut voxel
 
 
-class Sides:
+class PhasewiseFit:
     """A displacement field with the halo that the fits need. Voxels are given by their flat place in it."""
 
     def __init__(self, operator: LatticeOperator, u: Array) -> None:
-        slabs, dim = operator.slabs, operator.slabs.dim
-        self.operator, self.reach = operator, (_DEPTH + 1,) * dim
-        self.layout = Padded(slabs.grid.held, self.reach)
-        self.u = slabs.extend(u, self.reach).reshape(dim, -1)
+        slabs = operator.slabs
+        dim = operator.slabs.dim
+        self.operator = operator
+        self.reach = (_DEPTH + 1,) * dim
+        self.layout = HaloLayout(slabs.grid.held, self.reach)
+        self.u = slabs.extend(u, self.reach).reshape(len(u), -1)
         self.own = self.layout.places
         self._window = np.indices((2 * _DEPTH + 1,) * dim).reshape(dim, -1).T - _DEPTH
 
@@ -28,7 +30,7 @@ class Sides:
         return self.operator.slabs.extend(voxels.mixtures[:, phase].take(voxels.index)[None], self.reach).ravel()
 
     def fit(self, fraction: Array, places: Array) -> Array:
-        """Return u and its change per voxel along each axis, shaped (places, 1 + d, d)."""
+        """Return u and its change per voxel along each axis, shaped (places, 1 + d, n)."""
         basis = np.column_stack([np.ones(len(self._window)), self._window])
         nearness = 1 / (1 + np.sum(self._window**2, axis=1)) ** 2
         purity = np.where(fraction > 1 - 1e-6, 1.0, 1e-4 * fraction)
@@ -37,33 +39,38 @@ class Sides:
 
 def phase_gradient_sums(operator: LatticeOperator, u: Array, gradient: Array) -> Array:
     """Return Σ_x fraction_p(x) (H + ∇u) for each solid phase, with the jumps at its surface left out."""
-    sides, spacing = Sides(operator, u), operator.slabs.grid.spacing
+    fits = PhasewiseFit(operator, u)
+    spacing = operator.slabs.grid.spacing
     sums = np.zeros((len(operator.fractions), *gradient.shape))
     for phase in operator.medium.solid:
-        fraction = sides.fraction(phase)
-        slopes, rim = _inner_slopes(sides.u, fraction, sides.own, sides.layout.strides)
-        slopes += np.einsum("x,xji->ij", fraction[rim], sides.fit(fraction, rim)[:, 1:])
-        sums[phase] = slopes / spacing + gradient * fraction[sides.own].sum()
+        fraction = fits.fraction(phase)
+        slopes, rim = _inner_slopes(fits.u, fraction, fits.own, fits.layout.strides)
+        slopes += np.einsum("x,xji->ij", fraction[rim], fits.fit(fraction, rim)[:, 1:])
+        sums[phase] = slopes / spacing + gradient * fraction[fits.own].sum()
     return sums
 
 
 def largest_jumps(operator: LatticeOperator, u: Array) -> Array:
     """Return this rank's largest jump |u_p − u_q| between each two phases, or −∞ where they do not meet."""
-    sides, count = Sides(operator, u), len(operator.fractions)
-    labels = operator.slabs.extend(operator.voxels.phases()[None], sides.reach).ravel()
-    faces = [sides.own[labels[sides.own] != labels[sides.own + stride]] for stride in sides.layout.strides]
+    fits = PhasewiseFit(operator, u)
+    count = len(operator.fractions)
+    labels = operator.slabs.extend(operator.voxels.phases()[None], fits.reach).ravel()
+    faces = [fits.own[labels[fits.own] != labels[fits.own + stride]] for stride in fits.layout.strides]
     axes = np.repeat(np.arange(len(faces)), list(map(len, faces)))
-    ends = np.concatenate(faces) + np.outer([0, 1], sides.layout.strides[axes])
-    traces, filled = np.zeros((*ends.shape, 1 + len(faces), len(faces))), np.zeros(ends.shape)
+    ends = np.concatenate(faces) + np.outer([0, 1], fits.layout.strides[axes])
+    traces = np.zeros((*ends.shape, 1 + len(faces), len(u)))
+    filled = np.zeros(ends.shape)
     for phase in operator.medium.solid:
-        fraction, inside = sides.fraction(phase), labels[ends] == phase
-        traces[inside] = sides.fit(fraction, ends[inside])
+        fraction = fits.fraction(phase)
+        inside = labels[ends] == phase
+        traces[inside] = fits.fit(fraction, ends[inside])
         filled[inside] = np.broadcast_to(fraction[ends].sum(axis=0), ends.shape)[inside]
     # The interface crosses the line between two centres where each phase has had its share of the two voxels.
     crossing = 0.5 + (filled[0] - filled[1]) / 2
     slopes = traces[:, np.arange(len(axes)), 1 + axes]
     values = traces[:, :, 0] + (crossing - [[0], [1]])[:, :, None] * slopes
-    jumps, solid = np.full((count, count), -np.inf), np.isin(labels[ends], operator.medium.solid).all(axis=0)
+    jumps = np.full((count, count), -np.inf)
+    solid = np.isin(labels[ends], operator.medium.solid).all(axis=0)
     np.maximum.at(jumps, tuple(labels[ends[:, solid]]), np.linalg.norm(values[0] - values[1], axis=1)[solid])
     return jumps
 
@@ -71,7 +78,9 @@ def largest_jumps(operator: LatticeOperator, u: Array) -> Array:
 @compiled
 def _inner_slopes(u: Array, fraction: Array, places: Array, strides: Array) -> tuple[Array, Array]:
     """Sum the central differences at voxels that the phase surrounds, and list its other voxels."""
-    sums, rim, used = np.zeros((len(u), len(u))), np.empty(len(places), np.int64), 0
+    sums = np.zeros((len(u), len(strides)))
+    rim = np.empty(len(places), np.int64)
+    used = 0
     for x in places:
         if fraction[x] > 0:
             least = fraction[x]
@@ -82,7 +91,7 @@ def _inner_slopes(u: Array, fraction: Array, places: Array, strides: Array) -> t
                 used += 1
                 continue
             for i in range(len(u)):
-                for j in range(len(u)):
+                for j in range(len(strides)):
                     sums[i, j] += (u[i, x + strides[j]] - u[i, x - strides[j]]) / 2
     return sums, rim[:used].copy()
 
@@ -91,7 +100,8 @@ def _inner_slopes(u: Array, fraction: Array, places: Array, strides: Array) -> t
 def _fit(u: Array, purity: Array, places: Array, window: Array, basis: Array, nearness: Array) -> Array:
     """Solve the weighted least squares problem at each place, by elimination on its normal equations."""
     size = basis.shape[1]
-    out, system = np.empty((len(places), size, len(u))), np.empty((size, size + len(u)))
+    out = np.empty((len(places), size, len(u)))
+    system = np.empty((size, size + len(u)))
     for p, x in enumerate(places):
         system[:] = 0.0
         for k in range(len(window)):

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..linalg import Comm, comm_self, free_memory, require_memory
 from ..microstructure.shapes import UNIT_BALL
 from ..microstructure.voxels import needs_staircase
-from .heap import keep_freed_blocks
+from .pointwise import MOST_COMPONENTS
 from .problem import LatticeProblem
 from .slabs import Slabs
 from .stencil import LEAST_VOXELS_PER_HORIZON
@@ -24,12 +24,14 @@ from .stencil import LEAST_VOXELS_PER_HORIZON
 log = logging.getLogger(__name__)
 
 # By dimension: voxels across a horizon, an inclusion's radius and the cell, while the grid stays within the budget.
+# benchmarks/convergence.py measures the errors that they give, and docs/verification.md states those. The budget keeps
+# a default solve within about a minute and a gigabyte.
 _PER_HORIZON = {1: 400, 2: 14, 3: 6}
 _PER_RADIUS = {1: 200, 2: 24, 3: 10}
 _PER_CELL = {1: 1000, 2: 48, 3: 16}
 _BUDGET = {1: 100_000, 2: 600_000, 3: 1_000_000}
-_LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}
-_NONLINEAR_COARSER = 1.5
+_LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}  # no horizon smooths the fields at a local interface
+_NONLINEAR_COARSER = 1.5  # visiting every bond costs the spacing to the power −2d
 _ENOUGH_PER_HORIZON = 3 * (1 - 1e-6)
 
 
@@ -63,7 +65,9 @@ class LatticePlan:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        cell, dim, spacing = self.cell, self.cell.dim, self.options.spacing
+        cell = self.cell
+        dim = self.cell.dim
+        spacing = self.options.spacing
         if self.given_shape:
             return self.given_shape
         if counts := cell.voxel_counts:
@@ -93,30 +97,33 @@ class LatticePlan:
         return UNIT_BALL[self.cell.dim] * float(reach.prod())
 
     def seconds(self) -> float:
-        medium, dim, voxels = self.cell.medium, self.cell.dim, math.prod(self.shape)
-        porous, cases = len(medium.solid) < len(medium.phases), dim * (dim + 1) / 2
-        iterations = 8 * math.sqrt(medium.contrast) * (1 + 3 * porous) + 5
-        visits = cases * self.options.fields + 200 * self.options.nonlinear
-        return (
-            voxels * dim * (cases * iterations * 5e-8 * (1 + medium.moment_count / 4) + 2e-9 * self._bonds() * visits)
-        )
+        """Count CG's iterations, which grow as √contrast, at 50 ns an unknown, and the visits to bonds at 2 ns."""
+        medium = self.cell.medium
+        unknowns = math.prod(self.shape) * medium.field.components
+        porous = len(medium.solid) < len(medium.phases)
+        iterations = medium.field.size * (8 * math.sqrt(medium.contrast) * (1 + 3 * porous) + 5)
+        passes = medium.field.size * self.options.fields + 200 * self.options.nonlinear
+        return unknowns * (5e-8 * iterations * (1 + medium.moment_count / 4) + 2e-9 * self._bonds() * passes)
 
     def memory(self) -> float:
-        """Estimate the bytes that one copy of the problem needs."""
-        medium, dim = self.cell.medium, self.cell.dim
-        entries, kernels = dim * (dim + 1) // 2, len({law.kernel for law in medium.peridynamic.values()})
-        masks = (
-            len(medium.solid) if medium.interface == "harmonic" else kernels + (len(medium.solid) < len(medium.phases))
-        )
-        doubles: float = (
-            dim * (entries + 10 + 3 * masks) + entries * (2 + masks) + medium.moment_count * (4 + dim * kernels)
-        )
-        doubles += (
-            self.options.fields * entries * dim * (dim - 1) / 2 + self.options.nonlinear * self._bonds() * entries * 1.5
-        )
-        if len(medium.solid) < len(medium.phases):
-            doubles += medium.moment_count * (medium.moment_count + 2 * dim * dim)
-        return 8.0 * (doubles * math.prod(self.shape) + self._bonds() * dim * dim * (8 + 2 * medium.moment_count))
+        """Estimate the bytes that one copy of the problem needs, by counting the doubles that a voxel has."""
+        medium = self.cell.medium
+        n, dim = medium.field.shape
+        cases = medium.field.size
+        entries = n * (n + 1) // 2
+        moments = medium.moment_count
+        porous = len(medium.solid) < len(medium.phases)
+        kernels = len({law.kernel for law in medium.peridynamic.values()})
+        masks = len(medium.solid) if medium.interface == "harmonic" else kernels + porous
+        doubles: float = n * (cases + 10 + 3 * masks)  # the solutions, CG's vectors and the work arrays
+        doubles += entries * (2 + masks)  # the diagonal and the symbols
+        doubles += moments * (4 + n * kernels) + porous * moments * (moments + 2 * n * dim)
+        doubles += self.options.fields * cases * n * (dim - 1) / 2
+        if self.options.nonlinear:
+            history = max(law.history_size(medium.setting) for law in medium.materials)
+            sites, tangent = (self._bonds() / 2, entries) if medium.peridynamic else (2**dim, (n * dim) ** 2)
+            doubles += 3 * sites * (tangent + history)  # Newton's method holds up to three tangents
+        return 8.0 * (doubles * math.prod(self.shape) + self._bonds() * n * dim * (8 + 2 * moments))
 
     def neighbour(self) -> tuple[Self, float]:
         spacing = float((self.size / self.shape).max())
@@ -134,26 +141,33 @@ class LatticePlan:
             raise InputError(f"slabs: a grid of {list(shape)} cannot be split over {comm.size} ranks; use fewer")
         if self.options.slabs is not None:
             return self.options.slabs and comm.size > 1
-        idle = self.options.nonlinear or comm.size > len(shape) * (len(shape) + 1) // 2
+        idle = self.options.nonlinear or comm.size > self.cell.medium.field.size
         return comm.size > 1 and divisible and (idle or self.memory() > 0.9 * free_memory(comm))
 
     def build(self, comm: Comm) -> LatticeProblem:
-        cell, spacing, split = self.cell, float((self.size / self.shape).max()), self._in_slabs(comm)
+        cell = self.cell
+        spacing = float((self.size / self.shape).max())
+        split = self._in_slabs(comm)
+        if cell.medium.field.components > MOST_COMPONENTS:
+            raise InputError(f"the lattice takes fields of up to {MOST_COMPONENTS} components; use method = 'galerkin'")
         grid = " × ".join(map(str, self.shape))
         cure = "choose a larger spacing, crop the image, skip the fields or use more machines"
         require_memory(comm, self.memory() / (comm.size if split else 1), f"a grid of {grid} voxels", cure)
         if cell.voxel_counts not in (None, self.shape):
             log.info(f"the image is refined to {grid} voxels")
         if LEAST_VOXELS_PER_HORIZON * spacing <= self._horizon < _ENOUGH_PER_HORIZON * spacing:
-            spans, enough = self._horizon / spacing, self._horizon / 3
+            spans = self._horizon / spacing
+            enough = self._horizon / 3
             log.warning(f"the horizon spans only {spans:.2g} voxels; a spacing of {enough:.3g} gives it 3")
-        keep_freed_blocks()
         progress.report("voxelising")
         slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else comm_self())
         voxels = cell.voxels(slabs.grid)
-        if not all(slabs.comm.allgather(needs_staircase(cell.medium, voxels))):
-            return LatticeProblem(cell.medium, voxels, slabs, comm)
-        whole = voxels.staircase()
+        if self.options.nonlinear and not cell.medium.peridynamic:
+            whole = voxels.whole()  # the laminate of a cut voxel is linear
+        elif all(slabs.comm.allgather(needs_staircase(cell.medium, voxels))):
+            whole = voxels.staircase()
+        else:
+            whole = voxels
         rounded = sum(slabs.comm.allgather(len(voxels.mixtures) - len(whole.mixtures)))
         # Each voxel that is rounded to one phase moves the interface by up to half of itself.
         return LatticeProblem(cell.medium, whole, slabs, comm, least_error=0.5 * rounded / slabs.grid.count)

@@ -6,13 +6,15 @@ import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
 from ..linalg.blocks import symmetric_layout
+from .buffers import Allocator
 from .threads import in_parts
 
+MOST_COMPONENTS = 3  # the products and the inverses below are written out for so many
 _BLOCK = 2048  # a block of every component stays in the cache
 
 
 def packed(matrices: Array) -> Array:
-    """Return the upper triangles of symmetric matrices (..., d, d)."""
+    """Return the upper triangles of symmetric matrices (..., n, n)."""
     return matrices[..., *np.triu_indices(matrices.shape[-1])]
 
 
@@ -28,13 +30,29 @@ def _rows(array: Array) -> Array:
 
 
 def symmetric_product(
-    matrices: Array, vectors: Array, out: Array | None = None, factor: float = 1.0, weights: Array | None = None
+    matrices: Array,
+    vectors: Array,
+    out: Array | None = None,
+    factor: float = 1.0,
+    weights: Array | None = None,
+    empty: Allocator = np.empty,
 ) -> Array:
-    """Return factor · M v for packed real matrices (entries, ...) and vectors (d, ...).
+    """Return factor · M v at each point, plus weights · `out` if that is given.
 
-    Given `out`, the product is added to it in the same pass, after `out` is multiplied by any scalar `weights`.
+    Parameters
+    ----------
+    matrices : (entries, ...)
+        M, real and packed, with up to three rows.
+    vectors : (n, ...)
+        v, real or complex.
+    out : (n, ...)
+        An array to add the product to, in place and in the same pass.
+    factor, weights
+        A number, and a number at each point.
+    empty
+        Allocates the result if there is no `out`.
     """
-    result = np.empty(vectors.shape, vectors.dtype) if out is None else out
+    result = empty(vectors.shape, vectors.dtype) if out is None else out
     parts = extent(2 if np.iscomplexobj(vectors) else 1)
     arrays = _rows(matrices), _rows(vectors).view(float), _rows(result).view(float)
     scales = None if weights is None else weights.ravel()
@@ -53,9 +71,9 @@ def add_weighted(weights: Array, vectors: Array, out: Array, factor: float = 1.0
     in_parts(_add_weighted, weights.size, weights.ravel(), _rows(vectors), _rows(out), factor)
 
 
-def table_product(table: Array, index: Array, vectors: Array) -> Array:
+def table_product(table: Array, index: Array, vectors: Array, empty: Allocator = np.empty) -> Array:
     """Return table[index] v at each voxel, for a table of matrices."""
-    out = np.empty((table.shape[1], *vectors.shape[1:]), np.result_type(vectors, float))
+    out = empty((table.shape[1], *vectors.shape[1:]), np.result_type(vectors, float))
     in_parts(_table_product, index.size, table, index.ravel(), _rows(vectors), _rows(out))
     return out
 
@@ -88,13 +106,18 @@ def _symmetric_product(
     parts: Extent,
 ) -> None:
     """Make one component of a block at a time, which vectorises. A value has one real part or two."""
-    n, last_axis = len(parts), len(d) - 1
+    n = len(parts)
+    last_axis = len(d) - 1
     for first in range(start, stop, _BLOCK):
         last = min(first + _BLOCK, stop)
-        x, y, z = vectors[0, n * first :], vectors[min(1, last_axis), n * first :], vectors[last_axis, n * first :]
+        x = vectors[0, n * first :]
+        y = vectors[min(1, last_axis), n * first :]
+        z = vectors[last_axis, n * first :]
         for i in range(len(d)):
-            a, b = matrices[i, first:], matrices[_entry(i, min(1, last_axis), len(d)), first:]
-            c, target = matrices[_entry(i, last_axis, len(d)), first:], out[i, n * first : n * last]
+            a = matrices[i, first:]
+            b = matrices[_entry(i, min(1, last_axis), len(d)), first:]
+            c = matrices[_entry(i, last_axis, len(d)), first:]
+            target = out[i, n * first : n * last]
             if not add:
                 target[:] = 0.0
             scales = a if weights is None else weights[first:]
@@ -107,7 +130,8 @@ def _symmetric_product(
 
 @compiled
 def _entry(i: int, j: int, size: int) -> int:
-    low, high = min(i, j), max(i, j)
+    low = min(i, j)
+    high = max(i, j)
     return low * size - low * (low + 1) // 2 + high
 
 
@@ -117,7 +141,8 @@ def _imaginary_product(start: int, stop: int, matrices: Array, vectors: Array, o
         last = min(first + _BLOCK, stop)
         for i in range(len(out)):
             for j in range(len(vectors)):
-                target, source = out[i, first:last], vectors[j, first:last]
+                target = out[i, first:last]
+                source = vectors[j, first:last]
                 for k in range(last - first):
                     entry = factor * matrices[i, j, first + k]
                     target[k] += complex(-entry * source[k].imag, entry * source[k].real)
@@ -126,7 +151,9 @@ def _imaginary_product(start: int, stop: int, matrices: Array, vectors: Array, o
 @compiled
 def _add_weighted(start: int, stop: int, weights: Array, vectors: Array, out: Array, factor: float) -> None:
     for i in range(len(out)):
-        target, source, scale = out[i, start:stop], vectors[i, start:stop], weights[start:stop]
+        target = out[i, start:stop]
+        source = vectors[i, start:stop]
+        scale = weights[start:stop]
         for k in range(stop - start):
             target[k] += factor * scale[k] * source[k]
 

@@ -10,7 +10,7 @@ from .._arrays import Array
 from ..discretization import FiniteSample, LinearSystem, Loading
 from ..errors import InputError
 from ..linalg import Operator
-from ..materials import Medium, Void, voigt
+from ..materials import Medium, Void
 from ..microstructure.voxels import Voxels
 from .local import LocalOperator
 from .operator import LatticeOperator
@@ -20,12 +20,14 @@ from .spectral import Spectral
 
 
 def _gradients(operator: LatticeOperator, spectra: list[Array], phases: int, strained: bool = True) -> Array:
-    means = voigt.unit_strains(operator.medium.dim) * strained
+    """Return the mean gradient in the first phases (cases, p, n, d), on top of the unit strains if `strained`."""
+    means = operator.medium.field.unit_strains * strained
     sums = np.array([operator.gradient_sums(*case) for case in zip(means, spectra, strict=True)])
-    return (sums / np.maximum(operator.fractions * operator.slabs.grid.count, 1e-300)[:, None, None])[:, :phases]
+    return operator.phase_means(sums)[:, :phases]
 
 
 def periodic(spectral: Spectral) -> FiniteSample:
+    """Let the fluctuation repeat with the box."""
     operator = spectral.operator
 
     def gradients(solutions: Array) -> Array:
@@ -39,13 +41,16 @@ def kinematic(spectral: Spectral) -> FiniteSample:
 
     The unknowns are the displacements themselves, since the constraint is one in space.
     """
-    operator, slabs = spectral.operator, spectral.operator.slabs
-    grid, horizon = slabs.grid, max(operator.medium.horizons, default=0.0)
+    operator = spectral.operator
+    slabs = spectral.operator.slabs
+    grid = slabs.grid
+    horizon = max(operator.medium.horizons, default=0.0)
     if horizon:
         free = np.minimum(grid.points, grid.size - grid.points).min(axis=-1) > horizon
     else:
         free = np.indices(grid.shape).all(axis=0)
-    strains, shape = Loading.unit_strains(operator.medium).strains, (grid.dim, *grid.shape)
+    strains = Loading.unit_strains(operator.medium).strains
+    shape = (operator.components, *grid.shape)
 
     def forward(vector: Array) -> Array:
         return slabs.forward(vector.reshape(shape))
@@ -58,7 +63,7 @@ def kinematic(spectral: Spectral) -> FiniteSample:
 
     held = Operator(
         slabs.comm,
-        grid.dim * grid.count,
+        operator.components * grid.count,
         apply=lambda vector: backward(operator.apply(forward(vector))),
         precondition=precondition,
         scale=1 / grid.count,
@@ -74,21 +79,23 @@ def kinematic(spectral: Spectral) -> FiniteSample:
 
 def static(inner: LatticeOperator) -> FiniteSample:
     """Surround the sample with a collar that has no energy of its own, and load it as a uniform stress would."""
-    medium, voxels, grid = inner.medium, inner.voxels, inner.slabs.grid
-    count, local = len(medium.phases), not isinstance(inner, PeridynamicOperator)
+    medium = inner.medium
+    voxels = inner.voxels
+    grid = inner.slabs.grid
+    count = len(medium.phases)
+    local = not isinstance(inner, PeridynamicOperator)
     reach = inner.stencil.reach if isinstance(inner, PeridynamicOperator) else (1,) * grid.dim
     shape = tuple(next_fast_len(n + 2 * depth, real=True) for n, depth in zip(grid.shape, reach, strict=True))
     if np.prod(shape) > max(64 * grid.count, 1e6):
         raise InputError("the sample is far smaller than the horizon, so its collar would not fit; choose a larger one")
     slabs = Slabs(shape, tuple((grid.spacing * shape).tolist()), inner.slabs.comm)
     widths = [(depth, new - n - depth) for n, new, depth in zip(grid.shape, shape, reach, strict=True)]
-    collar, index = (
-        np.pad(np.zeros(grid.shape, bool), widths, constant_values=True),
-        np.pad(voxels.index, widths, mode="wrap"),
-    )
+    collar = np.pad(np.zeros(grid.shape, bool), widths, constant_values=True)
+    index = np.pad(voxels.index, widths, mode="wrap")
 
     # The collar has a twin of each phase and of each cut voxel; around local phases it is void.
-    cut, index = len(voxels.mixtures) - count, index.astype(np.int32)
+    cut = len(voxels.mixtures) - count
+    index = index.astype(np.int32)
     twins = np.where(index < count, index + count * collar, index + count + cut * collar)
     mixtures = np.concatenate([np.eye(2 * count), np.kron(np.eye(2)[: 1 if local else 2], voxels.mixtures[count:])])
     padded = Voxels(slabs.grid, np.where(collar, count, twins) if local else twins, mixtures, voxels.normals)
@@ -106,7 +113,7 @@ def static(inner: LatticeOperator) -> FiniteSample:
 
     spectral = Spectral(collared(list(range(count)), padded))
     uniform = collared([reference], Voxels(slabs.grid, collar.astype(np.int32), np.eye(2), np.empty((0, grid.dim))))
-    strains = np.tensordot(np.linalg.inv(medium.moduli[reference]), voigt.unit_strains(grid.dim), 1)
+    strains = medium.field.strain_tensor(np.linalg.inv(medium.moduli[reference]))
     spectral.scale *= slabs.grid.count / grid.count
     system = spectral.system(
         spectral.operator.apply, np.zeros((len(strains),) * 2), lambda case: -uniform.load(strains[[case, case]])

@@ -5,6 +5,7 @@ A field is an array (components, x, ...) of a rank's planes in x. Its spectrum i
 
 import itertools
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,9 @@ from scipy import fft
 from .._arrays import Array
 from ..linalg import Comm, allreduce
 from ..microstructure import Grid
+from .buffers import Buffers
 from .threads import threads_for
+from .transforms import complex_to_real, real_to_complex
 
 
 def _spans(count: int, parts: int) -> list[range]:
@@ -21,51 +24,80 @@ def _spans(count: int, parts: int) -> list[range]:
 
 
 class Slabs:
-    """The layout of a grid over the ranks of a communicator."""
+    """The layout of a grid over the ranks of a communicator.
+
+    Attributes
+    ----------
+    grid
+        The voxels, with this rank's planes.
+    spectral
+        The shape of this rank's part of a spectrum.
+    buffers
+        The work arrays of all that is done on this grid.
+    """
 
     def __init__(self, shape: tuple[int, ...], size: tuple[float, ...], comm: Comm) -> None:
-        self.comm, self.dim = comm, len(shape)
+        self.comm = comm
+        self.dim = len(shape)
         self._planes = _spans(shape[0], comm.size)
         self.grid = Grid(shape, size, self._planes[comm.rank])
-        self._halved = (*shape[:-1], shape[-1] // 2 + 1)
-        self._columns = _spans(self._halved[min(1, self.dim - 1)], comm.size)
-        self._waves = [self._columns[comm.rank] if axis == 1 else range(n) for axis, n in enumerate(self._halved)]
+        halved = (*shape[:-1], shape[-1] // 2 + 1)
+        self._columns = _spans(halved[min(1, self.dim - 1)], comm.size)
+        self._waves = [self._columns[comm.rank] if axis == 1 else range(n) for axis, n in enumerate(halved)]
         self.spectral = tuple(map(len, self._waves))
-        """The shape of this rank's part of a spectrum."""
-        self._axes, self._workers = tuple(range(1, self.dim + 1)), threads_for(math.prod(self.grid.held))
+        self.buffers = Buffers()
+        self._axes = tuple(range(1, self.dim + 1))
+        self._workers = threads_for(math.prod(self.grid.held))
 
     def forward(self, field: Array) -> Array:
         """Return Σ_x field(x) e^(−ikx)."""
+        spectrum = real_to_complex(field, self.grid.shape[-1], self.buffers.empty)
         if self.comm.size == 1:
-            return fft.rfftn(field, axes=self._axes, workers=self._workers)
-        partial = fft.rfftn(field, axes=self._axes[1:], workers=self._workers)
-        pieces = [partial[:, :, span.start : span.stop] for span in self._columns]
+            return self._in_place(fft.fftn, spectrum, self._axes[:-1])
+        spectrum = self._in_place(fft.fftn, spectrum, self._axes[1:-1])
+        pieces = [spectrum[:, :, span.start : span.stop] for span in self._columns]
         received = self._exchange(pieces, [(len(field), len(span), *self.spectral[1:]) for span in self._planes])
-        return fft.fft(np.concatenate(received, axis=1), axis=1, overwrite_x=True, workers=self._workers)
+        return self._in_place(fft.fftn, self._joined(received, 1), (1,))
 
     def backward(self, spectrum: Array, overwrite: bool = True) -> Array:
         """Invert `forward`. The spectrum is used as scratch space unless that is declined."""
-        options = {"overwrite_x": overwrite, "workers": self._workers}
+        if not overwrite and self.dim > 1:
+            spectrum = self._copy(spectrum)
+        axes = self._axes[:-1]
         if self.comm.size > 1:
-            partial = fft.ifft(spectrum, axis=1, **options)
-            pieces = [partial[:, span.start : span.stop] for span in self._planes]
+            spectrum = self._in_place(fft.ifftn, spectrum, axes[:1])
+            pieces = [spectrum[:, span.start : span.stop] for span in self._planes]
             shapes = [(len(spectrum), len(self.grid.planes), len(span), *self.spectral[2:]) for span in self._columns]
-            spectrum, options["overwrite_x"] = np.concatenate(self._exchange(pieces, shapes), axis=2), True
-        if axes := self._axes[(self.comm.size > 1) : -1]:
-            spectrum = fft.ifftn(spectrum, axes=axes, **options)
-        return fft.irfft(spectrum, self.grid.shape[-1], workers=self._workers)
+            spectrum = self._joined(self._exchange(pieces, shapes), 2)
+            axes = axes[1:]
+        return complex_to_real(self._in_place(fft.ifftn, spectrum, axes), self.grid.shape[-1], self.buffers.empty)
+
+    def _in_place(self, transform: Callable[..., Array], spectrum: Array, axes: tuple[int, ...]) -> Array:
+        return transform(spectrum, axes=axes, overwrite_x=True, workers=self._workers) if axes else spectrum
+
+    def _copy(self, array: Array) -> Array:
+        copy = self.buffers.empty(array.shape, array.dtype)
+        copy[...] = array
+        return copy
+
+    def _joined(self, pieces: list[Array], axis: int) -> Array:
+        shape = list(pieces[0].shape)
+        shape[axis] = sum(piece.shape[axis] for piece in pieces)
+        return np.concatenate(pieces, axis, out=self.buffers.empty(tuple(shape), complex))
 
     def _exchange(self, pieces: list[Array], shapes: list[tuple[int, ...]]) -> list[Array]:
         """Send each rank its piece, and receive one of a known shape from each."""
-        rank, size = self.comm.rank, self.comm.size
-        received = [pieces[rank] if r == rank else np.empty(shapes[r], pieces[r].dtype) for r in range(size)]
+        rank = self.comm.rank
+        size = self.comm.size
+        received = [pieces[rank] if r == rank else self.buffers.empty(shapes[r], pieces[r].dtype) for r in range(size)]
         for step in range(1, size):
-            target, source = (rank + step) % size, (rank - step) % size
-            self.comm.Sendrecv(np.ascontiguousarray(pieces[target]), target, recvbuf=received[source], source=source)
+            target = (rank + step) % size
+            source = (rank - step) % size
+            self.comm.Sendrecv(self._copy(pieces[target]), target, recvbuf=received[source], source=source)
         return received
 
     def symbol(self, offsets: Array, values: Array, odd: bool = False) -> Array:
-        """Return Σ_ξ values(ξ) cos kξ, or with sin kξ, for offsets (n, d) and values (n, ...) as (..., waves)."""
+        """Return Σ_ξ values(ξ) cos kξ (..., waves), or with sin kξ, for offsets (bonds, d) and values (bonds, ...)."""
         places = offsets % self.grid.shape
         own = (places[:, 0] >= self.grid.planes.start) & (places[:, 0] < self.grid.planes.stop)
         places[:, 0] -= self.grid.planes.start
@@ -106,32 +138,49 @@ class Slabs:
     def extend(self, field: Array, reach: tuple[int, ...]) -> Array:
         """Return a field with a periodic halo."""
         if self.comm.size > 1:
-            me, ranks = self.comm.rank, range(self.comm.size)
+            me = self.comm.rank
+            ranks = range(self.comm.size)
             halos = [self._halo(rank, reach[0]) for rank in ranks]
             pieces = [field[:, halo[self._held_by(me, halo)] - self.grid.planes.start] for halo in halos]
             masks = [self._held_by(rank, halos[me]) for rank in ranks]
             received = self._exchange(pieces, [(len(field), int(mask.sum()), *field.shape[2:]) for mask in masks])
-            field = np.empty((len(field), len(halos[me]), *field.shape[2:]), field.dtype)
+            field = self.buffers.empty((len(field), len(halos[me]), *field.shape[2:]), field.dtype)
             for mask, piece in zip(masks, received, strict=True):
                 field[:, mask] = piece
             reach = (0, *reach[1:])
-        return np.pad(field, [(0, 0), *((r, r) for r in reach)], mode="wrap")
+        return self._wrapped(field, reach)
+
+    def _wrapped(self, field: Array, reach: tuple[int, ...]) -> Array:
+        """Pad a field periodically along each axis of space, as often as it takes."""
+        counts = field.shape[1:]
+        shape = [count + 2 * depth for count, depth in zip(counts, reach, strict=True)]
+        extended = self.buffers.empty((len(field), *shape), field.dtype)
+        inner = [slice(depth, depth + count) for count, depth in zip(counts, reach, strict=True)]
+        extended[:, *inner] = field
+        for axis, (count, depth) in enumerate(zip(counts, reach, strict=True)):
+            layers = np.moveaxis(extended[:, *[slice(None)] * (axis + 1), *inner[axis + 1 :]], axis + 1, 0)
+            halo = np.r_[:depth, depth + count : count + 2 * depth]
+            layers[halo] = layers[depth + (halo - depth) % count]
+        return extended
 
     def fold(self, extended: Array, reach: tuple[int, ...]) -> Array:
         """Add a halo onto the voxels that it stands for: the transpose of `extend`. The input is overwritten."""
         for axis in range(self.comm.size > 1, self.dim):
-            layers, count, depth = np.moveaxis(extended, axis + 1, 0), self.grid.shape[axis], reach[axis]
+            layers = np.moveaxis(extended, axis + 1, 0)
+            count = self.grid.shape[axis]
+            depth = reach[axis]
             for layer in itertools.chain(range(depth), range(depth + count, len(layers))):
                 layers[depth + (layer - depth) % count] += layers[layer]
             extended = np.moveaxis(layers[depth : depth + count], 0, axis + 1)
         if self.comm.size == 1:
             return extended
-        me, ranks = self.comm.rank, range(self.comm.size)
+        me = self.comm.rank
+        ranks = range(self.comm.size)
         halos = [self._halo(rank, reach[0]) for rank in ranks]
         targets = [halo[self._held_by(me, halo)] - self.grid.planes.start for halo in halos]
         pieces = [extended[:, self._held_by(rank, halos[me])] for rank in ranks]
         received = self._exchange(pieces, [(len(extended), len(planes), *extended.shape[2:]) for planes in targets])
-        field = np.zeros((len(extended), *self.grid.held), extended.dtype)
+        field = self.buffers.zeros((len(extended), *self.grid.held), extended.dtype)
         for planes, piece in zip(targets, received, strict=True):
             for k, plane in enumerate(planes):
                 field[:, plane] += piece[:, k]

@@ -24,7 +24,8 @@ class Spectral:
     """Converts between spectra and vectors, and holds the Fourier preconditioner."""
 
     def __init__(self, operator: LatticeOperator) -> None:
-        self.operator, self.slabs = operator, operator.slabs
+        self.operator = operator
+        self.slabs = operator.slabs
         self.scale = 2 / self.slabs.grid.count**2
 
     @cached_property
@@ -37,7 +38,7 @@ class Spectral:
         """The inverse symbol of the mean medium, which leaves out the mean displacement."""
         symbol = self.operator.mean_symbol()
         unit = max(self.slabs.comm.allgather(np.abs(symbol).max(initial=0.0))) or 1.0
-        green = inverted(symbol / unit, self.slabs.dim).reshape(len(symbol), *self.slabs.spectral) / unit
+        green = inverted(symbol / unit, self.operator.components).reshape(len(symbol), *self.slabs.spectral) / unit
         green[:, ~self._varying] = 0.0
         green[..., self.slabs.lone_waves] *= 2
         return green
@@ -53,13 +54,13 @@ class Spectral:
         A point may hang on too few bonds to span space, so each block is first stiffened by a trace of the softest
         phase.
         """
-        dim = self.slabs.dim
+        n = self.operator.components
         diagonal = self.operator.diagonal
         unit = max(self.slabs.comm.allgather(diagonal.max()))
         blocks = diagonal.reshape(len(diagonal), -1) / unit
         softest = 1 / self.operator.medium.contrast
         rounding = 1e-14  # what the transforms leave in a pore
-        inverse = inverted(blocks + max(1e-6 * softest, rounding) * packed(np.eye(dim))[:, None], dim) / unit
+        inverse = inverted(blocks + max(1e-6 * softest, rounding) * packed(np.eye(n))[:, None], n) / unit
         return inverse * (blocks.max(axis=0) > max(1e-10 * softest, rounding))
 
     def release(self) -> None:
@@ -69,7 +70,8 @@ class Spectral:
             vars(self).pop(name, None)
 
     def spectrum(self, vector: Array) -> Array:
-        return vector.view(complex).reshape(self.slabs.dim, *self.slabs.spectral)
+        """Return a view of a vector as a spectrum (n, ...)."""
+        return vector.view(complex).reshape(self.operator.components, *self.slabs.spectral)
 
     def vector(self, forces: Array) -> Array:
         """Weigh a spectrum of forces, in place, so that `scale` times a dot product is the mean work."""
@@ -79,7 +81,8 @@ class Spectral:
 
     def precondition(self, vector: Array) -> Array:
         """Return the displacements that approximately balance a vector of forces."""
-        smooth = symmetric_product(self._green, self.spectrum(vector)).view(float).ravel()
+        smooth = symmetric_product(self._green, self.spectrum(vector), empty=self.slabs.buffers.empty)
+        smooth = smooth.view(float).ravel()
         return smooth if self._jacobi is None else smooth + self.pointwise(self._jacobi, vector)
 
     def pointwise(self, blocks: Array, vector: Array) -> Array:
@@ -94,7 +97,7 @@ class Spectral:
         """Wrap functions of spectra."""
         operator = Operator(
             self.slabs.comm,
-            2 * self.slabs.dim * self._green[0].size,
+            2 * self.operator.components * self._green[0].size,
             apply=lambda vector: self.vector(apply(self.spectrum(vector))),
             precondition=self.precondition,
             scale=self.scale,
@@ -103,6 +106,8 @@ class Spectral:
         return LinearSystem(operator, energy, lambda case: self.scale * self.vector(load(case)))
 
     def linear(self, loading: Loading) -> LinearSystem:
-        operator, strains = self.operator, loading.strains
+        """Return the operator's own system."""
+        operator = self.operator
+        strains = loading.strains
         operator.prepare()
         return self.system(operator.apply, operator.affine_energy(strains), lambda case: operator.load(strains[case]))

@@ -9,8 +9,10 @@ from ..errors import InputError
 from ..materials import Kernel, Medium
 from ..microstructure.voxels import voxel_samples
 
+# By dimension: points along each side of a voxel that the horizon cuts. Some hundred in all find its share to about 1%,
+# and the correction of the fourth moments takes up the rest.
 _SAMPLES = {1: 64, 2: 12, 3: 6}
-LEAST_VOXELS_PER_HORIZON = 1.5
+LEAST_VOXELS_PER_HORIZON = 1.5  # just beyond the diagonal neighbours at √2, without which a lattice resists no shear
 
 
 def reach(horizon: float, spacing: Array) -> tuple[int, ...]:
@@ -24,7 +26,8 @@ def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
     A bond counts by the part of its voxel inside the horizon. The weights are then changed as little as possible,
     keeping them positive, so that ∫ w ξ⊗ξ⊗ξ⊗ξ / |ξ|² dξ is exact: the lattice has the true isotropic moduli.
     """
-    dim, lengths = len(spacing), np.linalg.norm(bonds, axis=1)
+    dim = len(spacing)
+    lengths = np.linalg.norm(bonds, axis=1)
     if kernel.horizon < LEAST_VOXELS_PER_HORIZON * spacing.max() * (1 - 1e-9):
         raise InputError(
             f"a horizon of {kernel.horizon:.4g} spans {kernel.horizon / spacing.max():.2g} voxels and needs "
@@ -74,7 +77,9 @@ class Stencil:
     """
 
     def __init__(self, medium: Medium, spacing: Array, stride: int = 1) -> None:
-        self.medium, spacing, horizon = medium, spacing * stride, max(medium.horizons)
+        self.medium = medium
+        spacing = spacing * stride
+        horizon = max(medium.horizons)
         widths = np.array(reach(horizon, spacing))
         offsets = np.indices(2 * widths + 1).reshape(medium.dim, -1).T - widths
         touched = np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0) * spacing, axis=1) < horizon
@@ -83,7 +88,8 @@ class Stencil:
         weights = {kernel: bond_weights(kernel, offsets * spacing, spacing) for kernel in kernels}
         used = np.any([values > 0 for values in weights.values()], axis=0)
         used |= used[::-1]
-        self.offsets, self.bonds = offsets[used] * stride, offsets[used] * spacing
+        self.offsets = offsets[used] * stride
+        self.bonds = offsets[used] * spacing
         self.weights = {phase: weights[law.kernel][used] for phase, law in medium.peridynamic.items()}
         self.reach = tuple(np.abs(self.offsets).max(axis=0).tolist())
         self.solid = np.isin(range(len(medium.phases)), medium.solid) * 1.0
@@ -95,7 +101,8 @@ class Stencil:
 
     def bond_terms(self, phases: list[int]) -> list[BondTerm]:
         """Return the pair forces that start in some phases."""
-        medium, pure = self.medium, np.eye(len(self.solid))
+        medium = self.medium
+        pure = np.eye(len(self.solid))
         terms: list[BondTerm] = []
         for p in phases:
             if medium.interface == "arithmetic":

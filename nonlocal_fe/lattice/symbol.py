@@ -7,10 +7,11 @@ import numpy as np
 from .._arrays import Array
 from ..discretization.waves import Axes, grid_points, transform
 from ..linalg.blocks import symmetric_layout
-from ..materials import Material, Medium, Peridynamic, Setting, voigt, volumetric
+from ..materials import Material, Medium, Peridynamic, Setting
 from .pointwise import inverted, packed
 from .stencil import Stencil
 
+# By dimension: the points across a horizon by which the continuum's integrals are summed: 400 to 2,000 bonds.
 _PER_HORIZON = {1: 200, 2: 24, 3: 6}
 
 
@@ -18,7 +19,10 @@ class Symbol:
     """K̂(k) of the lattice with a `spacing`, or without one of the continuum."""
 
     def __init__(self, material: Material, setting: Setting, spacing: Array | None = None) -> None:
-        self.dim, self.spacing, self.moduli = setting.dim, spacing, material.moduli(setting)
+        self.dim = setting.dim
+        self.field = material.field(setting)
+        self.spacing = spacing
+        self.moduli = material.moduli(setting)
         self.horizon = material.horizon if isinstance(material, Peridynamic) else 0.0
         if not isinstance(material, Peridynamic):
             return
@@ -41,29 +45,30 @@ class Symbol:
         """Return K̂, packed (entries, ...)."""
         if not self.horizon:
             symbol = np.einsum(
-                "ijkl,...jl->...ik", voigt.to_tensor(volumetric.capped(self.moduli)), self._squares(axes)
+                "ijkl,...jl->...ik", self.field.moduli_tensor(self.field.capped(self.moduli)), self._squares(axes)
             )
-            if excess := volumetric.excess_bulk(self.moduli):
+            if excess := self.field.excess_bulk(self.moduli):
                 slopes = self._centre_slopes(axes)
                 symbol += excess * slopes[..., :, None] * slopes[..., None, :]
             return np.moveaxis(packed(symbol), -1, 0)
         symbol = self._bonds.sum(axis=tuple(range(1, 1 + self.dim)), keepdims=True)
         symbol = symbol - transform(self._bonds, self._axes, axes).real
         for moments, coupling in self._moments:
-            sines, (i, j) = transform(moments, self._axes, axes).imag, np.triu_indices(self.dim)
+            sines = transform(moments, self._axes, axes).imag
+            i, j = np.triu_indices(self.field.components)
             symbol += (sines[:, i] * np.tensordot(coupling, sines, 1)[:, j]).sum(axis=0)
         return symbol
 
     def stress(self, axes: Axes) -> Array:
-        """Return the rows of the stress (d², d, ...) of a unit wave of displacement in each direction."""
+        """Return the rows of the stress (n d, n, ...) of a unit wave in each component."""
         dim = self.dim
         if not self.horizon:
-            return 1j * np.einsum("ijkl,...l->ijk...", voigt.to_tensor(self.moduli), grid_points(axes)).reshape(
-                dim * dim, dim, *map(len, axes)
-            )
+            stress = 1j * np.einsum("ijkl,...l->ijk...", self.field.moduli_tensor(self.moduli), grid_points(axes))
+            return stress.reshape(-1, *stress.shape[2:])
         if dim == 1:  # equilibrium alone gives a bar's stress
             return 1j * self.stiffness(axes)[None] / np.where(axes[0], axes[0], 1.0)
-        arms, highest = np.moveaxis(grid_points(self._axes), -1, 0), np.linalg.norm([np.abs(k).max() for k in axes])
+        arms = np.moveaxis(grid_points(self._axes), -1, 0)
+        highest = np.linalg.norm([np.abs(k).max() for k in axes])
         nodes, weights = np.polynomial.legendre.leggauss(int(highest * self.horizon / 3) + 4)
 
         def spread(values: Array) -> Array:
@@ -74,11 +79,11 @@ class Symbol:
                 np.add, (weight * transform(turned, self._axes, [s * k for k in axes]) for s, weight in pairs)
             )
 
-        stress = -1j * spread(self._bonds).imag[symmetric_layout(dim)].swapaxes(1, 2)
+        stress = -1j * spread(self._bonds).imag[symmetric_layout(self.field.components)].swapaxes(1, 2)
         for moments, coupling in self._moments:
             conjugate = np.tensordot(coupling, transform(moments, self._axes, axes).imag, 1)
             stress -= 1j * np.einsum("mij...,mk...->ijk...", spread(moments).real, conjugate)
-        return stress.reshape(dim * dim, *stress.shape[2:])
+        return stress.reshape(-1, *stress.shape[2:])
 
     def _centre_slopes(self, axes: Axes) -> Array:
         """Return k, or the gradient of a unit wave at the centre of a multilinear element (..., d)."""
@@ -103,7 +108,7 @@ class Symbol:
         return squares * masses.prod(axis=-1)[..., None, None]
 
     def green(self, axes: Axes) -> Array:
-        """Return K̂⁻¹ (d, d, ...), and zero at k = 0."""
+        """Return K̂⁻¹ (n, n, ...), and zero at k = 0."""
         symbol = self.stiffness(axes)
         unit = np.abs(symbol).max() or 1.0
-        return (inverted(symbol / unit, self.dim) / unit)[symmetric_layout(self.dim)]
+        return (inverted(symbol / unit, self.field.components) / unit)[symmetric_layout(self.field.components)]

@@ -8,7 +8,9 @@ from functools import cache
 
 from ..linalg import world
 
-_WORTH_A_THREAD = 60_000
+_WORTH_A_THREAD = (
+    60_000  # voxels: a pass over so many takes some tenths of a millisecond, well above a thread's wake-up
+)
 
 
 def thread_count() -> int:
@@ -28,14 +30,16 @@ def threads_for(items: int) -> int:
 
 @cache
 def pool(threads: int) -> ThreadPoolExecutor:
+    """Return the pool of so many threads. They sleep between passes."""
     return ThreadPoolExecutor(threads)
 
 
-def in_parts(kernel: Callable[..., None], items: int, *arguments: object) -> None:
-    """Call `kernel(start, stop, *arguments)` on a part of the items in each thread."""
-    if (threads := threads_for(items)) == 1:
-        return kernel(0, items, *arguments)
+def in_parts(kernel: Callable[..., None], items: int, *arguments: object, work: int | None = None) -> None:
+    """Call `kernel(start, stop, *arguments)` on a part of the items in each thread. They hold `work` voxels in all."""
+    threads = min(threads_for(work or items), items)
+    if threads <= 1:
+        kernel(0, items, *arguments)
+        return
     spans = itertools.pairwise(items * part // threads for part in range(threads + 1))
     for future in [pool(threads).submit(kernel, *span, *arguments) for span in spans]:
         future.result()
-    return None

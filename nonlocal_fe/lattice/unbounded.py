@@ -13,27 +13,31 @@ from ..discretization.isolated import Window
 from ..discretization.waves import shells, transform
 from ..linalg import Operator, Solver, comm_self
 from ..materials import Medium
+from .buffers import Buffers
 from .local import LocalOperator
-from .nonlinear import NonlinearBonds
+from .nonlinear_bonds import NonlinearBonds
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
 from .pointwise import symmetric_product
 from .slabs import Slabs
 from .spectral import EXTREME_CONTRAST, Spectral
 from .symbol import Symbol
+from .transforms import complex_to_real, real_to_complex
 
 _ALTERED = 10.0  # G serves the points whose diagonal is within this factor of the host's
 
 
-class Green:
+class LatticeGreen:
     """The displacements on a window that point forces on it cause in the unbounded lattice."""
 
     def __init__(self, symbol: Symbol, window: Window) -> None:
-        dim, self.shape = symbol.dim, window.shape
+        dim = symbol.dim
+        self.shape = window.shape
+        self._buffers = Buffers()
         self.padded = [fft.next_fast_len(2 * count - 1, real=True) for count in self.shape]
         offsets = [np.fft.fftfreq(n, 1 / n) * step for n, step in zip(self.padded, window.spacing, strict=True)]
         spans = np.array([np.ptp(axis) for axis in window.axes])
-        upper = np.triu_indices(dim)
+        upper = np.triu_indices(symbol.field.components)
         kernel = np.zeros((len(upper[0]), *self.padded))
         rule = shells(window.spacing, spans, max(spans.min(), 4 * symbol.horizon))
         pieces = [piece for shell in rule for piece in shell.pieces(1e6 if dim > 1 else 1e3)]
@@ -43,24 +47,34 @@ class Green:
 
     def __call__(self, forces: Array) -> Array:
         """Transform one axis at a time, so that the padding's zeros are never transformed."""
-        spectrum = fft.rfft(forces, self.padded[-1])
+        spectrum = real_to_complex(forces, self.padded[-1], self._buffers.empty)
         for axis in range(len(self.shape) - 1, 0, -1):
-            spectrum = fft.fft(spectrum, self.padded[axis - 1], axis)
-        spectrum = symmetric_product(self.spectrum, spectrum)
+            shape = (*spectrum.shape[:axis], self.padded[axis - 1], *spectrum.shape[axis + 1 :])
+            padded = self._buffers.zeros(shape, complex)
+            padded[*map(slice, spectrum.shape)] = spectrum
+            spectrum = fft.fft(padded, axis=axis, overwrite_x=True)
+        spectrum = symmetric_product(self.spectrum, spectrum, empty=self._buffers.empty)
         for axis, count in enumerate(self.shape[:-1], start=1):
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)[*[slice(None)] * axis, :count]
-        return fft.irfft(spectrum, self.padded[-1])[..., : self.shape[-1]]
+        return complex_to_real(spectrum, self.padded[-1], self._buffers.empty)[..., : self.shape[-1]]
 
 
 class Unbounded:
     """K = K₀ + K₁, where K₀ is the operator of the phase `host`, which fills the window's rim."""
 
     def __init__(self, medium: Medium, host: int, window: Window, tolerance: float) -> None:
-        self.medium, self.window, self.tolerance, self.comm = medium, window, tolerance, comm_self()
-        self.host, grid = medium.materials[host], window.voxels.grid
-        self.shape, self.volume = (grid.dim, *window.shape), float(grid.spacing.prod())
-        self.unknowns, self.iterations = math.prod(self.shape), list[int]()
-        self.slabs, self._held = Slabs(grid.shape, grid.size, self.comm), (slice(None), *map(slice, grid.shape))
+        self.medium = medium
+        self.window = window
+        self.tolerance = tolerance
+        self.comm = comm_self()
+        self.host = medium.materials[host]
+        grid = window.voxels.grid
+        self.shape = (medium.field.components, *window.shape)
+        self.volume = float(grid.spacing.prod())
+        self.unknowns = math.prod(self.shape)
+        self.iterations = list[int]()
+        self.slabs = Slabs(grid.shape, grid.size, self.comm)
+        self._held = (slice(None), *map(slice, grid.shape))
         self.operator = self._operator(medium)
 
     def _operator(self, medium: Medium) -> LatticeOperator:
@@ -68,11 +82,13 @@ class Unbounded:
 
     @cached_property
     def plain(self) -> LatticeOperator:
+        """K₀."""
         return self._operator(Medium(dict.fromkeys(self.medium.names, self.host), self.medium.setting))
 
     @cached_property
-    def green(self) -> Green:
-        return Green(Symbol(self.host, self.medium.setting, self.window.spacing), self.window)
+    def green(self) -> LatticeGreen:
+        """G, the inverse of K₀."""
+        return LatticeGreen(Symbol(self.host, self.medium.setting, self.window.spacing), self.window)
 
     @cached_property
     def _symbol(self) -> Array:
@@ -88,6 +104,7 @@ class Unbounded:
         return forces.ravel()
 
     def force(self, u: Array, free: Array | None = None) -> Array:
+        """Return K₁ u, with the load of each phase's stress-free strain."""
         spectrum = self._spectrum(u)
         forces = symmetric_product(self._symbol, spectrum, self.operator.apply(spectrum), -1.0)
         return self._vector(forces if free is None or not free.any() else forces + self.operator.load(-free))
@@ -129,7 +146,7 @@ class Unbounded:
         grid = self.slabs.grid
         if (np.minimum(grid.points, grid.size - grid.points)[altered] < reach + grid.spacing).any():
             return by_green  # the forces of those points would leave the window
-        altered = np.tile(altered.ravel(), self.medium.dim)
+        altered = np.tile(altered.ravel(), self.shape[0])
 
         def mixed(pair: Array) -> Array:
             residual = pair[:count]
@@ -143,19 +160,22 @@ class Unbounded:
 
     @cached_property
     def _nonlinear(self) -> NonlinearBonds:
-        phases = [phase for phase, law in self.medium.peridynamic.items() if not law.linear]
-        return NonlinearBonds(PeridynamicOperator(self.medium, self.window.voxels, self.slabs, phases))
-
-    def excess(self, u: Array, free: Array) -> Array:
-        linear, forces = self._nonlinear.operator, self._nonlinear.residual(-free, u.reshape(self.shape))[0]
-        forces -= linear.apply(self._spectrum(u))
-        return self._vector(forces - linear.load(-free) if free.any() else forces)
+        self.medium.require_elastic_bonds()
+        return NonlinearBonds(self.medium, self.window.voxels, self.slabs)
 
     @cached_property
-    def _linear(self) -> PeridynamicOperator:
-        phases = [phase for phase, law in self.medium.peridynamic.items() if law.linear]
+    def _linearised(self) -> PeridynamicOperator:
+        """The nonlinear phases at small strains."""
+        phases = [phase for phase, law in self.medium.peridynamic.items() if not law.linear]
         return PeridynamicOperator(self.medium, self.window.voxels, self.slabs, phases)
 
+    def excess(self, u: Array, free: Array) -> Array:
+        """Return what the nonlinear laws add to `force`."""
+        forces = self._nonlinear.residual(-free, u.reshape(self.shape), {})[0]
+        forces -= self._linearised.apply(self._spectrum(u))
+        return self._vector(forces - self._linearised.load(-free) if free.any() else forces)
+
     def close(self) -> None:
+        """Free the solvers that have been built."""
         for name in {"_solver", "_pore_solver"} & set(vars(self)):
             vars(self).pop(name).close()

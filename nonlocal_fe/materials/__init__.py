@@ -5,6 +5,7 @@ from .anisotropic import orthotropic
 from .base import Material, Peridynamic, Setting, Void
 from .bond_based import BondBased
 from .correspondence import Correspondence
+from .field import Displacement, Field, Temperature
 from .force_law import ForceLaw
 from .kernel import Kernel
 from .local import Local
@@ -15,6 +16,8 @@ from .state_based import StateBased
 __all__ = [
     "BondBased",
     "Correspondence",
+    "Displacement",
+    "Field",
     "ForceLaw",
     "Kernel",
     "Local",
@@ -24,6 +27,7 @@ __all__ = [
     "Peridynamic",
     "Setting",
     "StateBased",
+    "Temperature",
     "Void",
     "orthotropic",
     "voigt",

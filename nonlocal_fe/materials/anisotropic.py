@@ -58,7 +58,8 @@ class Anisotropic(Isotropic):
     def moduli(self, setting: Setting) -> Array:
         if self.stiffness is None:
             return super().moduli(setting)
-        turned, kept = self._turned(), _IN_SETTING[setting.dim]
+        turned = self._turned()
+        kept = _IN_SETTING[setting.dim]
         if len(turned) == len(kept):
             return turned
         if len(turned) != 6:

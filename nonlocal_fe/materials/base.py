@@ -15,6 +15,8 @@ from .field import Displacement, Field
 from .kernel import Kernel, Profile
 
 Strain = float | Sequence[Sequence[float]]
+Flux = tuple[Array, Array, Array]
+"""What every law returns: a stress or a bond's force, its tangent, and the new history."""
 
 
 def symmetric(name: str, value: Any, sizes: Sequence[int]) -> Any:
@@ -56,7 +58,10 @@ class Setting:
 
 @dataclass(frozen=True, kw_only=True)
 class Material(ABC):
-    """The law of one phase. `name` labels the phase in results.
+    """The law of one phase. It knows nothing of meshes, grids or ranks.
+
+    A linear local law gives its `moduli`. A nonlinear one also overrides `flux`, and if it has a history, it says in
+    `history_size` how many numbers it keeps at each point. `Peridynamic` does the same for bonds.
 
     `expansion` is the strain per degree, and `eigenstrain` a fixed stress-free strain. Each is a number for the same
     strain along every axis of space, or a symmetric matrix: 3 × 3, or d × d for the strain in the cell's own plane.
@@ -87,9 +92,46 @@ class Material(ABC):
     def moduli(self, setting: Setting) -> Array:
         """Return the moduli (v, v) under a small uniform strain: for a displacement, the Voigt stiffness."""
 
+    def history_size(self, setting: Setting) -> int:
+        """Return h, how many numbers the law remembers at each point or bond. They all start at zero."""
+        return 0
+
+    @property
+    def linear(self) -> bool:
+        """Whether the flux is proportional to the deformation. Solvers then take their fast paths."""
+        return type(self).flux is Material.flux
+
+    def flux(self, gradient: Array, history: Array, setting: Setting) -> Flux:
+        """Return the stress of a local law. This is a pure function: the discretisation keeps the history.
+
+        Parameters
+        ----------
+        gradient : (points, n, d)
+            The gradient at the end of the step, less the stress-free strain.
+        history : (points, h)
+            That at the end of the last converged step. It is read-only.
+        setting
+            The dimension, and in 2D the plane.
+
+        Returns
+        -------
+        stress : (points, n, d)
+            The first Piola stress, or at small strains Cauchy's.
+        tangent : (points, n, d, n, d)
+            Its derivative by the gradient. It must be symmetric between its first and its last two axes.
+        history : (points, h)
+            What to remember if this step converges.
+        """
+        tensor = self.field(setting).moduli_tensor(self.moduli(setting))
+        stress = np.einsum("ijkl,...kl->...ij", tensor, gradient)
+        return stress, np.broadcast_to(tensor, (len(gradient), *tensor.shape)), history
+
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
-        """Return an expansion or eigenstrain as the d × d strain at which the phase has no stress in the plane."""
-        tensor, dim = np.array(strain) * (1 if np.ndim(strain) else np.eye(3)), setting.dim
+        """Return an expansion or eigenstrain as the gradient (n, d) at which the phase has no stress in the plane."""
+        dim = setting.dim
+        if not np.any(strain):
+            return np.zeros(self.field(setting).shape)
+        tensor = np.array(strain) if np.ndim(strain) else strain * np.eye(3)
         if len(tensor) not in (3, dim):
             raise InputError(f"expansion and eigenstrain must be numbers, or 3 × 3 or {dim} × {dim} matrices")
         return self.in_setting(tensor, setting) if len(tensor) == 3 else tensor
@@ -123,7 +165,8 @@ class Void(Material):
 class Peridynamic(Material):
     """A material with the energy density W = ¼ ∫ w η·C η dξ + ½ m·Q m, where η = u(x + ξ) − u(x).
 
-    The moments m = ∫ w A η dξ make a law state-based. A law supplies C, A and Q; solvers supply the profile w.
+    The moments m = ∫ w A η dξ make a law state-based. A law supplies C, A and Q; solvers supply the profile w. A law
+    whose pair force is nonlinear, or has a history, overrides `bond_flux` too. Its moments stay linear.
 
     Parameters
     ----------
@@ -153,18 +196,45 @@ class Peridynamic(Material):
 
     @abstractmethod
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
-        """Return C for bonds ξ (n, d), shaped (n, d, d). The micromodulus is w C."""
+        """Return C (bonds, n, n) for bonds ξ (bonds, d). The micromodulus is w C."""
 
     @property
     def linear(self) -> bool:
-        return True
+        return type(self).bond_flux is Peridynamic.bond_flux
+
+    def bond_flux(self, bonds: Array, differences: Array, history: Array, setting: Setting) -> Flux:
+        """Return the pair force over w. This is a pure function: the discretisation keeps the history.
+
+        Reversing a bond, which reverses ξ and η, must reverse the force and leave the history as it is.
+
+        Parameters
+        ----------
+        bonds : (bonds, d)
+            ξ.
+        differences : (points, bonds, n)
+            η at the end of the step, less the stress-free part.
+        history : (points, bonds, h)
+            That at the end of the last converged step. It is read-only.
+        setting
+            The dimension, and in 2D the plane.
+
+        Returns
+        -------
+        force : (points, bonds, n)
+            For a linear law, C η.
+        tangent : (points, bonds, n, n)
+            Its derivative by η, which must be symmetric.
+        history : (points, bonds, h)
+            What to remember if this step converges.
+        """
+        force, tangent = self.bond_force(bonds, differences, setting)
+        return force, tangent, history
 
     def bond_force(self, bonds: Array, stretches: Array, setting: Setting) -> tuple[Array, Array]:
-        """Return the force over w for displacements η (..., n, d) of bonds ξ (n, d), and its derivative by η."""
+        """Return the force and the tangent of `bond_flux` for a law without a history, with η as `stretches`."""
         stiffness = self.bond_stiffness(bonds, setting)
-        return np.einsum("bij,...bj->...bi", stiffness, stretches), np.broadcast_to(
-            stiffness, (*stretches.shape, setting.dim)
-        )
+        force = np.einsum("bij,...bj->...bi", stiffness, stretches)
+        return force, np.broadcast_to(stiffness, (*stretches.shape, stretches.shape[-1]))
 
     def multiple_of(self, other: "Peridynamic", setting: Setting) -> float | None:
         """Return the factor by which this law's forces exceed another's at every stretch, if its definition says so.
@@ -174,13 +244,13 @@ class Peridynamic(Material):
         return None
 
     def moments(self, bonds: Array, setting: Setting) -> Array:
-        """Return A for bonds ξ (n, d), shaped (n, m, d). It is odd in ξ."""
-        return np.zeros((len(bonds), 0, setting.dim))
+        """Return A (bonds, m, n) for bonds ξ (bonds, d). It is odd in ξ."""
+        return np.zeros((len(bonds), 0, self.field(setting).components))
 
     def coupling(self, affine: Array, setting: Setting) -> Array:
         """Return Q, shaped (m, m) or (..., m, m).
 
-        `affine` (..., m, d, d) is ∂m/∂H under a uniform gradient H at some points. It falls near pores.
+        `affine` (..., m, n, d) is ∂m/∂H under a uniform gradient H at some points. It falls near pores.
         """
         return np.zeros((0, 0))
 

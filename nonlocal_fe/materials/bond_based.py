@@ -52,11 +52,12 @@ class BondBased(Isotropic, Peridynamic):
 
     @property
     def linear(self) -> bool:
-        return self.law == "linear"
+        return self.law == "linear" and super().linear
 
     def lame_moduli(self, setting: Setting) -> tuple[float, float]:
         """Return λ = μ, from E = 3μ in 1D, 8μ/3 in plane stress and 2.5μ otherwise."""
-        fixed, given = (1 / 3 if setting.plane == "stress" else 1 / 4), self.poisson_ratio()
+        fixed = 1 / 3 if setting.plane == "stress" else 1 / 4
+        given = self.poisson_ratio()
         if given is not None and abs(given - fixed) > _ROUNDING:
             raise InputError(
                 f"poisson is {given:.4g}, but a bond-based phase has {fixed:.4g} here; "
@@ -79,11 +80,13 @@ class BondBased(Isotropic, Peridynamic):
         return self.lame_moduli(setting)[1] / other.lame_moduli(setting)[1]
 
     def bond_force(self, bonds: Array, stretches: Array, setting: Setting) -> tuple[Array, Array]:
-        if self.linear:
+        if self.law == "linear":
             return super().bond_force(bonds, stretches, setting)
         law = self.law if isinstance(self.law, ForceLaw) else LAWS[str(self.law)]
-        lengths, constants = np.linalg.norm(bonds, axis=1), np.einsum("bii->b", self.bond_stiffness(bonds, setting))
-        flat, axes = np.ascontiguousarray(stretches).reshape(-1, *bonds.shape), extent(setting.dim)
+        lengths = np.linalg.norm(bonds, axis=1)
+        constants = np.einsum("bii->b", self.bond_stiffness(bonds, setting))
+        flat = np.ascontiguousarray(stretches).reshape(-1, *bonds.shape)
+        axes = extent(setting.dim)
         stretch = _stretch(bonds, lengths, flat, axes)
         values, slopes = (np.ascontiguousarray(part, dtype=float) for part in law(stretch))
         force, tangent = _central_force(bonds, lengths, constants, flat, stretch, values, slopes, axes)
@@ -108,7 +111,8 @@ def _central_force(
     bonds: Array, lengths: Array, constants: Array, eta: Array, stretch: Array, values: Array, slopes: Array, d: Extent
 ) -> tuple[Array, Array]:
     """Return c |ξ| g e and its derivative c [g′ e⊗e + g (I − e⊗e) / (1 + s)], with e along ξ + η."""
-    force, tangent = np.empty(eta.shape), np.empty((len(eta), len(bonds), len(d), len(d)))
+    force = np.empty(eta.shape)
+    tangent = np.empty((len(eta), len(bonds), len(d), len(d)))
     for q in range(len(eta)):
         for b in range(len(bonds)):
             across = constants[b] * values[q, b] / (1 + stretch[q, b])

@@ -64,8 +64,10 @@ class Correspondence(Anisotropic, Peridynamic):
 
     def coupling(self, affine: Array, setting: Setting) -> Array:
         """Expand the square: W = ¼ ∫ w η·C η dξ − μ S:ε̄ + ½ ε̄:(L + μ ∂S/∂ε):ε̄."""
-        dim, strains = setting.dim, voigt.unit_strains(setting.dim)
-        count, shear = dim * dim, self._shear(setting)
+        dim = setting.dim
+        strains = voigt.unit_strains(setting.dim)
+        count = dim * dim
+        shear = self._shear(setting)
         # Near a pore the integrals run over the bonds that exist, which may not even span space.
         inverse = np.linalg.pinv(affine[..., :dim, 0, :], rcond=1e-6)
         engineering = (strains > 0) * 1.0

@@ -28,7 +28,8 @@ class ForceLaw:
     derivative: Callable[[Array], Array] | None = None
 
     def __post_init__(self) -> None:
-        probes, step = np.array([0.0, -0.0731, -0.0013, 0.0017, 0.0917]), 1e-7
+        probes = np.array([0.0, -0.0731, -0.0013, 0.0017, 0.0917])
+        step = 1e-7
         try:
             values, slopes = self(probes)
             differences = (self.function(probes + step) - self.function(probes - step)) / (2 * step)

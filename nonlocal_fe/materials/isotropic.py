@@ -44,7 +44,9 @@ class Isotropic(Material):
                 raise InputError(f"{given[0]} and {given[1]} give no stable solid; choose -2 shear / 3 < lame < bulk")
 
     def _from_pair(self) -> tuple[float, float]:
-        lame, shear, bulk = self.lame or 0.0, self.shear or 0.0, self.bulk or 0.0
+        lame = self.lame or 0.0
+        shear = self.shear or 0.0
+        bulk = self.bulk or 0.0
         if self.lame is None:
             return bulk - 2 * shear / 3, shear
         return lame, shear or 1.5 * (bulk - lame)

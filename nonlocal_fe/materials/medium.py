@@ -1,7 +1,7 @@
 """The phases of a composite, and the rule for bonds that join two of them."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,8 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..errors import InputError, require_choice
-from . import voigt, volumetric
 from .base import Material, Peridynamic, Setting, Void
+from .consistency import require_consistent
 from .field import Field
 
 log = logging.getLogger(__name__)
@@ -46,10 +46,17 @@ class Medium:
                 material.moduli(self.setting)
                 material.free_strain(material.expansion, self.setting)
                 material.free_strain(material.eigenstrain, self.setting)
+                require_consistent(material, self.setting)
             except InputError as error:
                 raise InputError(f"phases.{name}: {error}") from None
         if not self.solid:
             raise InputError("phases: every phase is void; give at least one a material")
+        for phase in self.solid:
+            if (own := self.materials[phase].field(self.setting)) != self.field:
+                raise InputError(
+                    f"phases.{self.names[self.solid[0]]} is a law of the {self.field.name} and "
+                    f"phases.{self.names[phase]} one of the {own.name}; give all phases laws of one field"
+                )
         if self.peridynamic and (local := set(self.solid) - set(self.peridynamic)):
             raise InputError(
                 f"phases.{self.names[min(local)]} is local and phases.{self.names[min(self.peridynamic)]} is "
@@ -113,20 +120,27 @@ class Medium:
     def horizons(self) -> list[float]:
         return [material.horizon for material in self.peridynamic.values()]
 
+    def _of_solids(self, value: Callable[[Material], Array]) -> Array:
+        """Return an array for each phase (p, ...), which is zero for pores."""
+        values = np.array([value(self.materials[phase]) for phase in self.solid])
+        padded = np.zeros((len(self.phases), *values.shape[1:]))
+        padded[self.solid] = values
+        return padded
+
     @cached_property
     def moduli(self) -> Array:
-        """The Voigt stiffness of each phase."""
-        return np.array([material.moduli(self.setting) for material in self.materials])
+        """The moduli of each phase at small strains (p, v, v): for a displacement, its Voigt stiffness."""
+        return self._of_solids(lambda law: law.moduli(self.setting))
 
     @cached_property
     def excess_bulk(self) -> Array:
         """The part of each phase's bulk modulus that would lock fully integrated elements (p,); see `volumetric`."""
-        return np.array([volumetric.excess_bulk(moduli) for moduli in self.moduli])
+        return np.array([self.field.excess_bulk(moduli) for moduli in self.moduli])
 
     @cached_property
     def capped_moduli(self) -> Array:
-        """The Voigt stiffness of each phase without its `excess_bulk` (p, v, v)."""
-        return np.array([volumetric.capped(moduli) for moduli in self.moduli])
+        """The moduli of each phase without its `excess_bulk` (p, v, v)."""
+        return np.array([self.field.capped(moduli) for moduli in self.moduli])
 
     @property
     def rigidities(self) -> Array:
@@ -135,17 +149,33 @@ class Medium:
 
     @cached_property
     def expansions(self) -> Array:
-        """Each phase's stress-free strain per degree (p, d, d)."""
-        return np.array([material.free_strain(material.expansion, self.setting) for material in self.materials])
+        """Each phase's stress-free strain per degree (p, n, d)."""
+        return self._of_solids(lambda law: law.free_strain(law.expansion, self.setting))
 
     @cached_property
     def eigenstrains(self) -> Array:
-        """Each phase's fixed stress-free strain (p, d, d)."""
-        return np.array([material.free_strain(material.eigenstrain, self.setting) for material in self.materials])
+        """Each phase's fixed stress-free strain (p, n, d)."""
+        return self._of_solids(lambda law: law.free_strain(law.eigenstrain, self.setting))
 
     @property
     def linear(self) -> bool:
-        return all(law.linear for law in self.peridynamic.values())
+        """Whether every law is."""
+        return all(law.linear for law in self.materials)
+
+    @property
+    def has_history(self) -> bool:
+        """Whether any law has one."""
+        return any(law.history_size(self.setting) for law in self.materials)
+
+    def require_elastic_bonds(self) -> None:
+        """Refuse the nonlinear laws that a study of an unbounded medium cannot follow."""
+        for name, law in self.phases.items():
+            if law.history_size(self.setting) or not (law.linear or self.peridynamic):
+                kind = "has a history" if law.history_size(self.setting) else "is local and nonlinear"
+                raise InputError(
+                    f"phases.{name}: its law {kind}, which is not supported in an unbounded medium; "
+                    "load a periodic cell with homogenize"
+                )
 
     @property
     def contrast(self) -> float:
@@ -187,9 +217,8 @@ class Medium:
     @property
     def isotropic(self) -> bool:
         """Whether the moduli and the free strains of every phase are."""
-        pairs = [(voigt.isotropic_part(moduli), moduli) for moduli in self.moduli]
-        strains = (*self.expansions, *self.eigenstrains)
-        pairs += [(np.trace(strain) / self.dim * np.eye(self.dim), strain) for strain in strains]
+        pairs = [(self.field.isotropic_part(moduli), moduli) for moduli in self.moduli]
+        pairs += [(self.field.isotropic_gradient(strain), strain) for strain in (*self.expansions, *self.eigenstrains)]
         return all(np.abs(part - whole).max() <= 1e-9 * np.abs(whole).max() for part, whole in pairs)
 
     @property
@@ -201,22 +230,31 @@ class Medium:
     def fingerprint(self) -> list[str]:
         """What stored work has to match besides the medium's description: sums of each law's forces, and the elements.
 
-        The sums notice a law that depends on something outside its code, such as a file.
+        The sums notice a law that depends on something outside its code, such as a file. They run over 97
+        deformations, a prime number, so that no two repeat.
         """
         numbers = []
         for law in self.peridynamic.values():
             lengths = law.horizon * (np.arange(97) + 0.5) / 97
             turns = np.cos(np.outer(np.arange(97), np.sqrt([2, 3, 5][: self.dim])))
             bonds = turns / np.linalg.norm(turns, axis=1, keepdims=True) * lengths[:, None]
-            forces = law.bond_force(bonds, bonds * np.sin(np.arange(97))[:, None] / 5, self.setting)[0]
+            differences = bonds[:, np.arange(self.field.components) % self.dim] * np.sin(np.arange(97))[:, None] / 5
+            history = np.zeros((1, len(bonds), law.history_size(self.setting)))
+            forces = law.bond_flux(bonds, differences[None], history, self.setting)[0][0]
             numbers.append(f"{np.abs(forces).sum(axis=1) @ law.kernel(lengths):.9e}")
+        for local in self.materials:
+            if not (local.linear or self.peridynamic):
+                gradients = np.sin(np.arange(97 * self.field.unit_strains[0].size)).reshape(97, *self.field.shape) / 5
+                history = np.zeros((len(gradients), local.history_size(self.setting)))
+                numbers.append(f"{np.abs(local.flux(gradients, history, self.setting)[0]).sum():.9e}")
         if self.excess_bulk.any():
             numbers.append("elements that do not lock")
         return numbers
 
     def bond_strains(self, strains: Array, near: int, far: int) -> Array:
-        """Return the strain that loads a bond, from each phase's mean strain less its eigenstrain (..., p, d, d)."""
-        own, other = strains[..., near, :, :], strains[..., far, :, :]
+        """Return the strain that loads a bond, from each phase's mean strain less its eigenstrain (..., p, n, d)."""
+        own = strains[..., near, :, :]
+        other = strains[..., far, :, :]
         return own if self.interface == "arithmetic" else (own + other) / 2
 
     def share(self, near: int, far: int, bonds: Array) -> Array:

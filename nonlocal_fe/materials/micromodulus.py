@@ -36,7 +36,8 @@ class Micromodulus(Peridynamic):
     function: Callable[[Array], Array]
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
-        given, dim = np.asarray(self.function(bonds), dtype=float), setting.dim
+        given = np.asarray(self.function(bonds), dtype=float)
+        dim = setting.dim
         central = bonds[:, :, None] * bonds[:, None] / np.einsum("bi,bi->b", bonds, bonds)[:, None, None]
         if given.shape not in [(len(bonds),), central.shape]:
             raise InputError(f"function must return shape (n,) or (n, {dim}, {dim}) for n bonds, not {given.shape}")
@@ -50,7 +51,8 @@ class Micromodulus(Peridynamic):
 
     def moduli(self, setting: Setting) -> Array:
         """Return L = ½ ∫ w ξ ⊗ C ⊗ ξ dξ."""
-        dim, (nodes, weights) = setting.dim, np.polynomial.legendre.leggauss(48)
+        dim = setting.dim
+        nodes, weights = np.polynomial.legendre.leggauss(48)
         directions, shares = sphere_rule(dim, 255)
         radii = self.horizon * (nodes + 1) / 2
         radial = SPHERE_AREA[dim] * self.horizon / 2 * weights * self.kernel(radii) * radii ** (dim - 1)

@@ -17,7 +17,8 @@ def rotation(orientation: Orientation, dim: int) -> Array:
     except (TypeError, ValueError):
         given = np.array(np.nan)
     if given.ndim == 0 and np.isfinite(given):
-        cos, sin = np.cos(np.radians(given)), np.sin(np.radians(given))
+        cos = np.cos(np.radians(given))
+        sin = np.sin(np.radians(given))
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])[:dim, :dim]
     if _is_orientation_tensor(given):
         raise InputError(

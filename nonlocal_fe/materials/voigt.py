@@ -56,8 +56,10 @@ def isotropic(lame: float, shear: float, dim: int) -> Array:
 
 def isotropic_constants(stiffness: Array) -> tuple[float, float]:
     """Return λ and μ of a stiffness's average over all rotations. A bar has λ = μ."""
-    tensor, dim = to_tensor(stiffness), dimension(stiffness)
-    whole, bulk = float(np.einsum("ijij", tensor)), float(np.einsum("iijj", tensor))
+    tensor = to_tensor(stiffness)
+    dim = dimension(stiffness)
+    whole = float(np.einsum("ijij", tensor))
+    bulk = float(np.einsum("iijj", tensor))
     shear = whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2)
     return (bulk - 2 * dim * shear) / dim**2, shear
 

@@ -85,6 +85,10 @@ class Voxels:
         """Return the phase with the largest fraction in each voxel."""
         return self.mixtures.argmax(axis=1).astype(np.min_scalar_type(self.mixtures.shape[1])).take(self.index)
 
+    def whole(self) -> "Voxels":
+        """Give each cut voxel to its main phase."""
+        return Voxels(self.grid, self.phases().astype(np.int32), np.eye(self.mixtures.shape[1]), self.normals[:0])
+
     def staircase(self) -> "Voxels":
         """Give each voxel that a slanted interface cuts to its main phase. Cuts along the grid stay as they are."""
         phases = self.mixtures.shape[1]

@@ -13,6 +13,7 @@ from .._arrays import Array
 from ..discretization.unbounded import balanced
 from ..discretization.waves import Axes, grid_norms, grid_points, transform
 from ..errors import InputError, require_choice, require_positive
+from ..materials import Displacement
 from ..microstructure.shapes import coordinates
 
 SHAPES = ("sine", "bump", "shear", "uniaxial", "off-centre", "random")
@@ -118,7 +119,7 @@ class Density:
         points = grid_points(self.axes).reshape(-1, dim)
         values = self(points)
         self._require_equilibrium(points - self.center, values)
-        values = balanced(values, points - self.center, np.linalg.norm(values, axis=1))
+        values = balanced(values, points - self.center, np.linalg.norm(values, axis=1), Displacement(self.dim))
         self.peak = float(np.abs(values).max())
         self._values = values.T.reshape(dim, *[len(steps)] * dim) / self.peak
 

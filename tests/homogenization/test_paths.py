@@ -28,7 +28,8 @@ def solve(cell, method, load, **options):
 def test_the_tangent_is_the_derivative_of_the_residual(method, name):
     cell = CELLS[name]
     problem = choose_plan(cell, method, Options(SPACING[method], nonlinear=True)).build(world())
-    linear, finite = problem.linear(unit_loading(cell.medium)), problem.finite_strain()
+    linear = problem.linear(unit_loading(cell.medium))
+    finite = problem.nonlinear(linear.operator.scale)
     random = np.random.default_rng(0).standard_normal((2, linear.operator.size))
     start, direction = (linear.operator.scaled_product(vector) for vector in random)  # admissible fields
     start, direction = (vector / np.sqrt(vector @ (linear.operator @ vector)) for vector in (start, direction))

@@ -59,7 +59,7 @@ def test_training_is_seeded_and_resumes(cubic, tmp_path):
 
 @needs_torch
 def test_the_peridynamic_operator_conserves_momentum_and_is_frame_indifferent():
-    bonds, random = neural.peridynamic.Bonds(2, 0.3), np.random.default_rng(0)
+    bonds, random = neural.peridynamic.GridBonds(2, 0.3), np.random.default_rng(0)
     tables, x = (
         torch.tensor(random.standard_normal((3, len(bonds.offsets) + 1, bonds.nodes))),
         np.indices([4 * bonds.rim + 8] * 2) - (2 * bonds.rim + 3.5),

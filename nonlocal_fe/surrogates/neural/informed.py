@@ -15,7 +15,7 @@ from ...errors import InputError, require_choice
 from ...fem import BodyForce, Fixed, Solution
 from ...fem.assembly import assemble
 from ...fem.body import applied, loose_modes, reactions_of
-from ...fem.setup import make_form, sampled
+from ...fem.setup import make_form, make_space, sampled
 from ...linalg import comm_self
 from ...mesh import MeshCell
 from .peridynamic import perceptron
@@ -100,7 +100,11 @@ def solve_informed(
     require_choice("informed", informed, ("energy", "physics"))
     if not body.medium.linear:
         raise InputError("an informed network takes linear laws; use fem.solve for the others")
-    started, medium, form = time.perf_counter(), body.medium, make_form(body, None, comm_self(), 1, 1.0)
+    started, medium, form = (
+        time.perf_counter(),
+        body.medium,
+        make_form(body, make_space(body, None, comm_self(), 1), 1.0),
+    )
     space, (owners, given, forces) = form.space, applied(conditions, body, form.space)
     if len(loose_modes(space, owners >= 0)):
         raise InputError("the body can still move rigidly; fix a region")

@@ -17,11 +17,13 @@ class PhaseSpace:
     """
 
     def __init__(self, space: FunctionSpace, phases: Array, active: Array) -> None:
-        self.space, self.mesh = space, space.mesh
+        self.space = space
+        self.mesh = space.mesh
         kinds = 2 * phases + active
         keys = space.sites[self.mesh.cells].astype(np.int64) * (kinds.max() + 1) + kinds[:, None]
         self.cell_nodes, first = number_in_order(keys)
-        self.phases, self.active = phases[first // keys.shape[1]], active[first // keys.shape[1]]
+        self.phases = phases[first // keys.shape[1]]
+        self.active = active[first // keys.shape[1]]
         self.lumped = np.bincount(self.cell_nodes.ravel(), np.repeat(self.mesh.volumes / keys.shape[1], keys.shape[1]))
         self.ownership = split_evenly(np.ones(len(first)), space.comm.size)
 
