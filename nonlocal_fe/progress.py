@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from ._threads import one_thread_per_rank
+
 Listener = Callable[[str, int, int], None]
 _Item = TypeVar("_Item")
 Traces = dict[str, list[tuple[str, Sequence[float]]]]
 """For "linear", "newton" and "sampling", the first few histories of an error, each with a label."""
-_MOST_TRACES = 12
+_MOST_TRACES = 12  # the unit strains of two 3D solves; more curves would crowd their chart
 _traces: ContextVar[Traces | None] = ContextVar("traces", default=None)
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -42,12 +44,17 @@ def track(items: Sequence[_Item], task: str) -> Iterator[_Item]:
 
 @contextmanager
 def tracing() -> Iterator[None]:
-    """Collect what is traced inside a block or a decorated function. An inner block adds to the outer one's."""
+    """Run a block or a decorated function as one study.
+
+    What is traced inside it is collected, a message of `once` is logged once, and each rank of a parallel run keeps to
+    one thread. An inner block adds to the outer one's traces and messages.
+    """
     said = _said.get()
     said_token = _said.set(set() if said is None else said)
     token = _traces.set(traces())
     try:
-        yield
+        with one_thread_per_rank():
+            yield
     finally:
         _traces.reset(token)
         _said.reset(said_token)

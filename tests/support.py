@@ -8,7 +8,6 @@ import sys
 import time
 from contextlib import chdir
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import psutil
@@ -69,7 +68,8 @@ def command(*words, cwd=".", **options):
     words = list(map(str, words))
     if options not in ({}, {"ranks": 1}) or split_options(words)[1]:
         return python("-m", "nonlocal_fe.cli", *words, cwd=cwd, **options)
-    with chdir(cwd), mock.patch.object(sys, "argv", ["nonlocal-fe", *words]):
+    with chdir(cwd), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", ["nonlocal-fe", *words])
         done = CliRunner().invoke(app, words, catch_exceptions=False)
     return subprocess.CompletedProcess(words, done.exit_code, done.stdout, done.stderr)
 

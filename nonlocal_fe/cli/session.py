@@ -14,6 +14,7 @@ from typing import Any
 import typer
 
 from .._options import split_options
+from .._threads import one_thread_per_rank
 from ..discretization import Run
 from ..errors import ComputationError, InputError
 from ..io.kinds import labelled_summary
@@ -97,7 +98,7 @@ def session(out: Path) -> Iterator[Session]:
         if comm.size > 1:
             meeting = comm.Dup()
         on_root(comm, lambda: _require_writable(out))
-        with stopping_on_signals(run.first), progress_shown(run.first):
+        with stopping_on_signals(run.first), progress_shown(run.first), one_thread_per_rank():
             yield run
         _warn_of_unused_options()
     except (InputError, ComputationError, OSError, MemoryError) as error:

@@ -57,7 +57,7 @@ def petsc() -> Any:
     if ranks == 1 < launched_ranks():
         raise InputError(f"running under mpiexec needs PETSc: {INSTALL}" if module is None else _foreign_launcher())
     if ranks > 1:
-        _share_the_machine(module.COMM_WORLD.tompi4py())
+        _stop_all_ranks_on_errors(module.COMM_WORLD.tompi4py())
     return module
 
 
@@ -131,12 +131,8 @@ def _foreign_launcher() -> str:
     return f"this mpiexec belongs to another MPI than PETSc's; use {ours}"
 
 
-def _share_the_machine(comm: Any) -> None:
-    """Give each rank one BLAS thread, and let an uncaught exception on one rank stop them all."""
-    from threadpoolctl import threadpool_limits
-
-    if "OMP_NUM_THREADS" not in os.environ:
-        threadpool_limits(1)
+def _stop_all_ranks_on_errors(comm: Any) -> None:
+    """Let an uncaught exception on one rank stop them all. The others would wait in a collective call for ever."""
     show = sys.excepthook
 
     def stop_all(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from .._arrays import Array
+from .._threads import one_thread_per_rank
 from ..errors import ComputationError
 from .engine import petsc
 from .failures import explained
@@ -16,6 +17,7 @@ _TOLERANCE = 1e-10
 _SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth residuals more
 
 
+@one_thread_per_rank()
 def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     """Return x with A x = `load`, and x = 0 at the `held` unknowns. The operator's matrix is left as it is.
 

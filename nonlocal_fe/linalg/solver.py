@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._threads import one_thread_per_rank
 from ..errors import ComputationError
 from . import scipy_backend
 from .engine import petsc
@@ -26,7 +27,7 @@ _ATTAINABLE = 1e-8
 # Where the solution is large beside the load, as under a stress or a body force, that level rises with the contrast.
 _ROUNDING = 1e-14
 _LOOSEST = 1e-3  # over the contrast: the relative residual that still gives a stiffness to about five digits
-_MOST_PASSES = 4
+_MOST_PASSES = 4  # the first solve, and restarts from its true residual
 _CURE = "raise -ksp_max_it, or choose another -ksp_type or -pc_type"
 
 
@@ -50,6 +51,7 @@ class Solver:
         The PETSc solver, or None on the SciPy backend.
     """
 
+    @one_thread_per_rank()
     def __init__(self, operator: Operator, tolerance: float) -> None:
         self.operator = operator
         self.tolerance = tolerance
@@ -57,7 +59,11 @@ class Solver:
         self._reports_our_norm = True
         self._precondition: Callable[[Array], Array]
         if petsc() is None:
-            self._precondition = operator.precondition or scipy_backend.preconditioner(operator.matrix, operator.modes)
+            if operator.precondition:
+                self._precondition = operator.precondition
+            else:
+                assert operator.matrix is not None and operator.modes is not None
+                self._precondition = scipy_backend.preconditioner(operator.matrix, operator.modes)
             return
 
         self.ksp = petsc().KSP().create(operator.comm)
@@ -79,6 +85,7 @@ class Solver:
             assert operator.matrix is not None
             self._precondition = (1 / operator.matrix.diagonal()).__mul__
 
+    @one_thread_per_rank()
     def solve(self, load: Array, negligible: float = 0.0) -> tuple[Array, int]:
         """Return the solution and the number of iterations. This is collective.
 
@@ -148,9 +155,8 @@ class Solver:
     def _iterate(self, load: Array, floor: float) -> tuple[Array, int, Sequence[float]]:
         """Run the Krylov method from zero. Return its solution, its iterations, and the first norms that it reports."""
         if self.ksp is None:
-            limits = self.tolerance, floor, MOST_ITERATIONS
             solution, norms = scipy_backend.conjugate_gradients(
-                self.operator.scaled_product, self._precondition, load, *limits
+                self.operator.scaled_product, self._precondition, load, self.tolerance, floor, MOST_ITERATIONS
             )
             progress.trace("linear", f"vectors of {self.operator.size:,}", norms)
             return solution, len(norms) - 1, norms

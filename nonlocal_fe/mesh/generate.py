@@ -11,7 +11,8 @@ from .._arrays import Array
 from ..errors import ComputationError
 from ..linalg import Comm, on_root, require_memory, world
 from ..microstructure import Layer, UnitCell
-from .geometry import build, gmsh_model, window
+from .geometry import build, window
+from .gmsh_session import gmsh_model
 from .mesh import Mesh, barycentric_gradients, determinants
 from .periodic import faces, identify
 from .repair import compact

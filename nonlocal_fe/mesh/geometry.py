@@ -1,65 +1,16 @@
 """A cell as a gmsh model whose opposite faces are meshed alike. Lengths are in units of the cell's longest side."""
 
 import itertools
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..errors import ComputationError, InputError
+from ..errors import InputError
 from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
 
 _SLACK = 1e-3
 _CLEARANCE = 2e-3  # of a radius
-
-
-def _restore_signals() -> None:
-    """Put Python's handlers back. gmsh resets them as it starts, and a closed pipe would then kill the process."""
-    if threading.current_thread() is not threading.main_thread():
-        return
-    for number in signal.valid_signals():
-        if (handler := signal.getsignal(number)) not in (None, signal.SIG_DFL):
-            signal.signal(number, handler)
-
-
-@contextmanager
-def gmsh_model(options: dict[str, float]) -> Iterator[Any]:
-    """Yield gmsh with a new model and some options. A session that the caller has open is left as it was."""
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise InputError(
-            f"meshing needs gmsh, which did not load ({error}); pip install gmsh, and on Debian or Ubuntu "
-            "apt-get install libglu1-mesa libgl1 libxft2 libxcursor1 libxinerama1 libgomp1"
-        ) from None
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=threading.current_thread() is threading.main_thread())
-        _restore_signals()
-    options = {"General.Terminal": 0, **options}
-    before, current = {name: gmsh.option.getNumber(name) for name in options}, gmsh.model.getCurrent()
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.model.add("nonlocal-fe")
-    try:
-        yield gmsh
-    except Exception as error:
-        if type(error) is not Exception:  # gmsh raises plain exceptions
-            raise
-        raise ComputationError(f"gmsh could not mesh the cell ({error}); part inclusions that touch") from None
-    finally:
-        if ours:
-            gmsh.finalize()
-            _restore_signals()
-        else:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(current)
-            for name, value in before.items():
-                gmsh.option.setNumber(name, value)
 
 
 def window(cell: UnitCell) -> Array:

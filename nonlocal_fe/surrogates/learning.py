@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import progress
 from .._arrays import Array
+from .._threads import one_thread_per_rank
 from ..discretization import Run
 from ..errors import ComputationError, InputError, require_choice, require_positive
 from ..linalg import Comm, on_root, world
@@ -85,6 +86,7 @@ def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str
     return own, local
 
 
+@one_thread_per_rank()
 def learn(
     dataset: Dataset | Sequence[Sample] | str | PathLike[str],
     model: str = "kernel",

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._threads import one_thread_per_rank
 from ..errors import InputError
 from ..linalg import Comm, world
 from ..response import CompactLoad, MeanFields, Response
@@ -89,6 +90,7 @@ class Surrogate(ABC):
             log.warning(f"the load's peak strain {strain:.3g} lies outside the trained range, 0 to {about.strain:.3g}")
         return density
 
+    @one_thread_per_rank()
     def predict(self, load: CompactLoad, points: Array | Sequence[Sequence[float]]) -> MeanFields:
         """Return the mean fields at some points. This is the fast way through many loads."""
         density = self._checked(load)
@@ -97,6 +99,7 @@ class Surrogate(ABC):
             raise InputError("predict needs at least one point; respond gives whole fields")
         return MeanFields(self.route_for(density).solve(density, Places(None, probes)).states, self.about.shares)
 
+    @one_thread_per_rank()
     def respond(
         self,
         load: CompactLoad,

@@ -11,7 +11,7 @@ from scipy.io import netcdf_file
 from support import error, local, python, stiffness
 
 import nonlocal_fe as nfe
-from nonlocal_fe.mesh.geometry import gmsh_model
+from nonlocal_fe.mesh.gmsh_session import gmsh_model
 
 PHASES = {"matrix": local(1), "fibre": local(7, 0.2)}
 NUMBERS = {"matrix": [1], "fibre": [2]}
@@ -288,3 +288,59 @@ def test_mixed_quadratic_xdmf(tmp_path):
     meshio.Mesh(points, cells, cell_data={"phase": [[0, 0], [0], [1], [2, 2]]}).write(tmp_path / "a.xdmf")
     mesh = nfe.mesh.read(tmp_path / "a.xdmf")
     assert {name: mesh.volumes[cells].sum() for name, cells in mesh.groups.items()} == pytest.approx({"1": 1, "2": 1})
+
+
+WEDGE = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1]]
+PYRAMID = [[1, 0, 0], [0, 1, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]
+
+
+def quadratic_wedge_and_pyramid():
+    """The points of both, one after the other. The middles of the edges follow the corners, in VTK's order."""
+    points = []
+    for corners, edges in [(WEDGE, "01 12 20 34 45 53 03 14 25"), (PYRAMID, "01 12 23 30 04 14 24 34")]:
+        points += [*corners, *(np.add(corners[int(a)], corners[int(b)]) / 2 for a, b in edges.split())]
+    return " ".join(map(str, np.ravel(points)))
+
+
+def counting(first, stop):
+    return " ".join(map(str, range(first, stop)))
+
+
+QUADRATIC_FILES = {
+    "old.vtk": f"""# vtk DataFile Version 3.0\ntitle\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 28 double\n{{}}
+CELLS 2 30\n15 {counting(0, 15)}\n13 {counting(15, 28)}\nCELL_TYPES 2\n26\n27
+CELL_DATA 2\nSCALARS phase int 1\nLOOKUP_TABLE default\n26 2\n""",
+    "new.vtk": f"""# vtk DataFile Version 5.1\ntitle\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 28 double\n{{}}
+CELLS 3 28\nOFFSETS vtktypeint64\n0 15 28\nCONNECTIVITY vtktypeint64\n{counting(0, 28)}\nCELL_TYPES 2\n26\n27
+CELL_DATA 2\nFIELD FieldData 1\nphase 1 2 int\n26 2\n""",
+    "a.vtu": f"""<VTKFile type="UnstructuredGrid"><UnstructuredGrid><Piece NumberOfPoints="28" NumberOfCells="2">
+<Points><DataArray type="Float64" NumberOfComponents="3">{{}}</DataArray></Points><Cells>
+<DataArray type="Int32" Name="connectivity">{counting(0, 28)}</DataArray>
+<DataArray type="Int32" Name="offsets">15 28</DataArray><DataArray type="UInt8" Name="types">26 27</DataArray></Cells>
+<CellData><DataArray type="Int32" Name="phase">26 2</DataArray></CellData></Piece></UnstructuredGrid></VTKFile>""",
+    "a.xdmf": f"""<Xdmf Version="3.0"><Domain><DataItem Name="x" Dimensions="28 3">{{}}</DataItem><Grid>
+<Geometry><DataItem Reference="XML">/Xdmf/Domain/DataItem[@Name="x"]</DataItem></Geometry><Topology Type="Mixed">
+<DataItem DataType="Int" Dimensions="30">40 {counting(0, 15)} 39 {counting(15, 28)}</DataItem></Topology>
+<Attribute Name="phase" Center="Cell"><DataItem DataType="Int" Dimensions="2">26 2</DataItem></Attribute>
+</Grid></Domain></Xdmf>""",
+}
+
+
+@pytest.mark.parametrize("name", QUADRATIC_FILES)
+def test_a_quadratic_wedge_and_pyramid_keep_their_volumes_and_edge_nodes(tmp_path, name):
+    (tmp_path / name).write_text(QUADRATIC_FILES[name].format(quadratic_wedge_and_pyramid()))
+    mesh = nfe.mesh.read(tmp_path / name)
+    volumes = {group: mesh.volumes[cells].sum() for group, cells in mesh.groups.items()}
+    assert volumes == pytest.approx({"26": 1 / 2, "2": 1 / 3})
+    edges, middles = mesh.midpoints
+    assert len(edges) == 9 + 8
+    assert mesh.points[edges].mean(axis=1) == pytest.approx(middles)
+
+
+@pytest.mark.parametrize("storage", ["XML", "HDF", "Binary"])
+def test_each_storage_of_xdmf(tmp_path, storage):
+    square = meshio.Mesh([[0.0, 0], [2, 0], [2, 1], [0, 3]], [("triangle", [[0, 1, 2], [0, 2, 3]])])
+    square.cell_data = {"phase": [np.array([1, 2])]}
+    square.write(tmp_path / "a.xdmf", data_format=storage)
+    mesh = nfe.mesh.read(tmp_path / "a.xdmf")
+    assert {group: mesh.volumes[cells].sum() for group, cells in mesh.groups.items()} == {"1": 1, "2": 3}

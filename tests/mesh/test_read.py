@@ -7,7 +7,7 @@ from support import ROOT, bond, error, stiffness
 
 import nonlocal_fe as nfe
 from nonlocal_fe.mesh.formats.others import from_meshio
-from nonlocal_fe.mesh.geometry import gmsh_model
+from nonlocal_fe.mesh.gmsh_session import gmsh_model
 from nonlocal_fe.mesh.locate import Locator
 from nonlocal_fe.mesh.read import mesh_of
 

@@ -1,7 +1,7 @@
 """What a mesh file holds, before anything is repaired."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -80,3 +80,42 @@ def members_of(values: Array) -> dict[int, Array]:
     order = np.argsort(values, kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
     return {int(values[part[0]]): part for part in parts if len(part)}
+
+
+def elements_with(blocks: Sequence[Block], array: str, values: Sequence[int], dim: int | None = None) -> Array:
+    """Return the elements, numbered through all blocks, at which a data array has one of some values.
+
+    With `dim`, only elements of that dimension count.
+    """
+    found = [np.empty(0, int)]
+    start = 0
+    for block in blocks:
+        if array in block.data and dim in (None, block.dim):
+            found.append(start + np.flatnonzero(np.isin(block.data[array], values)))
+        start += len(block.nodes)
+    return np.concatenate(found)
+
+
+def physical_groups(blocks: Sequence[Block], names: Mapping[str, Any]) -> dict[str, Array]:
+    """Return gmsh's physical groups in a file that meshio has converted. Each of `names` has a tag and a dimension."""
+    groups = {}
+    for name, entry in names.items():
+        if np.shape(entry) == (2,):
+            tag, dim = entry
+            groups[name] = elements_with(blocks, "gmsh:physical", [tag], dim)
+    return {name: members for name, members in groups.items() if len(members)}
+
+
+def joined(pieces: Sequence[Contents]) -> Contents:
+    """Return the pieces of a file as one. A piece with the same points as the one before shares them."""
+    if len(pieces) == 1:
+        return pieces[0]
+    points = [pieces[0].points]
+    blocks = []
+    first_node = 0
+    for piece in pieces:
+        if not np.array_equal(piece.points, points[-1]):
+            first_node += len(points[-1])
+            points.append(piece.points)
+        blocks += [Block(block.kind, first_node + block.nodes, block.data) for block in piece.blocks]
+    return Contents(np.concatenate(points), blocks)

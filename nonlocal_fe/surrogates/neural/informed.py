@@ -19,6 +19,7 @@ from ...fem.setup import make_form, make_space, sampled
 from ...linalg import comm_self
 from ...mesh import MeshCell
 from .peridynamic import perceptron
+from .seeding import seeded
 
 _PATIENCE = 12
 
@@ -124,8 +125,7 @@ def solve_informed(
     places = 3 * (space.coordinates - space.mesh.box.mean(axis=0)) / space.mesh.size
     tied = (whole @ ~free / whole.diagonal()).reshape(space.nodes, -1)  # u jumps where a fixed layer begins
     inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True), 3 * tied]))
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    with seeded(seed):
         network = perceptron(inputs.shape[1], width, width, space.dim).double().requires_grad_(False)
     descent, losses = _Descent(network, inputs, free, matrix, load / (scale or 1.0)), [0.0]
     for _ in progress.track(range(steps), "training"):

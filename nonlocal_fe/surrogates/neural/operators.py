@@ -22,6 +22,7 @@ from ...response.transfer import driven
 from ..surrogate import Surrogate
 from .convolutional import NonlocalLayers
 from .peridynamic import REACH, BondNetworks, GridBonds
+from .seeding import seeded
 
 # The least horizon, in cells or diameters. The microstructure acts over about one, which 3D cannot afford.
 _LENGTHS = {1: 0.9, 2: 0.9, 3: 0.5}
@@ -171,7 +172,8 @@ class NeuralSurrogate(Surrogate):
 
     @classmethod
     def of(cls, model: str, arrays: Mapping[str, Any], about: About, case: Any) -> Self:
-        network = Network(model, about)
+        with seeded(0):  # the random first weights are replaced at once
+            network = Network(model, about)
         network.load_state_dict({name: torch.tensor(values) for name, values in arrays.items()})
         return cls(about=about, case=case, network=network.requires_grad_(False))
 

@@ -18,6 +18,7 @@ from ...response.dataset_file import About
 from ...storage import Checkpoint, describe
 from .data import Example
 from .operators import Network, NeuralSurrogate
+from .seeding import seeded
 
 log = logging.getLogger(__name__)
 
@@ -152,8 +153,7 @@ def train(
     checkpoint: str | PathLike[str] | None,
 ) -> tuple[NeuralSurrogate, dict[str, Any]]:
     """Return a trained surrogate, and how each stage of its training ended."""
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    with seeded(seed):
         network = Network(model, about)
     examples = [Example.of(sample, about, network.spacing, network.rim) for sample in samples]
     validation = examples[1::_VALIDATION]
