@@ -10,8 +10,10 @@ theme:
   name: readthedocs
   highlightjs: false
 extra_css: [style.css]
+hooks: [scripts/mathml.py]
 markdown_extensions:
   - tables
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -44,6 +46,7 @@ nav:
   - Methods:
       - theory.md
       - random-media.md
+      - derivation.md
       - closures.md
       - compact-loads.md
       - surrogates.md

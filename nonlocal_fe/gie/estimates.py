@@ -9,39 +9,55 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_order
 from ..discretization import Cell, Run
-from ..errors import InputError, require_choice
+from ..errors import InputError
 from ..homogenization import Load, LoadPathError
 from ..homogenization.result import Curve
 from ..linalg import Comm
 from ..microstructure import RandomMedium
-from .closures import Closure
-from .correlation import Given
+from .closures import ClosureInput, ClosureRequest, closure_of
+from .conditional import ConditionalMeans
 from .graded import Profile
-from .inside import Inside
-from .library import Library
-from .nonlinear import Loaded
-from .outcome import Outcome
-from .population import Population
+from .inclusions import SolverPool
+from .population import population_of
+from .radial import CorrelationInput
 
 log = logging.getLogger(__name__)
-
-CLOSURES = ("mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca", "pairs")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosureEstimate(Run):
-    """The estimate of one closure, the same on every rank. Matrices and strains are in Voigt form."""
+    """The estimate of one closure, the same on every rank.
+
+    Attributes
+    ----------
+    source
+        The medium.
+    closure
+        The closure's name.
+    stiffness : (v, v)
+        L* at small strains: the Voigt stiffness, or the conductivity.
+    expansion : (v,)
+        The mean strain per degree at zero mean stress, if any phase expands.
+    eigenstrain : (v,)
+        The mean strain at zero mean stress, if any phase has an eigenstrain.
+    cases
+        Those of `inclusions`: the end of the path; or else each unit strain, and then one degree and the eigenstrains
+        at zero mean stress.
+    inclusions
+        The mean fields in each species: their `gradient` and `stress` (cases, n, d), and their `fields` by position.
+    path
+        The curve under the load, if there is one.
+    profile
+        The fraction and the strain along a graded box.
+    """
 
     source: RandomMedium | Cell = field(repr=False)
     closure: str
     stiffness: Array
     expansion: Array | None
-    """The mean strain per degree at zero mean stress, if any phase expands."""
     eigenstrain: Array | None
     cases: Sequence[str]
-    """Of `inclusions`: the end of the path; or else each unit strain, then one degree and the eigenstrains, free."""
-    inclusions: Sequence[Inside] = field(repr=False)
-    """The mean fields in each kind."""
+    inclusions: Sequence[ConditionalMeans] = field(repr=False)
     path: Curve | None = field(default=None, repr=False)
     profile: Profile | None = field(default=None, repr=False)
 
@@ -51,17 +67,17 @@ class ClosureEstimate(Run):
 
     @property
     def stress(self) -> Array | None:
-        """The mean first Piola stress at the end of the load path."""
+        """The mean first Piola stress (n, d) at the end of the load path."""
         return None if self.path is None or self.path.stopped else self.path.stresses[-1]
 
 
 @progress.tracing()
 def estimate(
     medium: RandomMedium | Cell,
-    closure: str = "qca",
+    closure: ClosureInput = "qca",
     load: Load | Sequence[Load] = (),
     *,
-    correlation: Given = "percus-yevick",
+    correlation: CorrelationInput = "percus-yevick",
     order: int | None = None,
     particles: int | None = None,
     seed: int = 0,
@@ -78,7 +94,8 @@ def estimate(
     medium
         A random medium; or a cell, whose inclusions then repeat as a periodic array.
     closure
-        "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs".
+        "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs"; or a subclass of `Closure`, or an
+        instance of one.
     load
         A `Load`, or the legs of a path, for a stress-strain curve. The matrix must be linear.
     correlation
@@ -104,56 +121,31 @@ def estimate(
     Returns
     -------
     ClosureEstimate
-        The Voigt stiffness (v, v), and the mean fields inside each kind of inclusion.
+        The stiffness (v, v), and the mean fields inside each species of inclusion.
     """
     if not isinstance(medium, RandomMedium | Cell):
         raise InputError(f"estimate takes a RandomMedium or a cell, not a {type(medium).__name__}")
-    library = Library(perturbators, method, spacing, comm)
-    result = estimate_population(
-        Population(medium, library, correlation, seed), closure, load, order, particles, fields
+    chosen = closure_of(closure)
+    require_order(order)
+    legs = [leg.control(medium.medium.field) for leg in ([load] if isinstance(load, Load) else load)]
+    if not medium.medium.linear and not legs:
+        log.warning("nonlinear laws are taken at small strains; add a load for their curve")
+    pool = SolverPool(perturbators, method, spacing, comm)
+    request = ClosureRequest(legs=legs, order=order, particles=particles, fields=fields)
+    solution = chosen.solve(population_of(medium, pool, correlation, seed), request)
+    result = ClosureEstimate(
+        source=medium,
+        closure=chosen.name,
+        stiffness=solution.moduli.stiffness,
+        expansion=solution.moduli.free_strains.get("thermal"),
+        eigenstrain=solution.moduli.free_strains.get("eigenstrain"),
+        cases=["load"] if legs else solution.moduli.cases.names,
+        inclusions=list(solution.means),
+        path=solution.path,
+        profile=solution.profile,
+        **pool.statistics(),
     )
-    library.close()
+    pool.close()
     if result.path and result.path.stopped:
         raise LoadPathError(result.path.stopped, result)
     return result
-
-
-def estimate_population(
-    population: Population,
-    name: str,
-    load: Load | Sequence[Load] = (),
-    order: int | None = None,
-    particles: int | None = None,
-    fields: bool = True,
-) -> ClosureEstimate:
-    require_choice("closure", name, CLOSURES)
-    subject, medium = population.subject, population.subject.medium
-    legs = [leg.control(medium.dim) for leg in ([load] if isinstance(load, Load) else load)]
-    require_order(order)
-    if name in ("mixture", "effective-medium") and (legs or population.graded):
-        raise InputError(f"{name} takes neither a load path nor a grading; use qca")
-    if not medium.linear and not legs:
-        log.warning("nonlinear laws are taken at small strains; add a load for their curve")
-    solved = Outcome(population, name, fields and not legs)
-    if name == "mixture":
-        solved.mixture()
-    elif name == "effective-medium":
-        solved.effective_medium()
-    else:
-        closure = Closure(population, name, order)
-        solved.closed(closure, particles)
-        if legs:
-            solved.follow(Loaded(closure, solved.stiffness), legs, fields)
-    free = dict(zip(solved.names[len(solved.stiffness) :], solved.strains[len(solved.stiffness) :], strict=False))
-    return ClosureEstimate(
-        source=subject,
-        closure=name,
-        stiffness=solved.stiffness,
-        expansion=free.get("thermal"),
-        eigenstrain=free.get("eigenstrain"),
-        cases=["load"] if legs else solved.names,
-        inclusions=solved.inclusions,
-        path=solved.path,
-        profile=solved.profile,
-        **population.library.work(),
-    )

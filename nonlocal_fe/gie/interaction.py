@@ -1,11 +1,14 @@
-"""How the forces of one inclusion work on the field of another: M(r) = τ · G τ(· − r), and its integrals over r.
+"""The interaction matrix M(r) = τ · G τ(x − r) of two inclusions, and its integrals over their separation r.
 
-All are taken over waves, as ∫ M̂(k) F(k) dk with M̂ = τ̂* Ĝ τ̂, so they hold for any method and any matrix.
+All are taken over waves, as ∫ M̂(k) W(k) dk / (2π)^d with M̂ = τ̂ᴴ Ĝ τ̂ and some weights W, so they hold for any method and
+any matrix. Since M̂(−k) is the conjugate of M̂(k), half the waves are enough: the even part of W meets the real part of
+M̂, and the odd part the imaginary one.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -14,132 +17,194 @@ from .._arrays import Array
 from ..discretization.waves import Axes, Shell, grid_points, shells, transform
 from ..lattice.symbol import Symbol
 from ..linalg import Comm, allreduce
-from .correlation import Neighbours
-from .transition import Perturbator
+from .correlation import PairCorrelation
+from .perturbators import Perturbator
 
-_HIGHEST = {1: math.inf, 2: 50.0, 3: 13.0}  # wave numbers, per radius of an inclusion
+# The highest wave number by dimension, times the d-th root of an inclusion's volume. The cost grows as its d-th power,
+# and what is left out is the interaction of details finer than 1/11 of a disc's diameter, or 1/5 of a sphere's.
+_HIGHEST = {1: math.inf, 2: 70.0, 3: 20.8}
+# These bound the temporary arrays, and change no result: the entries of the τ̂ in one pass, the waves of a bar in one
+# pass, and the waves whose M̂ is held at once.
 _ENTRIES = 6e6
-Weights = Callable[[Shell, Array], tuple[Array, Array | None]]
-"""Gives F(k) + F(−k), and F(k) − F(−k) unless it is zero, shaped (functions, waves), at the chosen waves of a shell."""
+_BAR_WAVES = 2000
+_BLOCK = 256
+_FEW_WEIGHTS = 4  # up to so many, one large product for each is faster than forming M̂
+
+Weights = Callable[[Shell, Array], Sequence[Array]]
+"""Takes a shell and the numbers of some of its waves to W(k) + W(−k) and, unless it is zero, W(k) − W(−k).
+
+Each has the shape (weights, waves).
+"""
 
 
-def spectra(one: Perturbator, axes: Axes) -> Array:
-    """Return τ̂ (columns, d, ...)."""
-    return transform(one.forces, one.axes, axes)
+@dataclass(frozen=True, eq=False)
+class PointForces:
+    """Some sets of forces (cases, n, grid…) on the grid of an inclusion's perturbator."""
+
+    values: Array
+    perturbator: Perturbator
+
+    @classmethod
+    def of(cls, perturbator: Perturbator) -> Self:
+        """Return the inclusion's own forces τ."""
+        return cls(perturbator.forces, perturbator)
+
+    def spectrum(self, axes: Axes) -> Array:
+        """Return their transforms (cases, n, waves…)."""
+        return transform(self.values, self.perturbator.axes, axes)
 
 
-def forces_of(parts: list[Perturbator], axes: Axes) -> Array:
-    """Return τ̂ (waves…, d, columns) of all kinds."""
-    return np.moveaxis(np.concatenate([spectra(part, axes) for part in parts]), (0, 1), (-1, -2))
+def force_symbols(perturbators: Sequence[Perturbator], axes: Axes) -> Array:
+    """Return τ̂ (waves…, n, m) of all species."""
+    spectra = np.concatenate([PointForces.of(perturbator).spectrum(axes) for perturbator in perturbators])
+    return np.moveaxis(spectra, (0, 1), (-1, -2))
 
 
-def moved(green: Array, forces: Array) -> Array:
-    """Return Ĝ τ̂ (columns, d, ...)."""
+def green_symbol(medium: Symbol, axes: Axes) -> Array:
+    """Return Ĝ (waves…, n, n) of a homogeneous medium."""
+    return np.moveaxis(medium.green(axes), (0, 1), (-2, -1))
+
+
+def apply_green(green: Array, forces: Array) -> Array:
+    """Return Ĝ τ̂ (cases, n, waves…), from `green` (n, n, waves…) and `forces` (cases, n, waves…)."""
     out = green[:, 0] * forces[:, None, 0]
     for j in range(1, len(green)):
         out += green[:, j] * forces[:, None, j]
     return out
 
 
-def extent(one: Perturbator) -> float:
-    return float(np.linalg.norm(grid_points(one.axes)[one.support], axis=1).max())
-
-
-def near_range(left: Perturbator, right: Perturbator, host: Symbol) -> float:
-    """Return the distance beyond which two inclusions interact as in classical elasticity."""
-    return extent(left) + extent(right) + 2 * host.horizon
-
-
-def _integrals(
-    left: Perturbator, right: Perturbator, host: Symbol, weights: Weights, ranges: tuple[float, float], comm: Comm
-) -> tuple[Array, Array]:
-    """Return the integrals of the real and of the imaginary part of M̂. `ranges` are of all F, and of some."""
-    dim, span = left.dim, extent(left) + extent(right)
-    limit = _HIGHEST[dim] / min(left.volume, right.volume) ** (1 / dim) * (1 + dim / 5)
-    rule = shells(
-        np.maximum(left.spacing, right.spacing), span + ranges[0], max(span, 4 * host.horizon), limit, ranges[1]
-    )
-    columns = max(len(left.orders), len(right.orders))
-    pieces = [piece for shell in rule for piece in shell.pieces(_ENTRIES / dim / columns if dim > 1 else 2000)]
-    sums = np.zeros((2, len(weights(pieces[0], np.arange(1))[0]), len(left.orders), len(right.orders)))
-    unit = np.abs(host.green([np.ones(1) / span] * dim)).max() / span**dim
-    for piece in progress.track(pieces[comm.rank :: comm.size], "interactions"):
-        chosen = np.flatnonzero(piece.weights)
-        green = (host.green(piece.axes) * piece.weights).reshape(dim, dim, -1)[..., chosen]
-        green = (green / unit).astype(left.forces.dtype)
-        tests = spectra(left, piece.axes).reshape(len(left.orders), dim, -1)[..., chosen]
-        trials = tests if right is left else spectra(right, piece.axes).reshape(len(right.orders), dim, -1)[..., chosen]
-        trials = moved(green, trials)
-        _accumulate(tests, trials, weights(piece, chosen), sums)
-    return tuple(unit * allreduce(comm, sums))
-
-
-def _accumulate(tests: Array, trials: Array, weights: tuple[Array, Array | None], sums: Array) -> None:
-    """Add Σ_k F(k) · tests* · trials, by its real and imaginary part. With many F, M̂ is formed once for all."""
-    if len(weights[0]) <= 4:
-        real = tests.real.dtype
-        rows = np.ascontiguousarray(tests).view(real).reshape(len(tests), -1)
-        for part, factor, functions in zip(sums, (1, -1j), weights, strict=True):
-            for out, function in zip(part, () if functions is None else functions, strict=False):
-                weighted = np.ascontiguousarray(trials * (factor * function).astype(tests.dtype))
-                out += rows @ weighted.view(real).reshape(len(trials), -1).T
-        return
-    rows = np.ascontiguousarray(tests.transpose(2, 0, 1)).view(float)
-    for part, factor, functions in zip(sums, (1, -1j), weights, strict=True):
-        columns = np.ascontiguousarray(factor * trials.transpose(2, 0, 1)).view(float).swapaxes(1, 2)
-        for run in np.array_split(np.arange(len(rows)), 1 + len(rows) // 256) if functions is not None else ():
-            assert functions is not None
-            part += (functions[:, run] @ (rows[run] @ columns[run]).reshape(len(run), -1)).reshape(part.shape)
-
-
-def correlated(left: Perturbator, right: Perturbator, host: Symbol, neighbours: Neighbours, comm: Comm) -> Array:
-    """Return ∫ M(r) (g − 1) dr."""
-    spectrum, reach = neighbours.spectrum(near_range(left, right, host))
-    size, unit = (np.abs(left.forces).max() or 1.0) * (np.abs(right.forces).max() or 1.0), left.volume
-    one = _normalised(left)
-    parts = one, one if right is left else _normalised(right)
-    sums = _integrals(
-        *parts, host, lambda shell, k: (2 / unit * spectrum(shell.axes).ravel()[None, k], None), (reach, 0), comm
-    )
-    return size * unit * sums[0][0]
-
-
-def _normalised(one: Perturbator) -> Perturbator:
-    """Scale the forces to one. In 3D, single precision then halves the work, and is far finer than the lattice."""
-    forces = one.forces / (np.abs(one.forces).max() or 1.0)
-    return replace(one, forces=forces.astype(np.float32 if one.dim == 3 else float))
-
-
-def modulated(
-    left: Perturbator, right: Perturbator, host: Symbol, neighbours: Neighbours, waves: Array, comm: Comm
+def correlation_integral(
+    left: Perturbator, right: Perturbator, host: Symbol, correlation: PairCorrelation, comm: Comm
 ) -> Array:
-    """Return ∫ M(r) (g − 1) e^(iκr) dr for each of some waves κ (n, d)."""
-    spectrum, reach = neighbours.spectrum(math.inf)
+    """Return ∫ M(r) (g − 1) dr. This is collective.
 
-    def weights(shell: Shell, chosen: Array) -> tuple[Array, Array]:
-        ahead, behind = (
-            np.array(
-                [
-                    spectrum([axis - k for axis, k in zip(shell.axes, wave, strict=True)]).ravel()[chosen]
-                    for wave in sign * waves
-                ]
-            )
-            for sign in (1, -1)
-        )
-        return ahead + behind, ahead - behind
+    Parameters
+    ----------
+    left, right
+        The inclusions at the origin and at r.
+    host
+        The matrix.
+    correlation
+        g.
+    comm
+        The ranks that share the waves.
 
-    even, odd = _integrals(left, right, host, weights, (reach, 0), comm)
+    Returns
+    -------
+    (left's cases, right's cases)
+    """
+    spectrum = correlation.spectrum(left.extent + right.extent + 2 * host.horizon)
+
+    def weights(shell: Shell, chosen: Array) -> list[Array]:
+        return [2 / left.volume * spectrum.at(shell.axes).ravel()[None, chosen]]
+
+    # In 3D single precision halves the work, and is far finer than the lattice. It needs numbers near one.
+    precision = np.float32 if left.dim == 3 else np.float64
+    left_unit = np.abs(left.forces).max() or 1.0
+    right_unit = np.abs(right.forces).max() or 1.0
+    tests = PointForces((left.forces / left_unit).astype(precision), left)
+    trials = tests if right is left else PointForces((right.forces / right_unit).astype(precision), right)
+    even, _ = _integrate(tests, trials, host, weights, comm, reach=spectrum.range)
+    return left_unit * right_unit * left.volume * even[0]
+
+
+def correlation_transform(
+    tests: PointForces, trials: PointForces, host: Symbol, correlation: PairCorrelation, waves: Array, comm: Comm
+) -> Array:
+    """Return ∫ M(r) (g − 1) e^(ikr) dr. This is collective.
+
+    Parameters
+    ----------
+    tests, trials
+        The forces at the origin and at r.
+    host, correlation, comm
+        As in `correlation_integral`.
+    waves : (count, d)
+        The k.
+
+    Returns
+    -------
+    (count, tests' cases, trials' cases)
+    """
+    spectrum = correlation.spectrum(math.inf)
+
+    def shifted(shell: Shell, chosen: Array, wave: Array) -> Array:
+        return spectrum.at([axis - k for axis, k in zip(shell.axes, wave, strict=True)]).ravel()[chosen]
+
+    def weights(shell: Shell, chosen: Array) -> list[Array]:
+        forward = np.array([shifted(shell, chosen, wave) for wave in waves])
+        backward = np.array([shifted(shell, chosen, -wave) for wave in waves])
+        return [forward + backward, forward - backward]
+
+    even, odd = _integrate(tests, trials, host, weights, comm, reach=spectrum.range)
     return even + 1j * odd
 
 
-def separated(left: Perturbator, right: Perturbator, host: Symbol, separations: Array, comm: Comm) -> Array:
-    """Return M(r) and M(−r), shaped (2, separations, columns, columns)."""
-    lengths = np.abs(separations).max(axis=1)
+def interaction_at(perturbator: Perturbator, host: Symbol, separations: Array, comm: Comm) -> Array:
+    """Return M(r) (count, cases, cases) of two equal inclusions at `separations` (count, d). This is collective."""
+    distances = np.abs(separations).max(axis=1)
 
-    def weights(shell: Shell, chosen: Array) -> tuple[Array, Array]:
-        phases = separations @ grid_points(shell.axes).reshape(-1, left.dim)[chosen].T
-        felt = 2.0 * (lengths < shell.range)[:, None]
-        return felt * np.cos(phases), felt * np.sin(phases)
+    def weights(shell: Shell, chosen: Array) -> list[Array]:
+        angles = separations @ grid_points(shell.axes).reshape(-1, perturbator.dim)[chosen].T
+        in_range = (distances < shell.range)[:, None]
+        return [2.0 * in_range * np.cos(angles), 2.0 * in_range * np.sin(angles)]
 
-    even, odd = _integrals(left, right, host, weights, (0, lengths.max()), comm)
-    return np.array([even + odd, even - odd])
+    forces = PointForces.of(perturbator)
+    even, odd = _integrate(forces, forces, host, weights, comm, separation=distances.max())
+    return even + odd
+
+
+def _integrate(
+    tests: PointForces,
+    trials: PointForces,
+    host: Symbol,
+    weights: Weights,
+    comm: Comm,
+    reach: float = 0.0,
+    separation: float = 0.0,
+) -> Array:
+    """Return the integrals (2, weights, tests, trials) of the real and of the imaginary part of M̂.
+
+    In real space the weights spread over a `reach`, or sit at single points up to a `separation` away.
+    """
+    left = tests.perturbator
+    right = trials.perturbator
+    dim = left.dim
+    components = left.field.components
+    span = left.extent + right.extent
+    limit = _HIGHEST[dim] / min(left.volume, right.volume) ** (1 / dim)
+    rule = shells(np.maximum(left.spacing, right.spacing), span + reach, max(span, 4 * host.horizon), limit, separation)
+    most = _ENTRIES / components / max(len(tests.values), len(trials.values)) if dim > 1 else _BAR_WAVES
+    pieces = [piece for shell in rule for piece in shell.pieces(most)]
+    count = len(weights(pieces[0], np.arange(1))[0])
+    sums = np.zeros((2, count, len(tests.values), len(trials.values)))
+    unit = np.abs(host.green([np.ones(1) / span] * dim)).max() / span**dim
+    for piece in progress.track(pieces[comm.rank :: comm.size], "interactions"):
+        chosen = np.flatnonzero(piece.weights)
+        green = (host.green(piece.axes) * piece.weights).reshape(components, components, -1)[..., chosen]
+        forces = tests.spectrum(piece.axes).reshape(len(tests.values), components, -1)[..., chosen]
+        sources = forces
+        if trials is not tests:
+            sources = trials.spectrum(piece.axes).reshape(len(trials.values), components, -1)[..., chosen]
+        displacements = apply_green((green / unit).astype(tests.values.dtype), sources)
+        accumulate = _accumulate_few if count <= _FEW_WEIGHTS else _accumulate_many
+        for out, factor, part in zip(sums, (1, -1j), weights(piece, chosen), strict=False):  # Im z = Re(−iz)
+            accumulate(out, forces, displacements, factor, part)
+    return unit * allreduce(comm, sums)
+
+
+def _accumulate_few(out: Array, forces: Array, displacements: Array, factor: complex, weights: Array) -> None:
+    """Add Σ_k W(k) Re(factor · τ̂ᴴ û) to `out` for each W. Re(aᴴ b) is the dot product of a and b as real arrays."""
+    real = forces.real.dtype
+    rows = np.ascontiguousarray(forces).view(real).reshape(len(forces), -1)
+    for matrix, weight in zip(out, weights, strict=True):
+        weighted = np.ascontiguousarray(displacements * (factor * weight).astype(forces.dtype))
+        matrix += rows @ weighted.view(real).reshape(len(displacements), -1).T
+
+
+def _accumulate_many(out: Array, forces: Array, displacements: Array, factor: complex, weights: Array) -> None:
+    """Add the same, but form the matrix of each wave once for all W."""
+    left = np.ascontiguousarray(forces.transpose(2, 0, 1)).view(float)
+    right = np.ascontiguousarray(factor * displacements.transpose(2, 0, 1)).view(float).swapaxes(1, 2)
+    for block in np.array_split(np.arange(len(left)), 1 + len(left) // _BLOCK):
+        out += (weights[:, block] @ (left[block] @ right[block]).reshape(len(block), -1)).reshape(out.shape)

@@ -1,6 +1,8 @@
-"""The kinds of inclusion in a medium, how many there are, and where their neighbours lie."""
+"""The species of inclusion in a medium, their number densities ρ, and their pair correlations g."""
 
 import logging
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,102 +14,167 @@ from ..errors import InputError
 from ..materials import Material
 from ..microstructure import Ball, Ellipsoid, RandomMedium, Shape, UnitCell
 from ..microstructure.shapes import UNIT_BALL
-from .correlation import Given, Neighbours, Periodic, Shells, radial
-from .library import Inclusion, Library
+from .correlation import ArrayCorrelation, PairCorrelation, RadialCorrelation
+from .inclusions import InclusionSolver, SolverPool
+from .radial import CorrelationInput, binned_correlation
 
 log = logging.getLogger(__name__)
 
+# A spread of radii counts as so many sizes of equal total volume, found from so many quantiles. Each size costs a
+# perturbator, and each pair of sizes an integral.
+_SIZE_CLASSES = 3
+_QUANTILES = 3000
 
-@dataclass(frozen=True, eq=False)
-class Population:
-    """A random medium, or the array that repeats a cell's inclusions."""
 
-    subject: RandomMedium | Cell
-    library: Library
-    correlation: Given = "percus-yevick"
-    seed: int = 0
+class Population(ABC):
+    """The inclusions of a medium, as the integral equation sees them.
 
-    @cached_property
-    def _kinds(self) -> list[tuple[float, float, Material]]:
-        """Each kind's radius, number density and material. A spread of radii counts as three sizes."""
-        assert isinstance(self.subject, RandomMedium)
-        particles, dim = self.subject.particles, self.subject.dim
-        radii, numbers, materials = np.atleast_1d(particles.radius), particles.frequencies, self.subject.materials
-        if particles.spread:
-            sizes = particles.sizes(3000).prod(axis=1) ** (1 / dim)
-            classes = np.split(sizes, np.searchsorted(np.cumsum(sizes**dim), np.sum(sizes**dim) * np.array([1, 2]) / 3))
-            radii = np.array([np.mean(part**dim) ** (1 / dim) for part in classes])
-            numbers, materials = np.array(list(map(len, classes))), materials * 3
-        densities = numbers * particles.fraction / (UNIT_BALL[dim] * numbers @ radii**dim)
-        return list(zip(radii.tolist(), densities.tolist(), materials, strict=True))
+    Attributes
+    ----------
+    subject
+        The random medium, or the cell that is repeated.
+    medium, field
+        Its phases, and their unknown.
+    inclusions
+        The solver of each species.
+    densities : (species,)
+        ρ, the number of each in a unit of volume.
+    comm
+        The ranks that share the work.
+    """
 
-    @cached_property
-    def cells(self) -> list[Cell]:
-        """A cell with one inclusion of each kind."""
-        random = self.subject
-        if not isinstance(random, RandomMedium):
-            return [random]
-        outline, cells = random.particles.outline, list[Cell]()
-        for radius, _, material in self._kinds:
-            lengths = np.linalg.norm(outline, axis=0)
-            center, axes = [2 * radius * lengths.max()] * random.dim, (outline / lengths).T.tolist()
-            shape: Shape = (
-                Ellipsoid(center, (radius * lengths).tolist(), material, axes)
-                if np.ptp(lengths) > 1e-12
-                else Ball(center, radius, material)
-            )
-            cells.append(
-                UnitCell(
-                    [2 * x for x in center], random.matrix, [shape], plane=random.plane, interface=random.interface
-                )
-            )
-        return cells
+    periodic = False
+    """Whether the inclusions form an array."""
+    randomly_oriented = False
+    graded = False
+    """Whether the number density varies in space."""
+    isotropic = False
+    """Whether the statistics and all phases are."""
 
-    @cached_property
-    def inclusions(self) -> list[Inclusion]:
-        return [self.library[cell] for cell in self.cells]
+    def __init__(self, subject: RandomMedium | Cell, cells: Sequence[Cell], densities: Array, pool: SolverPool) -> None:
+        self.subject = subject
+        self.medium = subject.medium
+        self.field = subject.medium.field
+        self.inclusions: list[InclusionSolver] = [pool.solver(cell) for cell in cells]
+        self.densities = densities
+        self.comm = pool.comm
+        self.host = self.inclusions[0].host
+        """The matrix as a continuum."""
+        self.matrix_phase = self.inclusions[0].embedded.host
 
-    @cached_property
-    def densities(self) -> Array:
-        """The number of each kind in a unit of volume."""
-        if isinstance(self.subject, RandomMedium):
-            return np.array([density for _, density, _ in self._kinds])
-        return np.array([1 / self.inclusions[0].embedded.cell.periodicity.volume])
+    @abstractmethod
+    def correlation(self, i: int, j: int) -> PairCorrelation:
+        """Return g of species j around species i."""
+
+
+class PeriodicPopulation(Population):
+    """A cell's inclusions as one species, with a copy in every other cell."""
+
+    periodic = True
+
+    def __init__(self, cell: Cell, pool: SolverPool) -> None:
+        super().__init__(cell, [cell], np.array([1 / cell.periodicity.volume]), pool)
+
+    def correlation(self, i: int, j: int) -> ArrayCorrelation:
+        return ArrayCorrelation(self.inclusions[0].embedded.period)
+
+
+@dataclass(frozen=True)
+class _Species:
+    radius: float
+    density: float
+    material: Material
+
+
+class RandomPopulation(Population):
+    """The particles of a random medium.
+
+    Parameters
+    ----------
+    random
+        The medium.
+    pool
+        It gives the solvers.
+    correlation
+        One function of the distance over that of contact, for all pairs of species.
+    seed
+        Of the packings behind a sampled correlation.
+    """
+
+    subject: RandomMedium
+
+    def __init__(self, random: RandomMedium, pool: SolverPool, correlation: CorrelationInput, seed: int) -> None:
+        species = _species_of(random)
+        cells = [_cell_of(random, one) for one in species]
+        super().__init__(random, cells, np.array([one.density for one in species]), pool)
+        self.particles = random.particles
+        self.randomly_oriented = random.particles.tumbling
+        self.graded = random.particles.grading is not None
+        self.isotropic = random.particles.isotropic and random.medium.isotropic
+        self._radii = np.array([one.radius for one in species])
+        self._given = correlation
+        self._seed = seed
+
+    def box_side(self, count: int | None) -> float:
+        """Return the side of the box that a grading spans, if it holds so many particles or else the usual number."""
+        return self.particles.side(count or self.subject.usual_count())
 
     @property
-    def tumbling(self) -> bool:
-        return isinstance(self.subject, RandomMedium) and self.subject.particles.tumbling
-
-    @property
-    def graded(self) -> bool:
-        return isinstance(self.subject, RandomMedium) and self.subject.particles.grading is not None
+    def relative_densities(self) -> Array:
+        """ν on a grid over that box (grid…): the number density over its mean."""
+        densities = self.particles.densities()
+        return densities.reshape(densities.shape[: self.field.dim])
 
     @cached_property
-    def _radial(self) -> tuple[Array, Array]:
-        assert isinstance(self.subject, RandomMedium)
-        particles, radii = self.subject.particles, np.array([radius for radius, _, _ in self._kinds])
-        named = isinstance(self.correlation, str)
-        if (
-            named
-            and self.correlation != "sampled"
-            and (particles.process != "equilibrium" or particles.cluster_size > 1)
-        ):
-            log.warning(f'{self.correlation} does not describe this process; correlation = "sampled" measures it')
-        if named and self.correlation == "sampled" and self.graded:
+    def _bins(self) -> tuple[Array, Array]:
+        particles = self.particles
+        name = self._given if isinstance(self._given, str) else None
+        if name == "sampled" and self.graded:
             raise InputError("a graded medium has no single correlation to sample; choose another")
-        seen = float(np.mean(particles.densities() ** 2))  # a particle is more often where they are dense
-        radius = float(np.average(radii, weights=self.densities))
-        return radial(self.correlation, particles, radius, seen * particles.fraction, self.seed)
+        if name not in (None, "sampled") and (particles.process != "equilibrium" or particles.cluster_size > 1):
+            log.warning(f'{name} does not describe this process; correlation = "sampled" measures it')
+        # A particle is more often where they are dense, so it sees the mean of ν².
+        fraction = float(np.mean(self.relative_densities**2)) * particles.fraction
+        radius = float(np.average(self._radii, weights=self.densities))
+        return binned_correlation(self._given, particles, radius, fraction, self._seed)
 
-    def shells(self, i: int, j: int) -> Shells:
-        """Return the correlation between two kinds: one function of the distance over that of contact."""
-        assert isinstance(self.subject, RandomMedium)
-        particles = self.subject.particles
-        return Shells(*self._radial, (self._kinds[i][0] + self._kinds[j][0] + particles.gap) * particles.outline)
+    def correlation(self, i: int, j: int) -> RadialCorrelation:
+        contact = self._radii[i] + self._radii[j] + self.particles.gap
+        return RadialCorrelation(*self._bins, contact * self.particles.outline)
 
-    def neighbours(self, i: int, j: int) -> Neighbours:
-        return (
-            self.shells(i, j)
-            if isinstance(self.subject, RandomMedium)
-            else Periodic(self.inclusions[0].embedded.period)
-        )
+
+def population_of(
+    subject: RandomMedium | Cell, pool: SolverPool, correlation: CorrelationInput = "percus-yevick", seed: int = 0
+) -> Population:
+    """Return the population of a random medium or of a cell; see `RandomPopulation` for the arguments."""
+    if isinstance(subject, RandomMedium):
+        return RandomPopulation(subject, pool, correlation, seed)
+    return PeriodicPopulation(subject, pool)
+
+
+def _species_of(random: RandomMedium) -> list[_Species]:
+    particles = random.particles
+    dim = random.dim
+    radii = np.atleast_1d(particles.radius)
+    numbers = particles.frequencies
+    materials = random.materials
+    if particles.spread:
+        volumes = particles.sizes(_QUANTILES).prod(axis=1)
+        limits = volumes.sum() * np.arange(1, _SIZE_CLASSES) / _SIZE_CLASSES
+        classes = np.split(volumes, np.searchsorted(np.cumsum(volumes), limits))
+        radii = np.array([members.mean() ** (1 / dim) for members in classes])
+        numbers = np.array([len(members) for members in classes])
+        materials = materials * _SIZE_CLASSES
+    densities = numbers * particles.fraction / (UNIT_BALL[dim] * numbers @ radii**dim)
+    return [_Species(*entries) for entries in zip(radii.tolist(), densities.tolist(), materials, strict=True)]
+
+
+def _cell_of(random: RandomMedium, species: _Species) -> UnitCell:
+    """Return a cell with one particle in its middle."""
+    outline = random.particles.outline
+    lengths = np.linalg.norm(outline, axis=0)
+    center = [2 * species.radius * lengths.max()] * random.dim
+    shape: Shape = Ball(center, species.radius, species.material)
+    if np.ptp(lengths) > 1e-12:
+        shape = Ellipsoid(center, (species.radius * lengths).tolist(), species.material, (outline / lengths).T.tolist())
+    return UnitCell([2 * x for x in center], random.matrix, [shape], plane=random.plane, interface=random.interface)

@@ -17,27 +17,44 @@ from ..homogenization import bounds, monte_carlo
 from ..homogenization.variants import with_horizon
 from ..linalg import Comm
 from ..microstructure import RandomMedium
-from .correlation import Given
-from .estimates import CLOSURES, estimate_population
-from .library import Library
-from .population import Population
+from .closures import CLOSURES, Closure, ClosureInput, ClosureRequest, closure_of
+from .inclusions import SolverPool
+from .population import RandomPopulation
+from .radial import CorrelationInput
 
 log = logging.getLogger(__name__)
+
+MONTE_CARLO = "monte-carlo"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep(Run):
-    """Stiffnesses (values, components, components), with NaN where a closure failed."""
+    """Several estimates of one medium, against one of its parameters.
+
+    Attributes
+    ----------
+    random
+        The medium before it was varied.
+    variable
+        "fraction", or "horizon": that of the matrix, with the others in proportion.
+    values : (count,)
+        Those of the variable.
+    stiffness
+        That of each estimate (count, v, v), with NaN where it failed.
+    standard_error : (count, v, v)
+        That of "monte-carlo".
+    bounds
+        Voigt's and Reuss's means, and for isotropic media the Hashin–Shtrikman bounds of the local limit.
+    failures
+        Why each missing estimate failed.
+    """
 
     random: RandomMedium = field(repr=False)
     variable: str
-    """ "fraction", or "horizon": that of the matrix, with the others in proportion."""
     values: Array
     stiffness: Mapping[str, Array]
     standard_error: Array | None
-    """Of "monte-carlo"."""
     bounds: Mapping[str, Array]
-    """Voigt's and Reuss's means, and for isotropic media the Hashin–Shtrikman bounds of the local limit."""
     failures: Sequence[str]
 
     @property
@@ -51,14 +68,34 @@ def _varied(random: RandomMedium, variable: str, value: float) -> RandomMedium:
     return with_horizon(random, value)
 
 
+def _by_name(estimates: Sequence[ClosureInput]) -> dict[str, Closure | None]:
+    """Return each closure by its name, and None for Monte Carlo."""
+    named: dict[str, Closure | None] = {}
+    for given in estimates:
+        if isinstance(given, str):
+            require_choice("each of estimates", given, (*CLOSURES, MONTE_CARLO))
+        closure = None if given == MONTE_CARLO else closure_of(given)
+        name = closure.name if closure else MONTE_CARLO
+        if name in named and not isinstance(given, str):
+            raise InputError(f"two of the estimates are named {name}; give each closure a name of its own")
+        named[name] = closure
+    return named
+
+
+def _richest_first(closures: Mapping[str, Closure | None], population: RandomPopulation) -> list[str]:
+    """Order the estimates so that the first one's perturbator holds the others'. The table ends with the richest."""
+    orders = {name: closure.order(population) if closure else 0 for name, closure in closures.items()}
+    return sorted(orders, key=lambda name: (orders[name], CLOSURES.index(name) if name in CLOSURES else -1))[::-1]
+
+
 @progress.tracing()
 def sweep(
     random: RandomMedium,
     *,
     fractions: Sequence[float] | None = None,
     horizons: Sequence[float] | None = None,
-    estimates: Sequence[str] = (*CLOSURES, "monte-carlo"),
-    correlation: Given = "percus-yevick",
+    estimates: Sequence[ClosureInput] = (*CLOSURES, MONTE_CARLO),
+    correlation: CorrelationInput = "percus-yevick",
     standard_error: float = 0.002,
     particles: int | None = None,
     seed: int = 0,
@@ -80,7 +117,7 @@ def sweep(
     horizons
         In place of those, the horizons of the matrix. The other phases keep their ratios to it.
     estimates
-        The names of some closures, and "monte-carlo".
+        Some closures, as in `estimate`, and "monte-carlo".
     correlation
         The pair correlation of the closures, as in `estimate`.
     standard_error, particles, seed
@@ -99,42 +136,55 @@ def sweep(
     Sweep
         Each estimate's stiffness at each value, and the bounds.
     """
-    if (fractions is None) == (horizons is None) or not len(values := np.array(fractions or horizons or [], float)):
+    given = horizons if fractions is None else fractions
+    if given is None or not len(given) or (fractions is not None and horizons is not None):
         raise InputError("a sweep needs a list of either fractions or horizons")
-    for name in estimates:
-        require_choice("each of estimates", name, (*CLOSURES, "monte-carlo"))
-    variable, started = "horizon" if fractions is None else "fraction", time.perf_counter()
+    started = time.perf_counter()
+    closures = _by_name(estimates)
+    variable = "horizon" if fractions is None else "fraction"
+    values = np.array(given, float)
     for value in values.tolist():
         require_positive(f"each {variable}", value)
     media = [_varied(random, variable, value) for value in values.tolist()]
-    library = Library(folder and Path(folder) / "perturbators", method, spacing, comm)
-    blank = np.full((len(values), *random.medium.moduli[0].shape), np.nan)
-    table, errors, failures = {name: blank.copy() for name in estimates}, blank.copy(), []
+    if not random.medium.linear and any(closures.values()):
+        log.warning("nonlinear laws are taken at small strains")
+    pool = SolverPool(folder and Path(folder) / "perturbators", method, spacing, comm)
+    errors = np.full((len(values), *random.medium.moduli[0].shape), np.nan)
+    table = {name: errors.copy() for name in closures}
+    failures = []
     for k, medium in enumerate(progress.track(media, "sweep")):
-        population = Population(medium, library, correlation, seed)
-        for name in sorted(estimates, key=lambda name: name != "pairs"):  # its perturbator holds the others'
+        population = RandomPopulation(medium, pool, correlation, seed)
+        for name in _richest_first(closures, population):
             try:
-                if name != "monte-carlo":
-                    table[name][k] = estimate_population(population, name, particles=particles, fields=False).stiffness
+                if closure := closures[name]:
+                    table[name][k] = closure.solve(population, ClosureRequest(particles=particles)).moduli.stiffness
                     continue
-                kept = folder and Path(folder) / "realisations" / f"{variable}-{values[k]:.6g}"
-                options: dict = {"particles": particles, "seed": seed, "method": method, "spacing": spacing}
-                sampled = monte_carlo(medium, standard_error=standard_error, checkpoint=kept, comm=comm, **options)
-                table[name][k], errors[k] = sampled.stiffness, sampled.standard_error
+                sampled = monte_carlo(
+                    medium,
+                    standard_error=standard_error,
+                    particles=particles,
+                    seed=seed,
+                    method=method,
+                    spacing=spacing,
+                    checkpoint=folder and Path(folder) / "realisations" / f"{variable}-{values[k]:.6g}",
+                    comm=comm,
+                )
+                table[name][k] = sampled.stiffness
+                errors[k] = sampled.standard_error
             except ComputationError as error:
                 failures.append(f"at the {variable} {values[k]:.4g}, {error}")
                 log.warning(failures[-1])
-    work = library.work()
-    library.close()
-    work["timings"]["total"] = time.perf_counter() - started
+    statistics = pool.statistics()
+    statistics["timings"]["total"] = time.perf_counter() - started
+    pool.close()
     limits = [bounds.of_random(medium) for medium in media]
     return Sweep(
         random=random,
         variable=variable,
         values=values,
         stiffness=table,
-        standard_error=errors if "monte-carlo" in table else None,
+        standard_error=errors if MONTE_CARLO in table else None,
         bounds={name: np.array([row[name] for row in limits]) for name in limits[0]},
         failures=failures,
-        **work,
+        **statistics,
     )

@@ -11,7 +11,7 @@ from ..._arrays import Array
 from ...discretization import Cell
 from ...errors import InputError, blaming, require_choice
 from ...fem import BodyForce, Fixed
-from ...gie.correlation import Given
+from ...gie.radial import CorrelationInput
 from ...homogenization import Load
 from ...mesh import MeshCell
 from ...microstructure import RandomMedium
@@ -144,7 +144,7 @@ class Case:
         return dict(self.tables["discretization"])
 
     @property
-    def correlation(self) -> Given:
+    def correlation(self) -> CorrelationInput:
         """The pair correlation of [random], with a table read from its file."""
         given = self.tables.get("random", {}).get("correlation", "percus-yevick")
         with blaming("random.correlation"):

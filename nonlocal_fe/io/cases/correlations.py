@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, blaming
-from ...gie.correlation import Given
+from ...gie.radial import CorrelationInput
 from ...storage import read_json
 from .spreadsheets import read_columns
 
@@ -18,7 +18,7 @@ def is_file(given: Any) -> bool:
     return isinstance(given, str) and bool(Path(given).suffix)
 
 
-def correlation_of(given: str | list[list[float]]) -> Given:
+def correlation_of(given: str | list[list[float]]) -> CorrelationInput:
     """A file is a statistics.json, or a table of distances and values."""
     if isinstance(given, str) and not is_file(given):
         return given.strip().lower()

@@ -1,0 +1,53 @@
+"""The closures with a uniform effective strain that need no pair correlation."""
+
+import numpy as np
+
+from ..._arrays import Array
+from ...materials import Field
+from ...materials.kernel import sphere_rule
+from ..equation import IntegralEquation
+from .effective_field import EffectiveFieldClosure
+
+_DEGREE = 9  # of the rule on the sphere; an isotropic matrix needs 4, and the rest is for a mild anisotropy
+
+
+class Dilute(EffectiveFieldClosure):
+    """The inclusions do not feel each other: F = 0."""
+
+    name = "dilute"
+    interacting = False
+
+    def feedback(self, equation: IntegralEquation) -> Array:
+        return np.zeros((equation.size, equation.size))
+
+
+class MoriTanaka(EffectiveFieldClosure):
+    """The effective strain is the mean strain of the matrix: F b = J Σ ρ (V ε − O b)."""
+
+    name = "mori-tanaka"
+
+    def feedback(self, equation: IntegralEquation) -> Array:
+        deficits = [one.volume * np.eye(*one.outer.shape) - one.outer for one in equation.perturbators]
+        return equation.uniform @ np.hstack(deficits) * equation.densities
+
+
+def hill_tensor(field: Field, moduli: Array) -> Array:
+    """Return Hill's tensor S of a ball: a uniform polarisation p in it causes the strain −S p there.
+
+    S is the mean over all directions of B (Bᵀ L B)⁻¹ Bᵀ, where B takes a jump across a plane to its strain.
+
+    Parameters
+    ----------
+    field
+        The unknown.
+    moduli : (v, v)
+        L, of the local medium inside and around the ball.
+
+    Returns
+    -------
+    (v, v)
+    """
+    normals, weights = sphere_rule(field.dim, _DEGREE)
+    strains = np.einsum("vij,qj->qvi", field.pattern, normals)
+    acoustic = strains.swapaxes(1, 2) @ moduli @ strains
+    return np.tensordot(weights, strains @ np.linalg.solve(acoustic, strains.swapaxes(1, 2)), 1)
