@@ -8,11 +8,12 @@ import numpy as np
 from harness import Memory, best_of, main, report, run
 
 import nonlocal_fe as nfe
+from nonlocal_fe.materials import Displacement
 from nonlocal_fe.response.datasets import peak_strain
-from nonlocal_fe.response.loads import Density
-from nonlocal_fe.response.places import Places, Pyramid
-from nonlocal_fe.response.routes import classical
-from nonlocal_fe.response.study import Study
+from nonlocal_fe.response.grids import EvaluationPoints, NestedGrids
+from nonlocal_fe.response.problem import LoadRange, ResponseProblem
+from nonlocal_fe.response.routes import solve_local
+from nonlocal_fe.response.sampled_load import SampledLoad
 
 
 def cell(dim, young, horizon, **law):
@@ -42,16 +43,16 @@ def kernel_errors(name):
     with tempfile.TemporaryDirectory() as folder:
         made = nfe.dataset(medium, Path(folder) / "dataset.h5", loads=40 if dim < 3 else 15, **settings)
         surrogate = nfe.learn(made.path).surrogate
-    exact = Study(medium, 0.7, 4, {1: 100, 2: 27, 3: 17}[dim], 0.01, settings, None).route
+    exact = ResponseProblem(medium, LoadRange(0.7, 4, {1: 100, 2: 27, 3: 17}[dim]), 0.01, settings, None).route
     for shape, radius in LOADS:
         density, places = (
-            Density(nfe.CompactLoad(shape, radius), dim),
-            Places(Pyramid(dim, 1.2 * radius, 2, 21), np.empty((0, dim))),
+            SampledLoad(nfe.CompactLoad(shape, radius), Displacement(dim)),
+            EvaluationPoints.on(NestedGrids(dim, 1.2 * radius, 2, 21)),
         )
         states = [route.solve(density, places).states for route in (exact, surrogate.route_for(density))]
         truth, *others = (
             nfe.response.MeanFields(one, surrogate.about.shares).named()
-            for one in (*states, classical(exact.local, density, places))
+            for one in (*states, solve_local(exact.local, density, places))
         )
         errors = [
             [np.abs(one[key] - field).max() / np.abs(field).max() for key, field in truth.items()] for one in others
@@ -102,7 +103,7 @@ def neural():
         learned = {model: nfe.learn(data, model) for model in nfe.surrogates.MODELS}
     for shape, radius in LOADS:
         load = nfe.CompactLoad(shape, radius)
-        load = load.scaled(0.2 / peak_strain(data.about.local, Density(load, 2)))
+        load = load.scaled(0.2 / peak_strain(data.about.local, SampledLoad(load, Displacement(2))))
         exact.append(nfe.respond(medium, load, spacing=1 / 8, realisations=int(2 + 24 / radius**2), levels=2))
     for model, one in learned.items():
         found = [one.surrogate.respond(truth.load, levels=2).mean.grids.named() for truth in exact]

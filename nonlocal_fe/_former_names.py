@@ -8,8 +8,7 @@ _Class = TypeVar("_Class", bound=type)
 
 # By package, and by class: each former name with today's.
 IN_PACKAGES: dict[str, dict[str, str]] = {
-    "nonlocal_fe.gie": {},
-    "nonlocal_fe.response": {},
+    "nonlocal_fe.response": {"Pyramid": "NestedGrids"},
 }
 IN_CLASSES: dict[str, dict[str, str]] = {
     "Shape": {},

@@ -25,9 +25,11 @@ def estimate(
     from .session import session
 
     with session(out) as run:
-        given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
+        given = io.read_case(case).overridden(method=method, spacing=spacing)
+        stopped = None
         with blaming(case):
-            name, options = (closure or given.closure).lower(), given.only("method", "spacing")
+            name = (closure or given.closure).lower()
+            options = given.only("method", "spacing")
             require_choice("--closure" if closure else "random.method", name, (*gie.CLOSURES, "monte-carlo"))
             own = MONTE_CARLO if name == "monte-carlo" else closure_keys(name, given.tables.get("random", {}))
             given.uses(f"estimate by {name}", *PATH, "discretization", "random.method", *own)
@@ -39,7 +41,8 @@ def estimate(
                         given.medium("estimate"), name, given.load, fields=fields, perturbators=folder, **options
                     )
                 except LoadPathError as error:
-                    result, stopped = error.result, error
+                    result = error.result
+                    stopped = error
             elif given.load:
                 raise InputError("monte-carlo takes no load path; remove [load], or use a closure such as qca")
             else:

@@ -25,7 +25,8 @@ def homogenize(
     from .session import session
 
     with session(out) as run:
-        given, stopped = io.read_case(case).overridden(method=method, spacing=spacing), None
+        given = io.read_case(case).overridden(method=method, spacing=spacing)
+        stopped = None
         given.uses("homogenize", *PATH, "discretization")
         try:
             with blaming(case):
@@ -37,5 +38,6 @@ def homogenize(
                     **given.options,
                 )
         except homogenization.LoadPathError as error:
-            result, stopped = error.result, error
+            result = error.result
+            stopped = error
         run.deliver(result, given.overridden(method=result.method).tables, stopped)

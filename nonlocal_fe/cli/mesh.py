@@ -21,7 +21,8 @@ def mesh(case: CaseFile, out: Out = Path("out"), spacing: Spacing = None) -> Non
         count = "random.cloud" if given.pick("random", "cloud") else "random.particles"
         given.uses("mesh", "discretization.spacing", "random.seed", count)
         with blaming(case):
-            cell, table = given.subject, given.tables.get("random", {})
+            cell = given.subject
+            table = given.tables.get("random", {})
             if isinstance(cell, RandomMedium):
                 seed = table["seed"], 0
                 cell = cell.cloud(table["cloud"], seed) if "cloud" in table else cell.cell(table.get("particles"), seed)

@@ -31,7 +31,8 @@ def respond(
         if surrogate:
             if method or spacing or route:
                 raise InputError("a surrogate has no --method, --spacing or --route; leave them out")
-            model, (load, tables, dim) = surrogates.read_surrogate(surrogate), read_request(case)
+            model = surrogates.read_surrogate(surrogate)
+            (load, tables, dim) = read_request(case)
             if dim not in (None, model.dim):
                 raise InputError(f"{surrogate} is a {model.dim}D surrogate, and {case} is a {dim}D case; learn another")
             if differences := medium_differences(tables, model.case):

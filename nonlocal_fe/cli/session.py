@@ -125,7 +125,8 @@ def _explained(error: Exception, out: Path) -> str:
 
 def _all_arrive(meeting: Comm) -> bool:
     """Say whether every rank has failed too. If not, the others are waiting in a collective call for ever."""
-    request, deadline = meeting.Ibarrier(), time.monotonic() + _SECONDS_TO_AGREE
+    request = meeting.Ibarrier()
+    deadline = time.monotonic() + _SECONDS_TO_AGREE
     while not request.Test():
         if time.monotonic() > deadline:
             return False

@@ -15,7 +15,8 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
         given = io.read_case(case)
         given.uses("solve", "discretization")
         with blaming(case):
-            body, table = given.body("solve"), given.tables["body"]
+            body = given.body("solve")
+            table = given.tables["body"]
             settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}
             result = fem.solve(body, given.conditions, **settings, **given.only("degree", "quadrature"))
         run.deliver(result, given.tables)

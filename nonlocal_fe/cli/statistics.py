@@ -30,10 +30,8 @@ def statistics(
         with blaming(case):
             if isinstance(random := given.subject, RandomMedium):
                 table = given.tables["random"]
-                count, seeds = (
-                    table.get("particles", 8 * random.usual_count()),
-                    [(table["seed"], k) for k in range(realisations)],
-                )
+                count = table.get("particles", 8 * random.usual_count())
+                seeds = [(table["seed"], k) for k in range(realisations)]
                 found = packing_statistics(
                     random.particles.pack(count, seed) for seed in progress.track(seeds, "packing")
                 )

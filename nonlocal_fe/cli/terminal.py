@@ -29,7 +29,8 @@ def echo(text: str, err: bool = False) -> None:
 @contextmanager
 def progress_shown(first: bool) -> Iterator[None]:
     """Draw a bar on a terminal. Elsewhere, as under mpiexec, print a line now and then."""
-    console, last = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
+    last = time.monotonic()
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not (first and console.is_terminal)) as bar:
         task = bar.add_task("starting", total=None)

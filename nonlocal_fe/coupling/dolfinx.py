@@ -28,15 +28,19 @@ class Space(HostSpace):
     """A `HostSpace` of a scalar or blocked `FunctionSpace`. Its markers are the values of `MeshTags` on the cells."""
 
     def __init__(self, space: Any, tags: Any = None) -> None:
-        self.space, self.mesh, element = space, space.mesh, space.ufl_element()
-        topology, dim = self.mesh.topology, self.mesh.geometry.dim
+        self.space = space
+        self.mesh = space.mesh
+        element = space.ufl_element()
+        topology = self.mesh.topology
+        dim = self.mesh.geometry.dim
         if element.is_mixed:
             raise InputError("a mixed space is not supported; collapse the space of the displacement, and pass that")
         family = "discontinuous " * element.discontinuous + element.family_name
         require_supported(family, element.degree, topology.cell_type.name, space.value_shape, dim)
         if tags is not None and tags.dim != topology.dim:
             raise InputError(f"the tags mark entities of dimension {tags.dim}; give tags of the cells")
-        owned, nodes = topology.index_map(topology.dim).size_local, space.dofmap.index_map
+        owned = topology.index_map(topology.dim).size_local
+        nodes = space.dofmap.index_map
         numbers = nodes.local_to_global(np.arange(nodes.size_local + nodes.num_ghosts, dtype=np.int32))
         markers = (
             {

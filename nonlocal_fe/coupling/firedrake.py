@@ -24,17 +24,20 @@ class Space(HostSpace):
     """A `HostSpace` of a `FunctionSpace` or a `VectorFunctionSpace`. Its markers are the mesh's cell subdomains."""
 
     def __init__(self, space: Any) -> None:
-        self.space, element = space, space.ufl_element()
+        self.space = space
+        element = space.ufl_element()
         if len(space) > 1:
             raise InputError("a mixed space is not supported; pass the space of the displacement alone")
         self.mesh = mesh = space.mesh()
-        dim, cell = mesh.coordinates.function_space().value_size, mesh.ufl_cell().cellname
+        dim = mesh.coordinates.function_space().value_size
+        cell = mesh.ufl_cell().cellname
         require_supported(
             element.family(), element.degree(), cell if isinstance(cell, str) else cell(), space.value_shape, dim
         )
         if mesh.coordinates.ufl_element().family() != "Lagrange":
             raise InputError("a periodic mesh is not supported; mesh the plain box, and homogenize wraps it")
-        owned, numbers = mesh.cell_set.size, space.dof_dset.lgmap.block_indices
+        owned = mesh.cell_set.size
+        numbers = space.dof_dset.lgmap.block_indices
         label = (
             mesh.topology_dm.getLabelIdIS("Cell Sets").indices.tolist()
             if mesh.topology_dm.hasLabel("Cell Sets")

@@ -108,11 +108,13 @@ class HostSpace(ABC):
         With `near`, only the bonds that the rows of a region's nodes need are integrated.
         """
         phases, groups = self._phases(materials)
-        space, laws = self.layout.space(groups), [law for law in phases.values() if isinstance(law, Peridynamic)]
+        space = self.layout.space(groups)
+        laws = [law for law in phases.values() if isinstance(law, Peridynamic)]
         if not laws:
             return LocalForm(space, phases, **options)
         if near is not None:
-            mesh, reach = space.mesh, max(law.horizon for law in laws)
+            mesh = space.mesh
+            reach = max(law.horizon for law in laws)
             longest = float(np.ptp(mesh.points[mesh.cells], axis=1).max()) * self.dim**0.5
             gaps = cKDTree(self.layout.coordinates[self._all_nodes(near)]).query(mesh.centroids)[0]
             options["active"] = gaps <= reach + 4 * longest
@@ -142,7 +144,8 @@ class HostSpace(ABC):
         Each node then obeys one whole model, so the seam has no ghost forces. Both matrices must cover the seam's far
         side, and the result is not symmetric.
         """
-        chosen, parts = np.repeat(self.nodes(region), self.components), []
+        chosen = np.repeat(self.nodes(region), self.components)
+        parts = []
         for matrix, rows in ((inside, chosen), (outside, ~chosen)):
             parts.append(matrix.copy().convert("aij"))
             weights = matrix.createVecLeft()
@@ -173,7 +176,8 @@ class HostSpace(ABC):
 
     def field(self, function: Any) -> Callable[[Array], Array]:
         """Return a host function as one of points (n, d), such as a load takes. It is zero off the mesh."""
-        values, space = self._gathered(function), self._space
+        values = self._gathered(function)
+        space = self._space
         return lambda points: space.evaluation(np.ascontiguousarray(points, float)) @ values
 
     @property
@@ -198,11 +202,9 @@ class HostSpace(ABC):
         if (found := getattr(result, "fields", None)) is None:
             raise InputError("the result has no fields; compute it with fields=True")
         require_choice("case", case or found.cases[0], found.cases)
-        number, periodic, points = (
-            list(found.cases).index(case or found.cases[0]),
-            isinstance(result, Homogenized),
-            self.layout.coordinates,
-        )
+        number = list(found.cases).index(case or found.cases[0])
+        periodic = isinstance(result, Homogenized)
+        points = self.layout.coordinates
         origin = shift = np.zeros(self.dim)
         if isinstance(result, Isolated):
             origin = (points.min(axis=0) + points.max(axis=0)) / 2 if center is None else np.array(center)

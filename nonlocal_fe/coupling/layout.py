@@ -54,10 +54,12 @@ class Layout:
     @cached_property
     def cells(self) -> Array:
         """The nodes of all elements: the vertices, and then the edges in the product's order."""
-        cells, dim = np.concatenate(self.comm.allgather(self.own_cells)), self.coordinates.shape[1]
+        cells = np.concatenate(self.comm.allgather(self.own_cells))
+        dim = self.coordinates.shape[1]
         if self.degree == 1:
             return cells
-        first, edges = self.coordinates[cells[0]], local_edges(dim)
+        first = self.coordinates[cells[0]]
+        edges = local_edges(dim)
         size = np.ptp(first, axis=0).max()
         for vertices in map(np.array, itertools.combinations(range(len(first)), dim + 1)):
             gaps = np.linalg.norm(first[vertices[edges]].mean(axis=1)[:, None] - first, axis=2)
@@ -93,7 +95,8 @@ class Layout:
     def space(self, groups: Mapping[str, Array]) -> FunctionSpace:
         """Return the product's continuous space, with the host's numbers and owners."""
         space = FunctionSpace(self.mesh(groups), components=self.components, degree=self.degree, comm=self.comm)
-        nodes, edges = self._vertices[0][space.mesh.cells], local_edges(space.dim)
+        nodes = self._vertices[0][space.mesh.cells]
+        edges = local_edges(space.dim)
         if self.degree == 2:
             known, wanted = (
                 (np.sort(cells[:, edges], axis=2).astype(np.int64) @ [len(self.coordinates), 1])

@@ -12,10 +12,14 @@ from ..mesh.locate import Locator
 
 def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic: bool) -> tuple[Array, Array]:
     """Return the fluctuation at some nodes and the stress at some centres, or NaN where the fields do not reach."""
-    domain, moved, stress = fields.domain, fields.fluctuation[case], fields.stress[case]
+    domain = fields.domain
+    moved = fields.fluctuation[case]
+    stress = fields.stress[case]
     if isinstance(domain, Mesh):
-        locator, zero = Locator(domain, periodic=periodic), np.zeros((1, domain.dim))
-        around, cells = locator.cells(nodes, zero), locator.cells(centres, zero)[:, 0]
+        locator = Locator(domain, periodic=periodic)
+        zero = np.zeros((1, domain.dim))
+        around = locator.cells(nodes, zero)
+        cells = locator.cells(centres, zero)[:, 0]
         values = np.einsum(
             "nk,nki->ni", locator.barycentric(around, nodes, zero)[:, 0], moved[domain.cells[around[:, 0]]]
         )
@@ -24,7 +28,8 @@ def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic:
         raise InputError("these fields are split in slabs over the ranks; solve with slabs=False")
 
     def sampled(values: Array, points: Array) -> Array:
-        places, parts = (points / domain.spacing - 0.5).T, np.moveaxis(values.reshape(*domain.shape, -1), -1, 0)
+        places = (points / domain.spacing - 0.5).T
+        parts = np.moveaxis(values.reshape(*domain.shape, -1), -1, 0)
         mode = "grid-wrap" if periodic else "constant"
         found = [ndimage.map_coordinates(part, places, float, order=1, mode=mode, cval=np.nan) for part in parts]
         return np.column_stack(found).reshape(len(points), *values.shape[domain.dim :])

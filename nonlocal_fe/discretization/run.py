@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import linalg, progress
 from ..linalg import Comm
+from ..materials import Field
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,3 +27,8 @@ class Run(ABC):
     @abstractmethod
     def subject(self) -> Any:
         """What was solved."""
+
+    @property
+    def unknown(self) -> Field:
+        """The field that it was solved for."""
+        return self.subject.medium.field

@@ -100,7 +100,9 @@ def _inside(
         mean_stress = mean_stress + np.average(crossing, axis=1, weights=cell_volumes(fields)[inside])
         stress.reshape(len(stress), -1, *inclusion.field.shape)[:, inside] += crossing
     fluctuation = fields.fluctuation - np.einsum("cij,...j->c...i", gradients, node_positions(fields))
-    fields = replace(fields, gradients=gradients, fluctuation=fluctuation.astype(fields.fluctuation.dtype), stress=stress)
+    fields = replace(
+        fields, gradients=gradients, fluctuation=fluctuation.astype(fields.fluctuation.dtype), stress=stress
+    )
     return ConditionalMeans(embedded.medium, gradient, mean_stress, cropped(fields, inside))
 
 
@@ -128,6 +130,8 @@ def _added_stress(inclusion: InclusionSolver, solution: InclusionSolution) -> tu
     no_strain = np.zeros((len(solution.u), *embedded.medium.expansions.shape))
     added = fields.stress - inclusion.problem.fields(solution.u, no_strain, plain=True).stress
     centres = cell_centres(fields)
-    near = (np.abs(centres) < embedded.half + 1.05 * embedded.horizon).all(axis=1)  # a voxel's bonds reach a bit further
+    near = (np.abs(centres) < embedded.half + 1.05 * embedded.horizon).all(
+        axis=1
+    )  # a voxel's bonds reach a bit further
     added = added.reshape(len(added), len(centres), -1)[:, near].swapaxes(0, 1)
     return centres[near], cell_volumes(fields)[near], added.reshape(len(added), -1)

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from scipy.special import erfc, j1, spherical_jn
 
 from .._arrays import Array, compiled
-from ..discretization.waves import Axes, grid_norms, grid_points, transform
+from ..discretization.waves import Axes, grid_norms, transform
 from ..microstructure.shapes import UNIT_BALL
 
 # The transform of a function of range R oscillates as cos(kR). A cubic spline with knots 0.4 / R apart follows that to
@@ -44,8 +44,8 @@ class PairCorrelation(Protocol):
     def spectrum(self, cutoff: float) -> CorrelationSpectrum:
         """Return the transform of g − 1, which may be cut off beyond some distance.
 
-        Far off, M(r) is that of classical elasticity, and its mean over all directions vanishes. So under a uniform load
-        nothing counts beyond the range of the nonlocal effects.
+        Far off, M(r) is that of classical elasticity, and its mean over all directions vanishes. So under a uniform
+        load nothing counts beyond the range of the nonlocal effects.
         """
 
     def convolve(self, points: Array, sources: Array, volumes: Array, values: Array) -> Array:

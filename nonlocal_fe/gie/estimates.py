@@ -94,8 +94,8 @@ def estimate(
     medium
         A random medium; or a cell, whose inclusions then repeat as a periodic array.
     closure
-        "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs"; or a subclass of `Closure`, or an
-        instance of one.
+        "mixture", "dilute", "mori-tanaka", "effective-medium", "efm", "qca" or "pairs"; or a subclass of `Closure`, or
+        an instance of one.
     load
         A `Load`, or the legs of a path, for a stress-strain curve. The matrix must be linear.
     correlation

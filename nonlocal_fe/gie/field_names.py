@@ -18,12 +18,6 @@ def field_named(name: str, dim: int) -> Field:
     return kinds[name](dim)
 
 
-def write_field_name(file: Any, name: str) -> None:
-    """Record a field in an open HDF5 file. A file that names none belongs to the displacement."""
-    if name != Displacement.name:
-        file.attrs["field"] = name
-
-
 def read_field_name(file: Any) -> str:
-    """Return the name of the field that an open HDF5 file belongs to."""
+    """Return the name of the field that an open HDF5 file belongs to. Format 1 knew only the displacement."""
     return str(file.attrs.get("field", Displacement.name))

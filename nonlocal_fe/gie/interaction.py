@@ -1,8 +1,8 @@
 """The interaction matrix M(r) = τ · G τ(x − r) of two inclusions, and its integrals over their separation r.
 
-All are taken over waves, as ∫ M̂(k) W(k) dk / (2π)^d with M̂ = τ̂ᴴ Ĝ τ̂ and some weights W, so they hold for any method and
-any matrix. Since M̂(−k) is the conjugate of M̂(k), half the waves are enough: the even part of W meets the real part of
-M̂, and the odd part the imaginary one.
+All are taken over waves, as ∫ M̂(k) W(k) dk / (2π)^d with M̂ = τ̂ᴴ Ĝ τ̂ and some weights W, so they hold for any method
+and any matrix. Since M̂(−k) is the conjugate of M̂(k), half the waves are enough: the even part of W meets the real
+part of M̂, and the odd part the imaginary one.
 """
 
 import math

@@ -95,7 +95,9 @@ def effective_moduli(population: Population, added: Array, closure: str) -> Effe
     combinations = combinations[:, present_cases(population)]
     loading = unit_loading(population.medium)
     cases = LoadCases(
-        list(loading.names), field.strain_tensor(combinations[:size].T), loading.free_strains[:, population.matrix_phase]
+        list(loading.names),
+        field.strain_tensor(combinations[:size].T),
+        loading.free_strains[:, population.matrix_phase],
     )
     strains = field.strain_vector(cases.gradients + cases.matrix_strains)
     return EffectiveModuli(stiffness, dict(zip(cases.names[size:], strains[size:], strict=True)), cases, combinations)

@@ -1,7 +1,8 @@
 """Nonlinear inclusions in a linear matrix, along a load path.
 
 What their laws add to the linear forces is a load on the linear problem. It is iterated together with the effective
-field, which sees an inclusion's forces through their work on the polynomials. Strains count from the matrix's free strain.
+field, which sees an inclusion's forces through their work on the polynomials. Strains count from the matrix's free
+strain.
 """
 
 from abc import ABC, abstractmethod

@@ -31,9 +31,9 @@ from .interaction import apply_green
 from .perturbators import FREE, POLYNOMIALS, Perturbator
 from .population import RandomPopulation
 
-# The periodic grid of separations, by dimension: its steps in a contact distance, its side in contact distances, and its
-# most steps along a side. Each point holds a matrix between all modes, so these trade the quadrature of the pairs' term
-# against memory and time. The manual's table of errors against Monte Carlo is measured with them.
+# The periodic grid of separations, by dimension: its steps in a contact distance, its side in contact distances, and
+# its most steps along a side. Each point holds a matrix between all modes, so these trade the quadrature of the pairs'
+# term against memory and time. The manual's table of errors against Monte Carlo is measured with them.
 _STEPS_PER_CONTACT = {1: 40, 2: 7, 3: 4}
 _SIDE = {1: 40, 2: 9, 3: 5.5}
 _MOST_STEPS = {1: 4000, 2: 80, 3: 24}
@@ -144,7 +144,9 @@ class PairEquation:
         work : (m, load cases)
             ρ ∫ g M δ dr.
         """
-        shapes = [(*self._grid.shape, self.perturbators[j].modes.shape[1], uncorrected.shape[1]) for _, j in self._pairs]
+        shapes = [
+            (*self._grid.shape, self.perturbators[j].modes.shape[1], uncorrected.shape[1]) for _, j in self._pairs
+        ]
         ends = np.cumsum([np.prod(shape) for shape in shapes])
 
         def unpacked(vector: Array) -> _Changes:

@@ -19,9 +19,9 @@ from ..linalg import Comm, allreduce
 from ..materials import Displacement, Field
 from ..storage import hdf5
 from .basis import Basis, support_of
-from .field_names import field_named, read_field_name, write_field_name
+from .field_names import field_named, read_field_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FREE_CASES = ("thermal", "eigenstrain")
 """A perturbator's last load cases: the free strains, in no effective field."""
 POLYNOMIALS = slice(-len(FREE_CASES))
@@ -222,7 +222,7 @@ class Perturbator:
         """
         with hdf5.creating(Path(path), "perturbator", FORMAT_VERSION) as file:
             file.attrs["source"] = json.dumps(self.source)
-            write_field_name(file, self.field_name)
+            file.attrs["field"] = self.field_name
             for name in _STORED:
                 file[name] = getattr(self, name)
 
@@ -272,7 +272,8 @@ def solve_perturbator(problem: IsolatedProblem, basis: Basis, symmetric: bool, c
     basis
         The polynomials φ.
     symmetric
-        Whether permutations of the axes leave the inclusion as it is. A regular grid then solves one case of each orbit.
+        Whether permutations of the axes leave the inclusion as it is. A regular grid then solves one case of each
+        orbit.
     comm
         All ranks.
     """

@@ -86,7 +86,9 @@ class WaveEquation:
         symmetric = all(np.array_equal(axis, -axis[::-1]) for axis in nodes)
         if symmetric:
             needed = needed[needed <= len(waves) // 2]
-        table = np.zeros((len(waves), equation.size + len(averages) * equation.field.components, equation.size), complex)
+        table = np.zeros(
+            (len(waves), equation.size + len(averages) * equation.field.components, equation.size), complex
+        )
         table[needed] = np.concatenate(equation.closure.feedback_in_waves(equation, waves[needed], averages), axis=1)
         if symmetric:
             table[len(waves) - 1 - needed] = table[needed].conj()

@@ -46,7 +46,8 @@ def material_card(
     str
         The text of the card.
     """
-    dim, lines = voigt.dimension(stiffness), [f"*MATERIAL, NAME={re.sub(r'[^A-Za-z0-9_]', '_', name).upper()}"]
+    dim = voigt.dimension(stiffness)
+    lines = [f"*MATERIAL, NAME={re.sub(r'[^A-Za-z0-9_]', '_', name).upper()}"]
     if dim == 1:
         lines += [
             "*ELASTIC",
@@ -54,8 +55,11 @@ def material_card(
             *([] if expansion is None else ["*EXPANSION", *_lines(expansion)]),
         ]
         return "\n".join(lines) + "\n"
-    known, whole, strain = [0, 1, 5] if dim == 2 else list(range(6)), np.eye(6) * stiffness.max(), np.zeros(6)
-    whole[np.ix_(known, known)], strain[known] = stiffness, 0.0 if expansion is None else expansion
+    known = [0, 1, 5] if dim == 2 else list(range(6))
+    whole = np.eye(6) * stiffness.max()
+    strain = np.zeros(6)
+    whole[np.ix_(known, known)] = stiffness
+    strain[known] = 0.0 if expansion is None else expansion
     if dim == 2 and plane:
         lines.append(f"** These are constants of plane {plane}.")
     if dim == 2:
@@ -84,7 +88,9 @@ def write_matrix(matrix: Any, path: str | PathLike[str]) -> None:
     path
         The file to write.
     """
-    path, comm, own = Path(path), world(None if petsc() is None else matrix.comm), Matrix(matrix).to_scipy()
+    path = Path(path)
+    comm = world(None if petsc() is None else matrix.comm)
+    own = Matrix(matrix).to_scipy()
     rows, entries = np.sum(comm.allgather([own.shape[0], own.nnz]), axis=0).tolist()
     first = sum(comm.allgather(own.shape[0])[: comm.rank])
 

@@ -119,16 +119,19 @@ def _block(block: Table | str) -> str:
 def _figures(folder: Path, captions: Mapping[str, str]) -> Iterator[str]:
     for name, caption in captions.items():
         for file in sorted(folder.glob(f"{name}.png")):
-            source, text = "data:image/png;base64," + base64.b64encode(file.read_bytes()).decode(), escape(caption)
+            source = "data:image/png;base64," + base64.b64encode(file.read_bytes()).decode()
+            text = escape(caption)
             yield f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
 
 
 def _phases(subject: Cell | RandomMedium) -> Table:
-    medium, rows = subject.medium, {}
+    medium = subject.medium
+    rows = {}
     for name, material, fraction, moduli in zip(
         medium.names, medium.materials, subject.fractions(), medium.moduli, strict=True
     ):
-        horizon, shear = getattr(material, "horizon", None), [f"{moduli[-1, -1]:.5g}"] * (medium.dim > 1)
+        horizon = getattr(material, "horizon", None)
+        shear = [f"{moduli[-1, -1]:.5g}"] * (medium.dim > 1)
         rows[name] = [type(material).__name__, f"{fraction:.2%}", f"{horizon:.4g}" if horizon else "-"]
         rows[name] += [f"{moduli[0, 0]:.5g}", *shear]
     title = f"Phase (plane {medium.setting.plane})" if medium.dim == 2 else "Phase"

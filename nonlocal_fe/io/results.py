@@ -42,7 +42,8 @@ def write(
     warnings
         Texts for the report to show.
     """
-    comm, case = result.comm, case or describe(result.subject)
+    comm = result.comm
+    case = case or describe(result.subject)
     with _publishing(Path(folder), "result.json", case, comm) as scratch:
         for number, view in enumerate(views(result)):
             _write_fields(view, scratch / (f"fields-{number + 1}" if number else "fields"), comm)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from ..materials import voigt
+from ..materials import Field
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,10 @@ def with_errors(values: Array, errors: Array, scale: float) -> list[str]:
     return [value if error == "0" else f"{value} ± {error}" for value, error in pairs]
 
 
-def matrix(title: str, values: Array, errors: Array | None = None, negligible: float = 0.0) -> Table:
-    """Format a Voigt matrix. An entry shows as zero if it is `negligible`, or vanishes beside its row and column."""
-    labels = voigt.labels(voigt.dimension(values))
+def matrix(
+    title: str, labels: Sequence[str], values: Array, errors: Array | None = None, negligible: float = 0.0
+) -> Table:
+    """Format a square matrix. An entry shows as zero if it is `negligible`, or vanishes beside its row and column."""
     errors = 0 * values if errors is None else errors
     diagonal = np.abs(np.diag(values))
     least = np.maximum(1e-6 * np.sqrt(np.outer(diagonal, diagonal)), max(negligible, 1e-13 * np.abs(values).max()))
@@ -51,9 +52,14 @@ def matrix(title: str, values: Array, errors: Array | None = None, negligible: f
     return Table(title, labels, {label: with_errors(row, error, 1e-300) for label, row, error in rows})
 
 
-def entries(dim: int) -> list[str]:
-    """Return the names of a d × d tensor's entries, row by row."""
-    return [f"{i + 1}{j + 1}" for i, j in np.ndindex(dim, dim)]
+def moduli_table(field: Field, moduli: Array, errors: Array | None = None, negligible: float = 0.0) -> Table:
+    """Format a stiffness or a conductivity."""
+    return matrix(field.moduli_name.capitalize(), field.labels, moduli, errors, negligible)
+
+
+def entries(shape: tuple[int, ...]) -> list[str]:
+    """Return the names of a tensor's entries, row by row."""
+    return ["".join(str(i + 1) for i in index) for index in np.ndindex(shape)]
 
 
 def radius_text(radius: float | None) -> str:

@@ -83,7 +83,8 @@ def dense_layout(rows: int, columns: int) -> Array:
 
 def symmetric_layout(size: int) -> Array:
     """Return the layout of blocks that store their upper triangle, in the order of `numpy.triu_indices`."""
-    layout, upper = np.zeros((size, size), np.int64), np.triu_indices(size)
+    layout = np.zeros((size, size), np.int64)
+    upper = np.triu_indices(size)
     layout[upper] = layout.T[upper] = np.arange(len(upper[0]))
     return layout
 
@@ -91,7 +92,8 @@ def symmetric_layout(size: int) -> Array:
 @compiled
 def _add_listed(rows: Array, columns: Array, values: Array, indptr: Array, indices: Array, out: Array) -> None:
     for k in range(len(rows)):
-        place, stop = indptr[rows[k]], indptr[rows[k] + 1]
+        place = indptr[rows[k]]
+        stop = indptr[rows[k] + 1]
         while stop - place > 1:
             middle = (place + stop) // 2
             place, stop = (middle, stop) if indices[middle] <= columns[k] else (place, middle)

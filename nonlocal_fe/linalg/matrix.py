@@ -91,7 +91,8 @@ class Matrix:
 def distribute(parts: Sequence[BlockRows], rows: Array, columns: Array, comm: Comm) -> Matrix:
     """Sum every rank's contributions into one matrix. Rank r owns block rows `rows[r]` to `rows[r + 1]`."""
     slices = [[part.rows(*span) for part in parts] for span in itertools.pairwise(rows)]
-    own, slices[comm.rank] = slices[comm.rank], []
+    own = slices[comm.rank]
+    slices[comm.rank] = []
     sent = comm.alltoall([[piece for piece in pieces if len(piece.indices)] for pieces in slices])
     own = sorted(itertools.chain(own, *sent), key=lambda piece: len(piece.indices))
     pattern = functools.reduce(operator.add, (piece.pattern() for piece in own))
@@ -109,7 +110,8 @@ def distribute(parts: Sequence[BlockRows], rows: Array, columns: Array, comm: Co
         starts = np.concatenate([[0], np.cumsum(keep)])[pattern.indptr]
         kept = pattern.indices[keep]
         indptr = np.concatenate([[0], np.cumsum(np.repeat(np.diff(starts) * block[1], block[0]))]).astype(kind)
-        indices, values = np.empty(indptr[-1], kind), np.zeros(indptr[-1])
+        indices = np.empty(indptr[-1], kind)
+        values = np.zeros(indptr[-1])
         _expand_columns(starts, kept - (first if inside else 0), indices, extent(block[0]), extent(block[1]))
         for piece in own:
             layout = np.ascontiguousarray(piece.layout)
@@ -153,7 +155,8 @@ def _add_blocks(
     for row in range(len(starts) - 1):
         if indptr[row] == indptr[row + 1]:
             continue
-        start, count = starts[row], starts[row + 1] - starts[row]
+        start = starts[row]
+        count = starts[row + 1] - starts[row]
         for k in range(start, start + count):
             slot[columns[k]] = k
         for k in range(indptr[row], indptr[row + 1]):

@@ -19,7 +19,8 @@ _Value = TypeVar("_Value")
 class _Serial:
     """The part of an mpi4py communicator that the package calls on a single process."""
 
-    rank, size = 0, 1
+    rank = 0
+    size = 1
 
     def bcast(self, value: Any, root: int = 0) -> Any:
         return value

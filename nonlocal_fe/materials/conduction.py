@@ -51,8 +51,8 @@ class BondConductor(Conductor, Peridynamic):
     """W = ¼ ∫ c w η² dξ, with η = T(x + ξ) − T(x) and ∫ c w |ξ|² dξ = 2 d k.
 
     A tensor k takes the correspondence form W = ½ G · k G + ¼ ∫ c w (η − G · ξ)² dξ. There G is the gradient that fits
-    the bonds best, and c is calibrated to k̄ = tr k / d. The terms in G then add up to ½ G · (k − k̄ S) G, where S is the
-    share of ∫ w ξ⊗ξ dξ that the point's bonds have: the unit tensor, except near a pore.
+    the bonds best, and c is calibrated to k̄ = tr k / d. The terms in G then add up to ½ G · (k − k̄ S) G, where S is
+    the share of ∫ w ξ⊗ξ dξ that the point's bonds have: the unit tensor, except near a pore.
 
     Parameters
     ----------

@@ -28,6 +28,15 @@ class Field(ABC):
     dim: int
     name: ClassVar[str]
     """What results call u."""
+    stress_name: ClassVar[str] = "stress"
+    """What they call the stress, once it is multiplied by `stress_sign`."""
+    symbol: ClassVar[str] = "u"
+    stress_symbol: ClassVar[str] = "σ"
+    stress_sign: ClassVar[float] = 1.0
+    moduli_name: ClassVar[str] = "stiffness"
+    """What they call the moduli."""
+    scalar: ClassVar[bool] = False
+    """Whether they leave out the axis of the components."""
 
     @property
     @abstractmethod
@@ -46,6 +55,10 @@ class Field(ABC):
     @abstractmethod
     def rotation(self, axes: Array) -> Array:
         """Return the matrices (..., n, n) that turn the components when space is turned by `axes` (..., d, d)."""
+
+    @abstractmethod
+    def bond_axes(self, directions: Array) -> Array:
+        """Return the unit vectors (..., n) along which central bonds with some directions (..., d) resist."""
 
     @abstractmethod
     def isotropic_part(self, moduli: Array) -> Array:
@@ -92,6 +105,24 @@ class Field(ABC):
     def size(self) -> int:
         """v, the number of entries of a strain."""
         return len(self.pattern)
+
+    @property
+    def component_labels(self) -> list[str]:
+        """The name of each component, such as "u1"."""
+        return [self.symbol] if self.scalar else [f"{self.symbol}{i + 1}" for i in range(self.components)]
+
+    def reported_values(self, values: Array) -> Array:
+        """Return values of u (..., n) as results show them."""
+        return values[..., 0] if self.scalar else values
+
+    def reported_gradient(self, gradient: Array) -> Array:
+        """Return gradients (..., n, d) as results show them."""
+        return gradient[..., 0, :] if self.scalar else gradient
+
+    def reported_stress(self, stress: Array) -> Array:
+        """Return stresses (..., n, d) as results show them: for a temperature, the heat flux (..., d)."""
+        shown = self.reported_gradient(stress)
+        return shown if self.stress_sign > 0 else -shown
 
     @property
     def unit_strains(self) -> Array:
@@ -158,6 +189,9 @@ class Displacement(Field):
     def rotation(self, axes: Array) -> Array:
         return axes
 
+    def bond_axes(self, directions: Array) -> Array:
+        return directions
+
     def isotropic_part(self, moduli: Array) -> Array:
         return voigt.isotropic_part(moduli)
 
@@ -215,6 +249,12 @@ class Temperature(Field):
     """
 
     name = "temperature"
+    stress_name = "flux"
+    symbol = "T"
+    stress_symbol = "q"
+    stress_sign = -1.0
+    moduli_name = "conductivity"
+    scalar = True
 
     @cached_property
     def pattern(self) -> Array:
@@ -229,6 +269,9 @@ class Temperature(Field):
 
     def rotation(self, axes: Array) -> Array:
         return np.ones((*axes.shape[:-2], 1, 1))
+
+    def bond_axes(self, directions: Array) -> Array:
+        return np.ones((*directions.shape[:-1], 1))
 
     def isotropic_part(self, moduli: Array) -> Array:
         return np.trace(moduli) / self.dim * np.eye(self.dim)

@@ -1,15 +1,23 @@
-"""Unbounded media under loads of compact support: mean fields, RVE sizes and datasets."""
+"""Unbounded media under loads of compact support: mean fields, RVE sizes and datasets.
 
+The manual's page "From one inclusion to the mean fields" derives the methods, and follows one call of `respond`. Shapes
+are given for a field of n components in d dimensions. A *state* is u followed by the rows of σ, so it has n + n d rows.
+The *parts* of a medium are all of it, and then each zone of its inclusions.
+"""
+
+from .._former_names import package_getattr
 from .clouds import CloudSolution, solve_cloud
 from .dataset_file import Dataset, Sample, read_dataset
 from .datasets import DatasetRun, dataset
+from .effective import EffectiveOperator
+from .grids import NestedGrids
 from .loads import CompactLoad
-from .places import MeanFields, Pyramid
+from .mean_fields import MeanFields
 from .responses import Response, effective_operator, respond
 from .rve_maps import RveMap, rve_map
-from .study import Settings
-from .transfer import EffectiveOperator
+from .settings import Settings
 
+__getattr__ = package_getattr(__name__)
 __all__ = [
     "CloudSolution",
     "CompactLoad",
@@ -17,7 +25,7 @@ __all__ = [
     "DatasetRun",
     "EffectiveOperator",
     "MeanFields",
-    "Pyramid",
+    "NestedGrids",
     "Response",
     "RveMap",
     "Sample",

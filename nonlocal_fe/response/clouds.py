@@ -13,22 +13,39 @@ from ..errors import InputError
 from ..homogenization.periodic import choose_plan
 from ..linalg import Comm, world
 from ..materials import Material, Medium
-from .loads import CompactLoad, Density
-from .subjects import Subject, probes_of
+from .grids import probes_of
+from .loads import CompactLoad
+from .media import CLOUD, UnboundedMedium
+from .sampled_load import sampled_load
 
 
-def surrounded(
-    cell: Cell, host: Material, half: Array, method: str, spacing: float | None, comm: Comm, twin: object = None
+def build_cloud(
+    cell: Cell, host: Material, half_widths: Array, method: str, spacing: float | None, comm: Comm, twin: object = None
 ) -> Cloud:
-    """Return a cell, repeated or cut to some half-widths around its middle, in an unbounded host."""
+    """Return a cell, repeated or cut to some half-widths around its middle, in an unbounded host.
+
+    An earlier cloud, the `twin`, may lend what the two have in common.
+    """
     medium: Medium = replace(cell.medium, phases={**cell.medium.phases, " far field": host})
     problem = choose_plan(cell, method, Options(spacing, slabs=False)).build(comm)
-    return problem.cloud(half, medium, np.append(Subject(cell).members, 0.0), twin)
+    return problem.cloud(half_widths, medium, np.append(UnboundedMedium(cell).members, 0.0), twin)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CloudSolution(Run):
-    """The fields of one cloud at some probes, the same on every rank."""
+    """The fields of one cloud, the same on every rank.
+
+    Attributes
+    ----------
+    cell
+        Its inclusions are the cloud.
+    probes : (m, d)
+        The points.
+    displacement : (m, n)
+        u there.
+    stress : (m, n, d)
+        σ there.
+    """
 
     cell: Cell = field(repr=False)
     probes: Array
@@ -75,22 +92,25 @@ def solve_cloud(
     """
     if not isinstance(cell, Cell):
         raise InputError(f"solve_cloud takes a cell, such as RandomMedium.cloud(...), not a {type(cell).__name__}")
-    subject, comm, started = Subject(cell), world(comm), time.perf_counter()
-    density, points = Density(load, cell.dim), probes_of(probes, cell.dim)
-    assert subject.period is not None
-    if (np.vstack([np.abs(points), np.abs(density.center) + load.radius]) > subject.period / 2).any():
-        raise InputError(f"the load and the probes must lie within ± {(subject.period / 2).tolist()}; enlarge the cell")
-    spacing = spacing or subject.spacing(method, "cloud", load.radius)
-    cloud = surrounded(cell, cell.medium.materials[subject.matrix], subject.period / 2, method, spacing, comm)
+    started = time.perf_counter()
+    comm = world(comm)
+    medium = UnboundedMedium(cell)
+    sampled = sampled_load(load, medium.field)
+    points = probes_of(probes, cell.dim)
+    half_widths = np.array(cell.period) / 2
+    if (np.vstack([np.abs(points), np.abs(sampled.center) + load.radius]) > half_widths).any():
+        raise InputError(f"the load and the probes must lie within ± {half_widths.tolist()}; enlarge the cell")
+    spacing = spacing or medium.spacing(method, CLOUD, load.radius)
+    cloud = build_cloud(cell, cell.medium.materials[cell.matrix_phase], half_widths, method, spacing, comm)
     assembled = time.perf_counter()
-    states = cloud.solve(density, density.reach, np.zeros(cell.dim)).at(points)[0]
+    states = cloud.solve(sampled, sampled.reach, np.zeros(cell.dim)).at(points)[0]
     cloud.close()
     ended = time.perf_counter()
     return CloudSolution(
         cell=cell,
         probes=points,
-        displacement=states[:, : cell.dim],
-        stress=states[:, cell.dim :].reshape(-1, cell.dim, cell.dim),
+        displacement=states[:, : medium.field.components],
+        stress=states[:, medium.field.components :].reshape(-1, *medium.field.shape),
         method=method,
         unknowns=cloud.unknowns,
         iterations=cloud.iterations,

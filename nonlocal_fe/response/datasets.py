@@ -17,21 +17,31 @@ from .._limits import require_within
 from ..discretization import Cell, Run
 from ..errors import ComputationError, InputError, require_positive
 from ..linalg import Comm, on_root
-from ..materials import voigt
 from ..microstructure import RandomMedium
 from ..storage import Checkpoint, describe
-from .dataset_file import About, write_dataset
-from .inversion import MARGIN
-from .loads import CompactLoad, Density
-from .places import FIELDS, POINTS, MeanFields, Places, Pyramid
-from .routes import classical
-from .study import Settings, Study
-from .subjects import Subject
+from .dataset_file import About, unusual_name, write_dataset
+from .grids import POINTS, EvaluationPoints, NestedGrids
+from .loads import CompactLoad
+from .mean_fields import MeanFields, field_names
+from .media import UnboundedMedium
+from .problem import LoadRange, ResponseProblem
+from .routes import solve_local
+from .rve import RveSearch
+from .sampled_load import MARGIN, SampledLoad
+from .settings import Settings
 from .transfer import LocalModel
 
 log = logging.getLogger(__name__)
 
-BANDWIDTH = {1: 60.0, 2: 15.0, 3: 10.5}  # that the family is resolved to, times the radius
+BANDWIDTH = {1: 60.0, 2: 15.0, 3: 10.5}
+"""The wave number up to which the family of loads is resolved, times a load's radius: about its own bandwidth."""
+_RADII = (
+    0.7,
+    4.0,
+)  # the default range, in cells or diameters: from where the microstructure shows to where it is local
+_STRAIN = 0.1  # the default peak strain of a nonlinear medium
+# The inverse of the plastic number and its square. Their multiples fill the unit square evenly, in whatever number.
+_STEPS = np.array([0.7548776662, 0.5698402910])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,54 +61,69 @@ class DatasetRun(Run):
         return self.source
 
 
-def peak_strain(model: LocalModel, density: Density) -> float:
+def peak_strain(model: LocalModel, load: SampledLoad) -> float:
     """Return the largest principal strain of a load in the local model."""
-    places = Places(Pyramid(density.dim, density.reach, 1, POINTS[density.dim] // 2), np.empty((0, density.dim)))
-    stress = voigt.from_stress(MeanFields(classical(model, density, places), np.empty(0)).stress)
-    strains = np.tensordot(np.linalg.solve(model.stiffness, stress.T).T, voigt.unit_strains(density.dim), 1)
-    return float(np.abs(np.linalg.eigvalsh(strains)).max())
+    unknown = model.field
+    points = EvaluationPoints.on(NestedGrids(load.dim, load.reach, 1, POINTS[load.dim] // 2))
+    stress = unknown.stress_vector(MeanFields(solve_local(model, load, points), np.empty(0), unknown).stress)
+    strains = unknown.strain_tensor(np.linalg.solve(model.stiffness, stress.T).T)
+    return float(np.linalg.norm(strains, 2, axis=(1, 2)).max())
 
 
-def _load(about: About, seed: int, number: int) -> Density:
-    """Return a load of the family. The radii, and any strains, fill their ranges evenly in whatever number."""
-    wide, strong = (np.random.default_rng(seed).random(2) + number * np.array([0.7548776662, 0.5698402910])) % 1
-    load = CompactLoad("random", about.radii[0] * (about.radii[1] / about.radii[0]) ** wide, seed=[seed, number])
-    density = Density(load, about.dim)
+def _load(about: About, seed: int, number: int) -> SampledLoad:
+    """Return a load of the family. The radii, and any strains from a fifth of the peak on, fill their ranges evenly."""
+    width, strength = (np.random.default_rng(seed).random(2) + number * _STEPS) % 1
+    load = CompactLoad("random", about.radii[0] * (about.radii[1] / about.radii[0]) ** width, seed=[seed, number])
+    sampled = SampledLoad(load, about.field)
     if not about.strain:
-        return density
-    return Density(load.scaled(about.strain * (0.2 + 0.8 * strong) / peak_strain(about.local, density)), about.dim)
+        return sampled
+    return SampledLoad(
+        load.scaled(about.strain * (0.2 + 0.8 * strength) / peak_strain(about.local, sampled)), about.field
+    )
 
 
-def _piece(study: Study, density: Density) -> dict[str, Any]:
-    """Solve one load, or say why it is left out."""
-    load, sampled = density.load, study.name == "direct"
-    study.reseed(np.atleast_1d(load.seed).tolist())
+def _piece(search: RveSearch, load: SampledLoad, number: int) -> dict[str, Any]:
+    """Solve one load, and return what is stored of it: its fields, or the reason why it is left out."""
     try:
-        found = study.settling(density, np.empty((0, density.dim)))
+        found = search.solve(load, np.empty((0, load.dim)), stream=[number])
     except ComputationError as error:
         return {"reason": str(error)}
-    pyramid, solved = found.pyramid, found.solved
-    # A periodic tail in the inclusions outlasts every cloud, so only the medium's own fields have to settle in one.
-    if missing := [
-        name for name, radius in found.radii.items() if radius is None and (name in FIELDS[:2] or not sampled)
-    ]:
+    nested = found.nested
+    solution = found.solution
+    # In a periodic medium the inclusion fields keep oscillating at any distance, so no cloud can contain their RVE.
+    sampled = solution.errors is not None
+    required = field_names(load.field)[: 2 if sampled else None]
+    if missing := [name for name, radius in found.radii.items() if radius is None and name in required]:
         cure = "raise the tolerance, or " + ("enlarge the cloud" if sampled else "allow more levels")
-        return {"reason": f"the RVE of {missing[0]} was not reached within {pyramid.half_widths[-1]:.3g}; {cure}"}
-    fields: dict[str, Array | None] = {
-        "force": density(found.places.points),
-        "states": solved.states,
-        "errors": solved.errors,
-    }
-    return {
-        **{key: getattr(load, key) for key in ("radius", "amplitude", "seed")},
-        **{
-            key: values.reshape(*pyramid.shape, *values.shape[1:]).astype(np.float32)
-            for key, values in fields.items()
-            if values is not None
-        },
-        "half_widths": pyramid.half_widths,
-        "rve_radius": [math.nan if radius is None else radius for radius in found.radii.values()],
-    }
+        return {"reason": f"the RVE of {missing[0]} was not reached within {nested.half_widths[-1]:.3g}; {cure}"}
+    piece = {key: getattr(load.load, key) for key in ("radius", "amplitude", "seed")}
+    piece["half_widths"] = nested.half_widths
+    piece["rve_radius"] = [math.nan if radius is None else radius for radius in found.radii.values()]
+    for key, values in {
+        "force": load(found.points.coordinates),
+        "states": solution.states,
+        "errors": solution.errors,
+    }.items():
+        if values is not None:
+            piece[key] = values.reshape(*nested.shape, *values.shape[1:]).astype(np.float32)
+    return piece
+
+
+def _solve_waiting(search: RveSearch, about: About, seed: int, loads: int, pieces: Checkpoint, comm: Comm) -> float:
+    """Solve and store the loads that a checkpoint lacks. Return the seconds spent on storing. This is collective."""
+    waiting = on_root(comm, lambda: [number for number in range(loads) if not pieces.has(f"{number:06}")])
+    if len(waiting) < loads:
+        log.info(f"resuming after {loads - len(waiting)} finished samples")
+    apart = search.route.cheap  # the other routes share out the work of each load
+    writing = 0.0
+    for number in progress.track(waiting[comm.rank :: comm.size] if apart else waiting, "loads"):
+        piece = _piece(search, _load(about, seed, number), number)
+        clock = time.perf_counter()
+        if apart or comm.rank == 0:
+            pieces.save(f"{number:06}", piece)
+        writing += time.perf_counter() - clock
+    comm.allgather(None)  # wait until every rank has stored its pieces
+    return writing
 
 
 @progress.tracing()
@@ -146,41 +171,37 @@ def dataset(
     DatasetRun
         How many samples were written, and why any were left out. `read_dataset` opens the file.
     """
-    subject, path, seed = Subject(medium), Path(path), settings.get("seed", 0)
-    least, greatest = _range(radii, subject.length)
+    unbounded = UnboundedMedium(medium)
+    path = Path(path)
+    seed = settings.get("seed", 0)
+    least, greatest = _range(radii, unbounded.length)
     for name, value in {"loads": loads, "levels": levels, "strain": 1 if strain is None else strain}.items():
         require_positive(name, value)
     require_within("loads", loads, "ask for fewer")
-    study = Study(medium, least, greatest, MARGIN * BANDWIDTH[medium.dim] / least, tolerance, settings, comm)
-    study.settling, comm, linear = replace(study.settling, most=levels), study.comm, medium.medium.linear
+    load_range = LoadRange(least, greatest, MARGIN * BANDWIDTH[medium.dim] / least)
+    problem = ResponseProblem(medium, load_range, tolerance, settings, comm)
+    comm = problem.comm
     about = About(
-        local_moduli=study.route.local.moduli,
-        shares=study.shares,
-        sites=study.zones.sites,
-        length=subject.length,
-        horizon=subject.horizon,
-        linear=linear,
+        local_moduli=problem.route.local.moduli,
+        shares=problem.shares,
+        sites=problem.zones.sites,
+        length=unbounded.length,
+        horizon=unbounded.horizon,
+        linear=medium.medium.linear,
         radii=np.array([least, greatest]),
-        strain=strain or (0.0 if linear else 0.1),
+        strain=strain or (0.0 if medium.medium.linear else _STRAIN),
+        field_name=unusual_name(unbounded.field.name),
     )
     chosen = {key: value for key, value in settings.items() if key != "perturbators"}
     made_by = describe([medium, medium.medium.fingerprint, least, greatest, about.strain, tolerance, levels, chosen])
-    pieces, writing = Checkpoint(path.with_name(f"{path.stem}-samples"), ["dataset", made_by]), 0.0
+    pieces = Checkpoint(path.with_name(f"{path.stem}-samples"), ["dataset", made_by])
     on_root(comm, pieces.begin)
-    waiting = on_root(comm, lambda: [number for number in range(loads) if not pieces.has(f"{number:06}")])
-    if len(waiting) < loads:
-        log.info(f"resuming after {loads - len(waiting)} finished samples")
-    apart = study.route.cheap  # the other routes share out the work of each load
-    for number in progress.track(waiting[comm.rank :: comm.size] if apart else waiting, "loads"):
-        piece, clock = _piece(study, _load(about, seed, number)), time.perf_counter()
-        if apart or comm.rank == 0:
-            pieces.save(f"{number:06}", piece)
-        writing += time.perf_counter() - clock
-    comm.allgather(None)
-    work, clock = study.work(), time.perf_counter()
+    writing = _solve_waiting(replace(problem.search, most_levels=levels), about, seed, loads, pieces, comm)
+    work = problem.finish()
+    clock = time.perf_counter()
     notes = {
         "case": case or describe(medium),
-        "settings": describe({"route": study.name, "tolerance": tolerance, "seed": seed}),
+        "settings": describe({"route": problem.name, "tolerance": tolerance, "seed": seed}),
     }
     finished = ((number, pieces.load(f"{number:06}") or {}) for number in range(loads))
     left_out = on_root(comm, lambda: write_dataset(path, about, notes, finished))
@@ -191,12 +212,13 @@ def dataset(
         log.warning(
             f"{len(left_out)} of {loads} loads were left out, the first because {next(iter(left_out.values()))}"
         )
-    timings, joining = work["timings"], time.perf_counter() - clock
+    joining = time.perf_counter() - clock
+    timings = work["timings"]
     timings |= {"solve": timings["solve"] - writing, "write": writing + joining, "total": timings["total"] + joining}
     return DatasetRun(
         source=medium,
         path=path,
-        route=study.name,
+        route=problem.name,
         stiffness=about.local.stiffness,
         samples=loads - len(left_out),
         left_out=left_out,
@@ -206,7 +228,7 @@ def dataset(
 
 def _range(radii: Sequence[float] | None, length: float) -> tuple[float, float]:
     if radii is None:
-        return 0.7 * length, 4 * length
+        return _RADII[0] * length, _RADII[1] * length
     if np.shape(radii) != (2,) or not 0 < radii[0] <= radii[1] < math.inf:
         raise InputError(f"radii must be [least, greatest], both positive, not {radii}")
     return float(radii[0]), float(radii[1])

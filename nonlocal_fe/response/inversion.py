@@ -1,189 +1,211 @@
-"""From a medium's symbols to its fields under a load: the inverse Fourier transform over all waves.
+"""From a medium's transfer function to its fields under a load: s(x) = ∫ Θ̂ f̂ e^(ikx) dk / (2π)^d.
 
-A smooth partition of unity cuts the integrand into shells around the singular waves. A shell's part has a known range
-in space, so the midpoint rule integrates it exactly, and each shell closer in gets a finer grid. The last one holds the
-singularity itself, on a grid whose period is far longer than any distance asked for.
+A smooth partition of unity, with χ(t) = e^(−t²) (1 + t² + t⁴/2), cuts the integrand into shells around the singular
+waves. A shell's part has a known range in space, so the midpoint rule integrates it without images, and each shell
+closer in gets a finer grid. The last one holds the singularity itself, on a grid whose period is far longer than any
+distance asked for.
 """
 
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc
 
 from .._arrays import Array
 from .._limits import require_room
-from ..discretization.waves import Axes, grid_norms, phases, transform
-from .loads import Density
-from .places import Places
+from ..discretization.waves import Axes, grid_norms
+from .grids import EvaluationPoints
+from .sampled_load import SampledLoad
 from .transfer import Transfer
+from .wave_sums import add_waves, central_box, sliced
 
-MARGIN = 1.3
-"""A load's waves have faded out at this multiple of its bandwidth."""
-# By dimension: a shell's range times its inner wave number, the ratio of two shells' ranges, the last period over the
-# farthest distance, and how many singular waves on each side of zero get shells too.
+# All these are by dimension. The work grows as their d-th power, so more dimensions get looser values.
+# A shell's range times its inner wave number. Its field has fallen there as exp(−sharpness² / 4): 2·10⁻³ for the least.
 _SHARPNESS = {1: 9.0, 2: 6.0, 3: 5.0}
-_RATIO = {1: 4.0, 2: 3.0, 3: 2.5}
-_LAST = {1: 2.0, 2: 16.0, 3: 6.0}
-_ZONES = {1: 10_000, 2: 1, 3: 0}
-_NEAR = {1: 0.0, 2: 120.0, 3: 16.0}  # the last period in the load's reach, which keeps its images' strain negligible
+# A shell's grid reaches so many of its outer wave numbers, where χ is 2·10⁻⁷, 2·10⁻⁴ and 2·10⁻³.
 _WIDTHS = {1: 4.6, 2: 3.6, 3: 3.2}
-_PIECE = 20_000  # waves
-_BYTES_PER_WAVE = 60
+_RATIO = {1: 4.0, 2: 3.0, 3: 2.5}  # of the ranges of two shells
+# The last period: over the farthest distance, since the images' displacement falls as its power −d; and over the load's
+# reach, which keeps their strain negligible near the load. A bar has no images beyond its range.
+_LAST_PERIOD = {1: 2.0, 2: 16.0, 3: 6.0}
+_LEAST_PERIOD = {1: 0.0, 2: 120.0, 3: 16.0}
+# The points of a reciprocal lattice on each side of zero that get shells too. The tail that they cause stays for ever
+# in a bar, and decays the faster the more dimensions there are.
+_SINGULAR_ZONES = {1: 10_000, 2: 1, 3: 0}
+_RINGS = 24  # of wave numbers, in which the mean compliance is tabulated
+_PIECE = 20_000  # waves in one call of the transfer function; it bounds the memory and changes no result
+_BYTES_PER_WAVE = 60  # and entry of a gradient
 
 
-def _on_grid(spectrum: Array, axes: Axes, grid: Axes) -> Array:
-    """Return 2 Re Σ spectrum e^(ikx). The first axis is the shortest, so it comes last, and in real arithmetic."""
-    partial = transform(spectrum, axes[1:], grid[1:], 1).reshape(len(spectrum), len(axes[0]), -1)
-    angles = np.outer(grid[0], axes[0]).astype(partial.real.dtype)
-    factors, parts = np.hstack([np.cos(angles), -np.sin(angles)]), np.concatenate([partial.real, partial.imag], axis=1)
-    values = parts[..., 0] @ (2 * factors.T) if len(axes) == 1 else 2 * factors @ parts
-    return values.reshape(len(spectrum), *map(len, grid))
-
-
-def at_places(spectrum: Array, axes: Axes, places: Places, within: float, out: Array) -> None:
-    """Add 2 Re Σ spectrum e^(ikx) to `out` (rows, points), at the places no farther out than `within` on any axis."""
-    start = 0
-    for grid in places.grids:
-        shape, box = tuple(map(len, grid)), _box(grid, within)
-        values = _on_grid(spectrum, axes, [axis[run] for axis, run in zip(grid, box, strict=True)])
-        out[:, start : start + math.prod(shape)].reshape(-1, *shape)[:, *box] += values
-        start += math.prod(shape)
-    near = np.flatnonzero(np.abs(places.probes).max(axis=1) <= within)
-    for run in np.array_split(near, 1 + len(near) * spectrum[..., 0].size // 4_000_000) if len(near) else ():
-        factors = [
-            phases(np.outer(axis, x), spectrum.dtype) for axis, x in zip(axes, places.probes[run].T, strict=True)
-        ]
-        values = (spectrum.reshape(-1, len(axes[-1])) @ factors[-1]).reshape(*spectrum.shape[:-1], -1)
-        for factor in factors[-2::-1]:
-            values = np.einsum("...kn,kn->...n", values, factor)
-        out[:, start + run] += 2 * values.real
-
-
-def _box(axes: Axes, within: float) -> Any:
-    """Return the slices of rising axes up to some size, or else of their least entries."""
-    bounds = [max(within, np.abs(axis).min()) for axis in axes]
-    return tuple(
-        slice(axis.searchsorted(-x), axis.searchsorted(x, "right")) for axis, x in zip(axes, bounds, strict=True)
-    )
+def _partition(ratios: Array) -> Array:
+    """Return χ."""
+    return gammaincc(3, ratios**2)
 
 
 @dataclass(frozen=True)
-class _Shell:
-    """The waves with k₁ > 0. `symbols` is shaped (d, rows, waves…), in units that suit single precision."""
+class _InversionShell:
+    """The waves with k₁ > 0 of one shell.
+
+    Attributes
+    ----------
+    axes
+        Their grid.
+    symbols : (n, parts × rows, waves…)
+        Θ̂, in units that suit single precision.
+    norms : (waves…)
+        |k|.
+    weights, last_weights : (waves…)
+        The quadrature's weights times the partition: if another shell follows, and if none does.
+    """
 
     axes: Axes
     symbols: Array
     norms: Array
     weights: Array
-    as_last: Array
-    """The weights if no shell follows."""
+    last_weights: Array
 
 
 class Inversion:
-    """Transforms the loads that reach no farther than `reach`, and have no waves beyond the `limit`."""
+    """Transforms any load that fits a reach and a limit. The shells are tabulated once, as they are first needed.
+
+    Parameters
+    ----------
+    transfer
+        Θ̂.
+    reach
+        The loads vanish beyond this distance from the origin.
+    limit
+        They have no waves beyond this wave number.
+    """
 
     def __init__(self, transfer: Transfer, reach: float, limit: float) -> None:
-        self.transfer, self.reach, self.limit, self.dim = transfer, reach, min(limit, transfer.limit), transfer.dim
-        self.decay, self._shells = max(transfer.decay, reach), list[_Shell]()
-        if transfer.period is not None and _ZONES[self.dim]:  # a shell must fit between two singular waves
-            self.decay = max(self.decay, _SHARPNESS[self.dim] * _WIDTHS[self.dim] * transfer.period.max() / np.pi)
-        waves = (2 * self.limit * self._range(0) / np.pi) ** self.dim / 2
+        components, dim = transfer.field.shape
+        self.transfer = transfer
+        self.reach = reach
+        self.limit = min(limit, transfer.limit)
+        self._components = components
+        self._dim = dim
+        self._decay = max(transfer.decay, reach)
+        if transfer.period is not None and _SINGULAR_ZONES[dim]:  # a shell must fit between two singular waves
+            self._decay = max(self._decay, _SHARPNESS[dim] * _WIDTHS[dim] * transfer.period.max() / np.pi)
+        waves = (2 * self.limit * self._range(0) / np.pi) ** dim / 2
         cure = "bring the loads' radii closer together, and their center closer to the origin"
-        require_room(_BYTES_PER_WAVE * self.dim**2 * waves, f"a transform over {waves:.2g} waves", cure)
-        first = transfer.at([np.array([min(1 / reach, self.limit / 2)])] * self.dim)
-        self.shape = first.shape[-3:-1]
-        sizes = np.abs(first).max(axis=-1).reshape(self.shape)
-        self.units = np.tile(
-            np.repeat([sizes[0, : self.dim].max(), sizes[0, self.dim :].max()], [self.dim, self.dim**2]), len(sizes)
-        )
-        self._moving = [(part * self.shape[1] + i, i) for part in range(self.shape[0]) for i in range(self.dim)]
-        shell = self._shell(0)
-        rings = np.minimum(shell.norms / self.limit * 24, 24).astype(int).ravel()
-        counts = np.maximum(np.bincount(rings, minlength=25), 1)
-        self._compliances = [
-            np.bincount(rings, shell.symbols[i, row].real.ravel(), 25) / counts for row, i in self._moving
-        ]
+        require_room(_BYTES_PER_WAVE * components * dim * waves, f"a transform over {waves:.2g} waves", cure)
+
+        typical = transfer.at([np.array([min(1 / reach, self.limit / 2)])] * dim)
+        self._shape = parts, rows = typical.shape[-3:-1]
+        sizes = np.abs(typical).max(axis=-1).reshape(parts, rows)[0]
+        units = np.repeat([sizes[:components].max(), sizes[components:].max()], [components, rows - components])
+        self._units = np.tile(units, parts)
+        self._shells: dict[int, _InversionShell] = {}
+        self._ring_compliances = self._mean_compliances()
 
     def _range(self, number: int) -> float:
-        return self.reach + self.decay * _RATIO[self.dim] ** number
+        """Return the distance from the origin beyond which a shell's field vanishes."""
+        return self.reach + self._decay * _RATIO[self._dim] ** number
 
     def _axis(self, number: int, axis: int, width: float) -> tuple[Array, Array, float]:
         """Return a shell's wave numbers along an axis, their offsets from the nearest singular one, and their step."""
         period = self.transfer.period
         cell = 2 * self._range(number) if period is None else period[axis]
         step = 2 * np.pi / (cell * math.ceil(2 * self._range(number) / cell - 1e-9))
-        zones, spacing = (
-            0 if period is None else min(_ZONES[self.dim], int(self.limit * cell / (2 * np.pi))),
-            2 * np.pi / cell,
-        )
-        offsets = (np.arange(-(count := math.ceil(min(width, self.limit) / step)), count) + 0.5) * step
-        waves = np.add.outer(np.arange(-zones, zones + 1) * spacing, offsets).ravel() if number else offsets
+        reciprocal = 2 * np.pi / cell
+        zones = 0 if period is None else min(_SINGULAR_ZONES[self._dim], int(self.limit / reciprocal))
+        count = math.ceil(min(width, self.limit) / step)
+        waves = (np.arange(-count, count) + 0.5) * step
+        if number:
+            waves = np.add.outer(np.arange(-zones, zones + 1) * reciprocal, waves).ravel()
         waves = waves[(np.abs(waves) < self.limit + step) & ((waves > 0) | (axis > 0))]
-        return waves, waves - spacing * np.clip(np.rint(waves / spacing), -zones, zones), step
+        return waves, waves - reciprocal * np.clip(np.rint(waves / reciprocal), -zones, zones), step
 
-    def _shell(self, number: int) -> _Shell:
-        while len(self._shells) <= number:
-            dim, n = self.dim, len(self._shells)
-            inner = _SHARPNESS[dim] / (self._range(n) - self.reach)
-            outer = inner * _RATIO[dim] if n else math.inf
-            axes, offsets, steps = zip(*(self._axis(n, axis, _WIDTHS[dim] * outer) for axis in range(dim)), strict=True)
-            symbols = np.empty((dim, len(self.units), *map(len, axes)), np.complex64)
-            for run in np.array_split(range(len(axes[0])), min(1 + symbols[0, 0].size // _PIECE, len(axes[0]))):
-                found = self.transfer.at([axes[0][run], *axes[1:]])
-                found = found.reshape(*found.shape[:dim], -1, dim) / self.units[:, None]
-                symbols[:, :, run] = np.moveaxis(found, (-1, -2), (0, 1))
-            volume, distances = np.prod(np.array(steps) * self.reach / (2 * np.pi)), grid_norms(offsets)
-            whole, rest = (volume * gammaincc(3, (distances / scale) ** 2) for scale in (outer, inner))
-            arrays = (array.astype(np.float32) for array in (grid_norms(axes), whole - rest, whole))
-            self._shells.append(_Shell(axes, symbols, *arrays))
-        return self._shells[number]
-
-    def _add(
-        self, number: int, last: bool, density: Density, limit: float, compliances: Array, places: Places, out: Array
-    ) -> None:
-        """Add one shell's part. Far out, only the inclusions' u keeps a tail from the other singular waves."""
-        shell, period, dim = self._shell(number), self.transfer.period, self.dim
-        box = _box(shell.axes, limit)
-        axes, fade = [axis[run] for axis, run in zip(shell.axes, box, strict=True)], np.square(shell.norms[box] / limit)
-        weights = (shell.as_last if last else shell.weights)[box] * np.exp(-9 * np.square(np.square(fade)))
-        load = density.spectrum(axes).astype(np.complex64) * (weights * np.float32(density.volume / self.reach**dim))
-        tailed = (
-            period is not None and dim == 2 and number > 1 and self.shape[0] > 1 and limit * period.max() > 2 * np.pi
+    def _shell(self, number: int) -> _InversionShell:
+        if number in self._shells:
+            return self._shells[number]
+        dim = self._dim
+        inner = _SHARPNESS[dim] / (self._range(number) - self.reach)
+        outer = inner * _RATIO[dim] if number else math.inf
+        axes, offsets, steps = zip(
+            *(self._axis(number, axis, _WIDTHS[dim] * outer) for axis in range(dim)), strict=True
         )
-        groups = [(slice(None), np.pi / period.max() if period is not None and tailed else limit)]
-        if tailed and self._range(number - 2) < places.farthest:
-            groups.append((slice(self.shape[1], self.shape[1] + dim), limit))
-        for tail, (rows, highest) in enumerate(groups):
-            part = _box(axes, highest)
-            symbols, forces = shell.symbols[:, rows, *box][:, :, *part], load[:, *part]
-            if tail:
-                forces[:, *_box(axes, groups[0][1])] = 0.0
-            spectrum = symbols[0] * forces[0]
-            for column, component in zip(symbols[1:], forces[1:], strict=True):
-                spectrum += column * component
-            for row, i in np.argwhere(compliances[rows]):
-                spectrum[row] -= compliances[rows][row, i] * forces[i]
-            waves = [axis[run] for axis, run in zip(axes, part, strict=True)]
-            at_places(spectrum, waves, places, math.inf if last else self._range(number), out[rows])
+        symbols = np.empty((self._components, len(self._units), *map(len, axes)), np.complex64)
+        for planes in np.array_split(range(len(axes[0])), min(1 + symbols[0, 0].size // _PIECE, len(axes[0]))):
+            states = self.transfer.at([axes[0][planes], *axes[1:]])
+            states = states.reshape(*states.shape[:dim], -1, self._components) / self._units[:, None]
+            symbols[:, :, planes] = np.moveaxis(states, (-1, -2), (0, 1))
+        volume = np.prod(np.array(steps) * self.reach / (2 * np.pi))
+        distances = grid_norms(offsets)
+        last_weights = volume * _partition(distances / outer)
+        weights = last_weights - volume * _partition(distances / inner)
+        single = [values.astype(np.float32) for values in (grid_norms(axes), weights, last_weights)]
+        return self._shells.setdefault(number, _InversionShell(axes, symbols, *single))
 
-    def __call__(self, density: Density, places: Places) -> Array:
-        """Return the states (points, parts, d + d²).
+    def _mean_compliances(self) -> dict[tuple[int, int], Array]:
+        """Return Θ̂ between each component of f̂ and the same one of each part's û, as means over rings of waves."""
+        shell = self._shell(0)
+        rings = np.minimum(shell.norms / self.limit * _RINGS, _RINGS).astype(int).ravel()
+        counts = np.maximum(np.bincount(rings, minlength=_RINGS + 1), 1)
+        parts, rows = self._shape
+        entries = [(part * rows + i, i) for part in range(parts) for i in range(self._components)]
+        return {
+            (row, i): np.bincount(rings, shell.symbols[i, row].real.ravel(), _RINGS + 1) / counts for row, i in entries
+        }
 
-        The shortest waves move each point in proportion to its own load, so that part is taken in real space.
+    def __call__(self, load: SampledLoad, points: EvaluationPoints) -> Array:
+        """Return the states (points, parts, rows) under a load.
+
+        The shortest waves move each point in proportion to its own load, by a constant C. So C f is taken in real
+        space, and only Θ̂ − C is transformed.
         """
-        limit = min(MARGIN * density.bandwidth, self.limit)
-        compliances = np.zeros((len(self.units), self.dim), np.float32)
-        for place, row in zip(self._moving, self._compliances, strict=True):
-            compliances[place] = np.interp(0.75 * limit / self.limit * 24, np.arange(25) + 0.5, row)
-        farthest = max(places.farthest, self.reach) + self._range(0) * (self.dim == 1)
+        dim = self._dim
+        limit = min(load.limit, self.limit)
+        constant = np.zeros((len(self._units), self._components), np.float32)
+        for entry, by_ring in self._ring_compliances.items():  # read off where the load's waves begin to fade
+            constant[entry] = np.interp(0.75 * limit / self.limit * _RINGS, np.arange(_RINGS + 1) + 0.5, by_ring)
+        farthest = max(points.farthest, self.reach) + self._range(0) * (dim == 1)
         period = max(
-            _LAST[self.dim] * farthest, _NEAR[self.dim] * self.reach * (farthest / self.reach) ** (1 / self.dim)
+            _LAST_PERIOD[dim] * farthest, _LEAST_PERIOD[dim] * self.reach * (farthest / self.reach) ** (1 / dim)
         )
-        count = next(n for n in itertools.count(1) if 2 * self._range(n) >= period)
-        out = compliances @ (density(places.points).T / density.peak).astype(np.float32)
-        for number in range(count + 1):
-            self._add(number, number == count, density, limit, compliances, places, out)
-        return (out.T * (self.units * density.peak)).reshape(-1, *self.shape)
+        last = next(number for number in itertools.count(1) if 2 * self._range(number) >= period)
+        states = constant @ (load(points.coordinates).T / load.peak).astype(np.float32)
+        for number in range(last + 1):
+            self._add_shell(number, number == last, load, constant, points, states)
+        return (states.T * (self._units * load.peak)).reshape(-1, *self._shape)
+
+    def _add_shell(
+        self, number: int, last: bool, load: SampledLoad, constant: Array, points: EvaluationPoints, states: Array
+    ) -> None:
+        """Add one shell's part to the `states` (parts × rows, points)."""
+        shell = self._shell(number)
+        limit = min(load.limit, self.limit)
+        box = central_box(shell.axes, limit)
+        axes = sliced(shell.axes, box)
+        fade = np.exp(-9 * np.square(np.square(np.square(shell.norms[box] / limit))))
+        weights = (shell.last_weights if last else shell.weights)[box] * fade
+        forces = load.unit_spectrum(axes).astype(np.complex64) * (
+            weights * np.float32(load.volume / self.reach**self._dim)
+        )
+
+        def add(rows: slice, highest: float) -> None:
+            part = central_box(axes, highest)
+            symbols = shell.symbols[:, rows, *box][:, :, *part]
+            own = forces[:, *part]
+            spectrum = symbols[0] * own[0]
+            for column, component in zip(symbols[1:], own[1:], strict=True):
+                spectrum += column * component
+            for row, i in np.argwhere(constant[rows]):
+                spectrum[row] -= constant[rows][row, i] * own[i]
+            add_waves(spectrum, sliced(axes, part), points, math.inf if last else self._range(number), states[rows])
+
+        # Far from a load in the plane, the other singular waves show only in the inclusions' displacement.
+        period = self.transfer.period
+        parts, rows = self._shape
+        if period is None or self._dim != 2 or number < 2 or parts == 1 or limit * period.max() <= 2 * np.pi:
+            add(slice(None), limit)
+            return
+        first_zone = np.pi / period.max()
+        add(slice(None), first_zone)
+        if self._range(number - 2) < points.farthest:
+            forces[:, *central_box(axes, first_zone)] = 0.0
+            add(slice(rows, rows + self._components), limit)

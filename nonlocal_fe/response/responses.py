@@ -1,113 +1,157 @@
 """The mean fields of an unbounded medium under one load."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, Unpack
 
-import numpy as np
-
 from .. import progress
 from .._arrays import Array
 from ..discretization import Cell, Run
-from ..errors import InputError, blaming
+from ..errors import InputError
 from ..linalg import Comm
+from ..materials import Field
 from ..microstructure import RandomMedium
-from .inversion import MARGIN
-from .loads import CompactLoad, Density
-from .places import MeanFields, Pyramid
-from .routes import Route, classical
-from .settling import Sampled
-from .study import Settings, Study
-from .subjects import Subject, probes_of
-from .transfer import EffectiveOperator
+from .effective import EffectiveOperator
+from .grids import NestedGrids, probes_of
+from .loads import CompactLoad
+from .mean_fields import MeanFields
+from .media import UnboundedMedium
+from .problem import LoadRange, ResponseProblem
+from .routes import solve_local
+from .rve import RveSearch
+from .sampled_load import SampledLoad, sampled_load
+from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """Mean fields at the probes, and on the grids of a pyramid with the shape (levels, n, …)."""
+class ProbesAndGrids:
+    """Mean fields at the `probes` (count, …), and on the nested `grids` (levels, count, …)."""
 
     probes: MeanFields
     grids: MeanFields
 
-    @classmethod
-    def split(cls, states: Array, pyramid: Pyramid, shares: Array) -> "Answer":
-        count = int(np.prod(pyramid.shape))
-        return cls(
-            MeanFields(states[count:], shares),
-            MeanFields(states[:count].reshape(*pyramid.shape, *states.shape[1:]), shares),
-        )
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Response(Run):
-    """A medium's answer to a load, the same on every rank."""
+    """A medium's response to a load, the same on every rank.
+
+    Attributes
+    ----------
+    source
+        The medium.
+    load
+        The body force.
+    route
+        The name of the route that was taken.
+    probes : (count, d)
+        The user's points.
+    pyramid
+        The nested grids.
+    force : (levels, count, …, n)
+        The load on those grids.
+    mean
+        The mean fields.
+    local
+        Those of the classical medium with the effective stiffness.
+    standard_error
+        That of the mean fields, if they are sampled.
+    realisations
+        How many were sampled.
+    sites : (zones, d)
+        Where each zone of the resolved fields lies, over the inclusion's half-widths.
+    stiffness : (v, v)
+        L*.
+    operator
+        The effective nonlocal operator, if the route knows it.
+    tolerance
+        Of the RVE.
+    rve_radius
+        For each field, the radius beyond which it is within the tolerance of its limit, or None if that was not
+        reached.
+    """
 
     source: Any = field(repr=False)
     load: CompactLoad
     route: str
     probes: Array
-    pyramid: Pyramid
+    pyramid: NestedGrids
     force: Array = field(repr=False)
-    """The load on the pyramid's grids."""
-    mean: Answer = field(repr=False)
-    local: Answer = field(repr=False)
-    """That of classical elasticity with the effective stiffness."""
-    standard_error: Answer | None = field(repr=False)
+    mean: ProbesAndGrids = field(repr=False)
+    local: ProbesAndGrids = field(repr=False)
+    standard_error: ProbesAndGrids | None = field(repr=False)
     realisations: int | None
     sites: Array = field(repr=False)
-    """Where each zone of the resolved fields lies, over the inclusion's half-widths."""
     stiffness: Array
     operator: EffectiveOperator | None = field(repr=False)
     tolerance: float
     rve_radius: Mapping[str, float | None]
-    """For each field, the radius beyond which it has settled to the tolerance, or None if that was not reached."""
 
     @property
     def subject(self) -> Any:
         return self.source
 
     @property
+    def unknown(self) -> Field:
+        return self.mean.probes.field
+
+    @property
     def displacement(self) -> Array:
-        """At the probes, as are the other three fields."""
+        """The mean of u at the probes (count, n)."""
         return self.mean.probes.displacement
 
     @property
     def stress(self) -> Array:
+        """The mean of σ at the probes (count, n, d)."""
         return self.mean.probes.stress
 
     @property
     def inclusion_displacement(self) -> Array | None:
+        """The mean of u at each probe, given that an inclusion covers it."""
         return self.mean.probes.inclusion_displacement
 
     @property
     def inclusion_stress(self) -> Array | None:
+        """The same of σ."""
         return self.mean.probes.inclusion_stress
 
+    @property
+    def temperature(self) -> Array | None:
+        """The mean temperature at the probes (count,), if that is the unknown. `mean.probes` has the inclusions'."""
+        return self.mean.probes.temperature
 
-def answers(route: Route, density: Density, sampled: Sampled, shares: Array) -> dict[str, Any]:
-    """Return the arguments of a `Response` that come from a solved load."""
-    solved, pyramid = sampled.solved, sampled.pyramid
+    @property
+    def flux(self) -> Array | None:
+        """The mean heat flux at the probes (count, d), if the unknown is a temperature."""
+        return self.mean.probes.flux
+
+
+def response_of(search: RveSearch, load: SampledLoad, probes: Array, levels: int | None) -> dict[str, Any]:
+    """Solve a load, and return the arguments of a `Response` that come from it."""
+    found = search.solve(load, probes, levels)
+    nested = found.nested
+    solution = found.solution
+    count = math.prod(nested.shape)
+
+    def split(states: Array) -> ProbesAndGrids:
+        on_grids = states[:count].reshape(*nested.shape, *states.shape[1:])
+        return ProbesAndGrids(*(MeanFields(part, search.shares, load.field) for part in (states[count:], on_grids)))
+
     return {
-        "load": density.load,
-        "probes": sampled.places.probes,
-        "pyramid": pyramid,
-        "force": density(pyramid.points.reshape(-1, pyramid.dim)).reshape(pyramid.points.shape),
-        "mean": Answer.split(solved.states, pyramid, shares),
-        "local": Answer.split(classical(route.local, density, sampled.places), pyramid, shares),
-        "standard_error": None if solved.errors is None else Answer.split(solved.errors, pyramid, shares),
-        "realisations": solved.realisations,
-        "stiffness": route.local.stiffness,
-        "operator": route.operator,
-        "rve_radius": sampled.radii,
+        "load": load.load,
+        "probes": probes,
+        "pyramid": nested,
+        "force": load(nested.points.reshape(-1, nested.dim)).reshape(*nested.shape, -1),
+        "mean": split(solution.states),
+        "local": split(solve_local(search.route.local, load, found.points)),
+        "standard_error": None if solution.errors is None else split(solution.errors),
+        "realisations": solution.realisations,
+        "stiffness": search.route.local.stiffness,
+        "operator": search.route.operator,
+        "tolerance": search.tolerance,
+        "rve_radius": found.radii,
     }
-
-
-def density_of(load: CompactLoad, dim: int) -> Density:
-    if not isinstance(load, CompactLoad):
-        raise InputError(f"the load must be a CompactLoad, not a {type(load).__name__}")
-    with blaming("load"):
-        return Density(load, dim)
 
 
 @progress.tracing()
@@ -148,16 +192,14 @@ def respond(
     Response
         The mean fields at the probes and on nested grids, and the radius of each field's RVE.
     """
-    dim = Subject(medium).given.dim
-    density = density_of(load, dim)
-    points = probes_of(probes, dim, density.reach)
-    study = Study(medium, load.radius, density.reach, MARGIN * density.bandwidth, tolerance, settings, comm, checkpoint)
-    found = answers(study.route, density, study.settling(density, points, levels), study.shares)
-    return Response(
-        source=medium, route=study.name, sites=study.zones.sites, tolerance=tolerance, **found, **study.work()
-    )
+    sampled = sampled_load(load, UnboundedMedium(medium).field)
+    points = probes_of(probes, medium.dim, sampled.reach)
+    problem = ResponseProblem(medium, LoadRange.of([sampled]), tolerance, settings, comm, checkpoint)
+    found = response_of(problem.search, sampled, points, levels)
+    return Response(source=medium, route=problem.name, sites=problem.zones.sites, **found, **problem.finish())
 
 
+@progress.tracing()
 def effective_operator(
     medium: Cell | RandomMedium, highest: float | None = None, *, comm: Comm | None = None, **settings: Unpack[Settings]
 ) -> EffectiveOperator:
@@ -179,10 +221,12 @@ def effective_operator(
     EffectiveOperator
         It takes the mean displacement to the mean stress and the body force.
     """
-    length = Subject(medium).length
+    length = UnboundedMedium(medium).length
     if settings.get("route") == "direct" or not medium.medium.linear:
         raise InputError("an effective operator needs linear laws and another route than direct")
-    study = Study(medium, 10 / highest if highest else 10 * length, length, highest or 1 / length, 0.01, settings, comm)
-    study.work()
-    assert study.route.operator is not None
-    return study.route.operator
+    highest = highest or 1 / length
+    loads = LoadRange(10 / highest, length, highest)  # a smooth load's waves end near ten over its radius
+    problem = ResponseProblem(medium, loads, 0.01, settings, comm)
+    problem.finish()
+    assert problem.route.operator is not None
+    return problem.route.operator

@@ -1,5 +1,6 @@
-"""What the routes to the mean fields have in common."""
+"""What the routes to the mean fields have in common, and the route of a linear medium."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -7,24 +8,37 @@ from typing import Protocol
 import numpy as np
 
 from .._arrays import Array
-from .inversion import MARGIN, Inversion
-from .loads import CompactLoad, Density
-from .places import Places
-from .transfer import EffectiveOperator, LocalModel, Transfer
+from .effective import EffectiveOperator
+from .grids import EvaluationPoints
+from .inversion import Inversion
+from .sampled_load import SampledLoad
+from .transfer import LocalModel, Transfer
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """The states (points, parts, d + d²) at some places."""
+class RouteSolution:
+    """The mean states at some points.
+
+    Attributes
+    ----------
+    states : (points, parts, rows)
+        The means.
+    errors : (points, parts, rows)
+        Their standard errors, if they are sampled.
+    realisations
+        How many were sampled.
+    cloud
+        The radius within which they were. A field's RVE has to lie inside it, unless the field has come to follow its
+        continuation there.
+    continued : (points, parts, rows)
+        The continuation of the states past the cloud by the local model, evaluated at all points.
+    """
 
     states: Array
     errors: Array | None = None
-    """Their standard errors, if they are sampled."""
     realisations: int | None = None
     cloud: float = np.inf
-    """A field must settle within this radius, or meet its continuation by the local model past the cloud."""
     continued: Array | None = None
-    """What that continuation gives at all the places."""
 
 
 class Route(Protocol):
@@ -41,16 +55,19 @@ class Route(Protocol):
     def operator(self) -> EffectiveOperator | None:
         """The effective nonlocal operator at small strains, if the route knows it."""
 
-    def solve(self, density: Density, places: Places) -> Solved: ...
+    def solve(self, load: SampledLoad, points: EvaluationPoints, stream: Sequence[int] = ()) -> RouteSolution:
+        """Return the mean states. A route that samples draws other realisations for each `stream`."""
 
 
-class Symbolic:
-    """The `Route` of a linear medium whose symbols are known, for loads within a `reach`."""
+class SymbolRoute:
+    """The `Route` of a linear medium whose transfer function is known; see `Inversion` for the arguments."""
 
     cheap = True
 
     def __init__(self, transfer: Transfer, reach: float, limit: float) -> None:
-        self.transfer, self.reach, self.limit = transfer, reach, limit
+        self.transfer = transfer
+        self.reach = reach
+        self.limit = limit
         self.operator = EffectiveOperator(transfer)
 
     @property
@@ -61,22 +78,10 @@ class Symbolic:
     def inversion(self) -> Inversion:
         return Inversion(self.transfer, self.reach, self.limit)
 
-    def solve(self, density: Density, places: Places) -> Solved:
-        return Solved(self.inversion(density, places))
+    def solve(self, load: SampledLoad, points: EvaluationPoints, stream: Sequence[int] = ()) -> RouteSolution:
+        return RouteSolution(self.inversion(load, points))
 
 
-def classical(model: LocalModel, density: Density, places: Places) -> Array:
-    """Return the local model's states."""
-    return Inversion(model, density.reach, MARGIN * density.bandwidth)(density, places)
-
-
-def dipole(stress: Array, radius: float) -> Density:
-    """Return the load ∇·p of a smooth polarisation p within a radius, whose integral is a symmetric `stress`."""
-    dim = len(stress)
-    mass = {1: 256 / 315, 2: np.pi / 5, 3: 512 * np.pi / 3465}[dim] * radius**dim  # of (1 − r²)⁴
-
-    def density(x: Array) -> Array:
-        rest = 1 - (x**2).sum(axis=1, keepdims=True) / radius**2
-        return -8 * rest**3 * (x @ stress) / (mass * radius**2)
-
-    return Density(CompactLoad(density, radius), dim)
+def solve_local(model: LocalModel, load: SampledLoad, points: EvaluationPoints) -> Array:
+    """Return the states (points, parts, rows) of the local model."""
+    return Inversion(model, load.reach, load.limit)(load, points)

@@ -16,11 +16,11 @@ from ..errors import InputError, require_positive
 from ..homogenization.variants import with_horizon, with_radius
 from ..linalg import Comm
 from ..microstructure import RandomMedium
-from .inversion import MARGIN
 from .loads import CompactLoad
-from .responses import density_of
-from .study import Settings, Study
-from .subjects import Subject
+from .media import UnboundedMedium
+from .problem import LoadRange, ResponseProblem
+from .sampled_load import sampled_load
+from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,33 +80,31 @@ def rve_map(
     RveMap
         Each field's RVE radius (inclusion radii, horizons, load radii).
     """
-    subject, started = Subject(medium), time.perf_counter()
-    lists = {"load_radii": load_radii, "horizons": horizons, "inclusion_radii": inclusion_radii}
-    for name, value in (
-        (name, value) for name, given in lists.items() if given is not None for value in list(given) or [0.0]
-    ):
-        require_positive(f"each of {name}", value)
+    started = time.perf_counter()
+    unbounded = UnboundedMedium(medium)
+    for name, given in {"load_radii": load_radii, "horizons": horizons, "inclusion_radii": inclusion_radii}.items():
+        if given is not None:
+            for value in list(given) or [0.0]:
+                require_positive(f"each of {name}", value)
     if not isinstance(load, CompactLoad) or callable(load.shape):
         raise InputError("a map scales its load, so give a CompactLoad with a named shape or an array")
     radii = list(load_radii or [load.radius * factor for factor in (1, 2, 4)])
-    densities = [density_of(replace(load, radius=radius), medium.dim) for radius in radii]
-    own = subject.radius if math.isfinite(subject.radius) else None
-    sizes: Sequence[float | None] = list(inclusion_radii) if inclusion_radii else [own]
-    lengths = list(horizons or [subject.horizon])
-    bounds = min(radii), max(one.reach for one in densities), MARGIN * max(one.bandwidth for one in densities)
+    loads = [sampled_load(replace(load, radius=radius), unbounded.field) for radius in radii]
+    own_radius = unbounded.radius if math.isfinite(unbounded.radius) else None
+    sizes: Sequence[float | None] = list(inclusion_radii) if inclusion_radii else [own_radius]
+    lengths = list(horizons or [unbounded.horizon])
     tables: dict[str, Array] = {}
     gradient = np.full((len(sizes), len(lengths)), np.nan)
-    for place in progress.track(list(itertools.product(range(len(sizes)), range(len(lengths)))), "media"):
-        varied = with_radius(medium, inclusion_radii[place[0]] / subject.radius) if inclusion_radii else medium
-        study = Study(
-            with_horizon(varied, horizons[place[1]]) if horizons else varied, *bounds, tolerance, settings, comm
-        )
-        for k, density in enumerate(densities):
-            for name, radius in study.settling(density, np.empty((0, medium.dim))).radii.items():
-                tables.setdefault(name, np.full((*gradient.shape, len(radii)), np.nan))[*place, k] = radius
-        if study.route.operator:
-            gradient[place] = max(study.route.operator.wavelengths().values())
-        work = study.work()
+    for i, j in progress.track(list(itertools.product(range(len(sizes)), range(len(lengths)))), "media"):
+        varied = with_radius(medium, inclusion_radii[i] / unbounded.radius) if inclusion_radii else medium
+        varied = with_horizon(varied, horizons[j]) if horizons else varied
+        problem = ResponseProblem(varied, LoadRange.of(loads), tolerance, settings, comm)
+        for k, sampled in enumerate(loads):
+            for name, radius in problem.search.solve(sampled, np.empty((0, medium.dim))).radii.items():
+                tables.setdefault(name, np.full((*gradient.shape, len(radii)), np.nan))[i, j, k] = radius
+        if problem.route.operator:
+            gradient[i, j] = max(problem.route.operator.wavelengths().values())
+        work = problem.finish()
     work["timings"] = {"total": time.perf_counter() - started}
     return RveMap(
         source=medium,

@@ -37,7 +37,8 @@ class Checkpoint:
         manifest = self.folder / _MANIFEST
         recover(self.folder)
         if manifest.exists():
-            earlier, pieces = read_json(manifest, FORMAT_VERSION), list(self.folder.glob("piece-*.npz"))
+            earlier = read_json(manifest, FORMAT_VERSION)
+            pieces = list(self.folder.glob("piece-*.npz"))
             if not self._matches(earlier):
                 if pieces and not earlier["finished"]:
                     raise InputError(

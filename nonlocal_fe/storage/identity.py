@@ -18,6 +18,7 @@ import sysconfig
 import types
 import uuid
 from collections.abc import Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ _opaque: dict[int, tuple[object, str]] = {}
 
 def describe(value: Any) -> Any:
     """Return what an object was built from, in JSON's types. Large arrays and the user's code are hashed."""
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
         kind = type(value)
         given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
         name = kind.__name__ if _is_library(kind) else f"{kind.__name__}, code {_hash(value)}"
@@ -48,6 +49,8 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if callable(value):
         return f"function {getattr(value, '__name__', type(value).__name__)}, code {_hash(value)}"
+    if hasattr(value, "__dict__") and not isinstance(value, PathLike):  # such as a closure with parameters
+        return f"{type(value).__name__}, code {_hash(value)}"
     return value
 
 

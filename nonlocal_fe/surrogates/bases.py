@@ -11,7 +11,7 @@ from scipy.special import comb
 from .._arrays import Array
 from ..materials.kernel import SPHERE_AREA, sphere_rule
 
-_DIRECTIONS = {1: 1, 2: 400, 3: 47}  # the highest degree of a rule
+_DIRECTIONS = {1: 1, 2: 400, 3: 47}  # the highest degree of a rule, which bounds the cost of the shortest waves
 
 
 def bernstein(x: Array, degree: int) -> Array:
@@ -58,9 +58,10 @@ class Rays:
 
     @cached_property
     def _sphere(self) -> tuple[Array, Array]:
+        """A wave has the harmonics up to about k δ on the sphere, and the kernel up to 15 more."""
         wanted = min(int(self.highest * self.horizon * (1.1 if self.dim == 2 else 0.9)) + 15, _DIRECTIONS[self.dim])
         directions, shares = sphere_rule(self.dim, wanted)
-        kept = directions @ np.sqrt([1, 0.02, 0.0003][: self.dim]) > 0
+        kept = directions @ np.sqrt([1, 0.02, 0.0003][: self.dim]) > 0  # no direction of a rule lies in this plane
         return directions[kept], 2 * shares[kept]
 
     @property
@@ -73,6 +74,7 @@ class Rays:
 
     @cached_property
     def _line(self) -> tuple[Array, Array]:
+        """Gauss's rule needs about one point for each half wave, and one for two degrees."""
         nodes, weights = np.polynomial.legendre.leggauss(int(self.highest * self.horizon / 3.3) + self.degree // 2 + 4)
         x = (nodes + 1) / 2
         return x, weights / 2 * SPHERE_AREA[self.dim] * x ** (self.dim - 1) * self.horizon**self.dim
@@ -89,10 +91,12 @@ class Rays:
     def radial(self, waves: Array, profiles: Array) -> tuple[Array, Array]:
         """Return the integrals along each ray of profiles (x, m) times 1 − cos kξ, and sin kξ, as (waves, rays, m)."""
         angles = ((waves @ self.directions.T)[:, :, None] * (self.horizon * self.x)).astype(np.float32)
-        weighted, shape = self.weights[:, None] * profiles, (*angles.shape[:2], -1)
-        parts = 2 * np.sin(angles / 2) ** 2, np.sin(angles)
-        even, odd = ((part.reshape(-1, len(self.x)) @ weighted).reshape(shape) for part in parts)
-        return even, odd
+        weighted = self.weights[:, None] * profiles
+
+        def integral(factors: Array) -> Array:
+            return (factors.reshape(-1, len(self.x)) @ weighted).reshape(*angles.shape[:2], profiles.shape[1])
+
+        return integral(2 * np.sin(angles / 2) ** 2), integral(np.sin(angles))
 
     def summed(self, along: Array, factors: Array) -> Array:
         """Sum (waves, rays, m) over the rays with factors (rays, …), to (waves, m, …)."""

@@ -12,22 +12,26 @@ from ..discretization.interpolation import graded_nodes, interpolated
 from ..discretization.waves import Axes, grid_points
 from ..errors import InputError
 from ..fem import Solution
+from ..materials import Displacement, Field
 from ..mesh import Mesh
 from ..mesh.locate import Locator
 from ..response import MeanFields
-from ..response.routes import Route, Symbolic
-from ..response.subjects import probes_of
-from ..response.transfer import driven
+from ..response.grids import probes_of
+from ..response.mean_fields import field_names
+from ..response.routes import Route, SymbolRoute
+from ..response.transfer import superposed
 from .bases import Rays, angular, bernstein
 from .material import LearnedKernel
 from .surrogate import Surrogate
 
 EVEN = {1: 0, 2: 4, 3: 2}
 """The degree of the even part of a field's kernel in the direction. That of its odd part is one more."""
-_ENTRIES = 4e6
+_WAVES_PER_PASS = {1: 40_000, 2: 2700, 3: 500}  # this bounds the temporary arrays, and changes no result
+_FIT_POINTS = {1: 41, 2: 15, 3: 9}  # along an axis, for a cubic fit: ten or more to each of its terms
 
 
 def field_angular(directions: Array) -> tuple[Array, Array]:
+    """Return the even and the odd functions Y_l (directions, l) of a field's kernel."""
     degree = EVEN[directions.shape[1]]
     return angular(directions, degree), angular(directions, degree + 1)
 
@@ -36,27 +40,24 @@ def field_angular(directions: Array) -> tuple[Array, Array]:
 class FieldKernel:
     """f(x) = ∫ K(ξ) [u(x + ξ) − u(x)] dξ, with K = Σ `coefficients`[m, l, row, j] B_m(|ξ|/δ) Y_l(ξ/|ξ|)."""
 
+    dim: int
     horizon: float
     coefficients: Array
 
     def __call__(self, bonds: Array) -> Array:
         lengths = np.linalg.norm(bonds, axis=1)
-        radial, turning = (
-            bernstein(lengths / self.horizon, len(self.coefficients) - 1),
-            np.hstack(field_angular(bonds / lengths[:, None])),
-        )
+        radial = bernstein(lengths / self.horizon, len(self.coefficients) - 1)
+        turning = np.hstack(field_angular(bonds / lengths[:, None]))
         return np.tensordot(radial[:, :, None] * turning[:, None], self.coefficients)
 
     def rays(self, highest: float) -> Rays:
-        return Rays(self.coefficients.shape[-1], self.horizon, len(self.coefficients), highest)
+        return Rays(self.dim, self.horizon, len(self.coefficients), highest)
 
     def symbol(self, waves: Array) -> Array:
-        """Return the rows (waves, rows, d) of unit waves of displacement."""
+        """Return the rows (waves, rows, n) of unit waves of displacement."""
         rays = self.rays(float(np.linalg.norm(waves, axis=1).max()))
-        along, turning = (
-            rays.radial(waves, bernstein(rays.x, len(self.coefficients) - 1)),
-            field_angular(rays.directions),
-        )
+        along = rays.radial(waves, bernstein(rays.x, len(self.coefficients) - 1))
+        turning = field_angular(rays.directions)
         even, odd = (
             np.tensordot(rays.summed(one, factors), part)
             for one, factors, part in zip(
@@ -80,26 +81,34 @@ class KernelSurrogate(Surrogate):
     def arrays(self) -> dict[str, Any]:
         force = {f"force_{key}": getattr(self.material, key) for key in ("horizon", "bonds", "states")}
         return force | {
-            f"{name}_{key}": value for name, kernel in self.fields.items() for key, value in vars(kernel).items()
+            f"{name}_{key}": getattr(kernel, key)
+            for name, kernel in self.fields.items()
+            for key in ("horizon", "coefficients")
         }
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any], **shared: Any) -> Self:
+        """Return the surrogate whose `arrays` are given, with its `about` and its `case`."""
+        about = shared["about"]
         material = LearnedKernel(
-            dimension=shared["about"].dim,
+            dimension=about.dim,
+            field_name=about.field_name,
             horizon=float(arrays["force_horizon"]),
             bonds=arrays["force_bonds"],
             states=arrays["force_states"],
         )
         names = [key.removesuffix("_coefficients") for key in arrays if key.endswith("_coefficients")]
-        fields = {name: FieldKernel(float(arrays[f"{name}_horizon"]), arrays[f"{name}_coefficients"]) for name in names}
+        fields = {
+            name: FieldKernel(about.dim, float(arrays[f"{name}_horizon"]), arrays[f"{name}_coefficients"])
+            for name in names
+        }
         return cls(material=material, fields=fields, **shared)
 
     def route(self, reach: float, limit: float) -> Route:
-        return Symbolic(_Transfer(self, limit), reach, limit)
+        return SymbolRoute(_KernelTransfer(self, limit), reach, limit)
 
     def states(self, rows: Mapping[str, Array], own: Array) -> Array:
-        """Put the kernels' rows (n, rows, …) and the mean displacement (n, d, …) together as (n, parts, d + d², …)."""
+        """Put the kernels' rows (points, rows, …) and the mean u (points, n, …) together as states."""
         parts = [np.concatenate([own, rows["stress"]], axis=1)[:, None]]
         if zones := len(self.about.shares):
             moved, stress = (
@@ -112,11 +121,20 @@ class KernelSurrogate(Surrogate):
     def recover(self, solution: Solution, points: Array) -> MeanFields:
         """Return the mean fields at some points of a part that was solved with the `material`.
 
-        Bonds that leave the part are taken to follow the gradient that fits the others best.
+        The kernels act on a cubic fit of u around each point, which also stands for u where bonds leave the part.
+
+        Parameters
+        ----------
+        solution
+            That of the part.
+        points : (count, d)
+            Where the fields are wanted.
         """
-        mesh, dim = solution.fields.domain, self.dim
+        mesh = solution.fields.domain
+        dim = self.dim
         assert isinstance(mesh, Mesh)
-        locator, points = Locator(mesh, periodic=False), probes_of(points, dim)
+        locator = Locator(mesh, periodic=False)
+        points = probes_of(points, dim)
 
         def sampled(offsets: Array) -> tuple[Array, Array]:
             cells = locator.cells(points, offsets)
@@ -128,13 +146,11 @@ class KernelSurrogate(Surrogate):
             raise InputError(f"the point {points[~inside[:, 0]][0].tolist()} lies outside the part; move it")
         # The kernels were learned on smooth fields, and would amplify the kinks of a mesh: a cubic fit stands for u.
         reach = max(self.material.horizon, 2.5 * float(np.median(mesh.sizes)))
-        offsets = grid_points([np.linspace(-1, 1, {1: 41, 2: 15, 3: 9}[dim])] * dim).reshape(-1, dim)
+        offsets = grid_points([np.linspace(-1, 1, _FIT_POINTS[dim])] * dim).reshape(-1, dim)
         powers = np.array([row for row in np.ndindex(*[4] * dim) if sum(row) <= 3])
         values, present = sampled(reach * offsets)
-        weights, terms = (
-            present * np.maximum(1.1 - (offsets**2).sum(axis=1), 0),
-            (offsets[:, None] ** powers).prod(axis=2),
-        )
+        weights = present * np.maximum(1.1 - (offsets**2).sum(axis=1), 0)
+        terms = (offsets[:, None] ** powers).prod(axis=2)
         gram = np.einsum("pb,bm,bn->pmn", weights, terms, terms)
         fits = np.linalg.pinv(gram, 1e-9) @ np.einsum("pb,bm,pbi->pmi", weights, terms, values)
         rows = {}
@@ -146,18 +162,20 @@ class KernelSurrogate(Surrogate):
             volumes = np.outer(rays.weights, np.tile(rays.shares / 2, 2)).ravel()
             changes = ((bonds / reach)[:, None] ** powers).prod(axis=2) * powers.any(axis=1)
             rows[name] = np.tensordot(fits, np.einsum("b,bm,brj->mjr", volumes, changes, kernel(bonds)))
-        return MeanFields(self.states(rows, own[:, 0]), self.about.shares)
+        return MeanFields(self.states(rows, own[:, 0]), self.about.shares, self.about.field)
 
     def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
-        x, found = np.linspace(1e-3, 1, 200), {}
+        x = np.linspace(1e-3, 1, 200)
+        found = {}
         rays = {"along x": np.eye(self.dim)[0]} | (
             {"diagonal": np.ones(self.dim) / self.dim**0.5} if self.dim > 1 else {}
         )
         curves = {label: self.material.micromodulus(x, np.tile(ray, (len(x), 1))) for label, ray in rays.items()}
         found["force kernel"] = "bond length", x * self.material.horizon, curves
+        shown = dict(zip(field_names(Displacement(self.dim)), field_names(self.about.field), strict=True))
         for name, kernel in self.fields.items():
             lengths = kernel.horizon * np.concatenate([-x[::-1], x])
-            found[f"{name.replace('_', ' ')} kernel, first entry"] = (
+            found[f"{shown[name].replace('_', ' ')} kernel, first entry"] = (
                 "bond",
                 lengths,
                 {label: kernel(np.outer(lengths, ray))[:, 0, 0] for label, ray in rays.items()},
@@ -166,10 +184,16 @@ class KernelSurrogate(Surrogate):
 
 
 @dataclass(frozen=True, eq=False)
-class _Transfer:
+class _KernelTransfer:
+    """The `Transfer` of a surrogate, up to a wave number."""
+
     surrogate: KernelSurrogate
     limit: float
     period = None
+
+    @property
+    def field(self) -> Field:
+        return self.surrogate.about.field
 
     @property
     def dim(self) -> int:
@@ -177,14 +201,17 @@ class _Transfer:
 
     @property
     def decay(self) -> float:
+        """A bar is solved to more digits, so its exponential tails are followed further."""
         return (10.0 if self.dim == 1 else 4.0) * max(self.surrogate.material.horizon, self.surrogate.about.length)
 
     def _symbols(self, waves: Array) -> tuple[Array, Array]:
         """Return K̂, and the states of unit displacements, at some waves (n, d)."""
-        surrogate, stiffness, states = self.surrogate, [], []
-        for run in np.array_split(waves, 1 + int(len(waves) * {1: 1e2, 2: 1.5e3, 3: 8e3}[self.dim] / _ENTRIES)):
+        surrogate = self.surrogate
+        stiffness = []
+        states = []
+        for run in np.array_split(waves, 1 + len(waves) // _WAVES_PER_PASS[self.dim]):
             rows = {name: kernel.symbol(run) for name, kernel in surrogate.fields.items()}
-            states.append(surrogate.states(rows, np.tile(np.eye(self.dim), (len(run), 1, 1))))
+            states.append(surrogate.states(rows, np.tile(np.eye(self.field.components), (len(run), 1, 1))))
             stiffness.append(surrogate.material.symbol(run) + 0j)
         return np.concatenate(stiffness), np.concatenate(states)
 
@@ -203,6 +230,6 @@ class _Transfer:
     def at(self, axes: Axes) -> Array:
         if self.dim == 3:
             stiffness, states = (interpolated(self._table[0], table, axes) for table in self._table[1:])
-            return driven(states, np.linalg.inv(stiffness))
+            return superposed(states, np.linalg.inv(stiffness))
         stiffness, states = self._symbols(grid_points(axes).reshape(-1, self.dim))
-        return driven(states, np.linalg.inv(stiffness)).reshape(*map(len, axes), *states.shape[1:])
+        return superposed(states, np.linalg.inv(stiffness)).reshape(*map(len, axes), *states.shape[1:])

@@ -19,10 +19,11 @@ from .._threads import one_thread_per_rank
 from ..discretization import Run
 from ..errors import ComputationError, InputError, require_choice, require_positive
 from ..linalg import Comm, on_root, world
-from ..response import Dataset, MeanFields, Sample, read_dataset
+from ..materials import Field
+from ..response import Dataset, Sample, read_dataset
 from ..response.dataset_file import About
-from ..response.places import Places
-from ..response.routes import classical
+from ..response.grids import EvaluationPoints
+from ..response.routes import solve_local
 from ..storage import hdf5
 from .fitting import fit_kernels
 from .kernels import KernelSurrogate
@@ -32,7 +33,8 @@ from .surrogate import FORMAT_VERSION, Surrogate
 log = logging.getLogger(__name__)
 
 MODELS = ("kernel", "peridynamic-operator", "nonlocal-operator")
-_EVERY, _MOST_HELD = 5, 16
+_EVERY = 5
+_MOST_HELD = 16
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +52,10 @@ class Learned(Run):
     @property
     def subject(self) -> Any:
         return self.surrogate.case
+
+    @property
+    def unknown(self) -> Field:
+        return self.surrogate.about.field
 
 
 def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -69,21 +75,21 @@ def errors_of(surrogate: Surrogate, samples: Iterable[Sample]) -> tuple[dict[str
     tuple
         For the surrogate and for the local model, each field's largest error over its largest value (samples,).
     """
-    found: tuple[dict[str, list[float]], ...] = {}, {}
+    own: dict[str, list[float]] = {}
+    local: dict[str, list[float]] = {}
     for sample in (whole.cut(2) for whole in samples):
-        density, places = load_of(sample), Places(sample.pyramid, np.empty((0, surrogate.dim)))
+        load = load_of(sample)
+        points = EvaluationPoints.on(sample.pyramid)
+        expected = sample.fields.named()
         try:
-            predicted = surrogate.route_for(density).solve(density, places).states
+            predicted = surrogate.route_for(load).solve(load, points).states
         except ComputationError:
             predicted = np.zeros(sample.fields.states.shape)
-        for table, states in zip(found, (predicted, classical(surrogate.about.local, density, places)), strict=True):
-            for name, values in (
-                MeanFields(states.reshape(sample.fields.states.shape), sample.fields.shares).named().items()
-            ):
-                expected = getattr(sample.fields, name)
-                table.setdefault(name, []).append(np.abs(values - expected).max() / np.abs(expected).max())
-    own, local = ({name: np.array(values) for name, values in table.items()} for table in found)
-    return own, local
+        for errors, states in ((own, predicted), (local, solve_local(surrogate.about.local, load, points))):
+            fields = dataclasses.replace(sample.fields, states=states.reshape(sample.fields.states.shape))
+            for name, values in fields.named().items():
+                errors.setdefault(name, []).append(np.abs(values - expected[name]).max() / np.abs(expected[name]).max())
+    return {name: np.array(row) for name, row in own.items()}, {name: np.array(row) for name, row in local.items()}
 
 
 @one_thread_per_rank()
@@ -124,14 +130,21 @@ def learn(
     require_choice("model", model, MODELS)
     require_positive("epochs", epochs)
     data: Any = read_dataset(dataset) if isinstance(dataset, str | PathLike) else dataset
-    known, comm, started = about or getattr(data, "about", None), world(comm), time.perf_counter()
+    known = about or getattr(data, "about", None)
+    comm = world(comm)
+    started = time.perf_counter()
     if known is None:
         raise InputError("a list of samples needs about=dataset.about")
+    if model != "kernel" and known.field_name:
+        raise InputError(
+            f"the neural models are for a displacement, not for a {known.field_name}; use the kernel model"
+        )
     if len(data) < FOLDS + 2:
         raise InputError(
             f"the dataset has {len(data)} samples, and learning needs {FOLDS + 2} or more; raise dataset.loads"
         )
-    held, case = range(_EVERY - 1, min(len(data), _EVERY * _MOST_HELD), _EVERY), getattr(data, "case", None)
+    held = range(_EVERY - 1, min(len(data), _EVERY * _MOST_HELD), _EVERY)
+    case = getattr(data, "case", None)
 
     def work() -> dict[str, Any]:
         chosen = (number not in held for number in progress.track(range(len(data)), "reading samples"))
@@ -146,10 +159,8 @@ def learn(
             from .neural.training import train
 
             surrogate, settings = train(model, known, training, case, epochs, seed, checkpoint)
-        fitted, tests = (
-            time.perf_counter() - started,
-            (data[number] for number in progress.track(held, "held-out loads")),
-        )
+        fitted = time.perf_counter() - started
+        tests = (data[number] for number in progress.track(held, "held-out loads"))
         errors, local = errors_of(surrogate, tests)
         timings = {"assemble": 0.0, "solve": fitted, "total": time.perf_counter() - started}
         return {
@@ -161,7 +172,8 @@ def learn(
         }
 
     found = on_root(comm, work)
-    arrays, radii = found.pop("arrays"), np.array([data[number].load.radius for number in held])
+    arrays = found.pop("arrays")
+    radii = np.array([data[number].load.radius for number in held])
     unknowns = sum(np.size(values) for values in arrays.values())
     return Learned(
         surrogate=_built(model, arrays, known, case),

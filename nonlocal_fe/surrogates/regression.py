@@ -44,14 +44,16 @@ class Regression:
         return np.linalg.lstsq(self.rows, self.values, rcond=1e-10)[0], null_space(self.rows, 1e-10)
 
     def _spectral(self, folds: Array) -> tuple[Array, Array, Array]:
-        (start, free), gram = self._feasible, self.grams[folds].sum(axis=0)
+        (start, free) = self._feasible
+        gram = self.grams[folds].sum(axis=0)
         strengths, mixtures = np.linalg.eigh(free.T @ gram @ free)
         modes = free @ mixtures
         return np.maximum(strengths, 0), modes, modes.T @ (self.targets[folds].sum(axis=0) - gram @ start)
 
     def misfit(self, x: Array, folds: Array | slice = slice(None)) -> float:
         """Return the mean square of the relative error, as a part of all samples'."""
-        gram, target = self.grams[folds].sum(axis=0), self.targets[folds].sum(axis=0)
+        gram = self.grams[folds].sum(axis=0)
+        target = self.targets[folds].sum(axis=0)
         return float(np.vdot(x, gram @ x - 2 * target) + self.norms[folds].sum()) / self.samples
 
     def cross_validated(self) -> Array:
@@ -74,7 +76,9 @@ class Regression:
             return x
         # In whitened unknowns this is the point of a polyhedron nearest to the origin, whose dual is non-negative.
         whitened = modes / np.sqrt(strengths)
-        normals, gaps = bounds[0] @ whitened, bounds[1] - bounds[0] @ x[:, 0]
-        system, aim = np.vstack([normals.T, gaps]) / np.linalg.norm(normals, axis=1), np.eye(len(strengths) + 1)[-1]
+        normals = bounds[0] @ whitened
+        gaps = bounds[1] - bounds[0] @ x[:, 0]
+        system = np.vstack([normals.T, gaps]) / np.linalg.norm(normals, axis=1)
+        aim = np.eye(len(strengths) + 1)[-1]
         rest = system @ nnls(system, aim, maxiter=50 * len(gaps) + 100)[0] - aim
         return x - (whitened @ rest[:-1] / rest[-1])[:, None]

@@ -20,18 +20,16 @@ from ..linalg import Comm, world
 from ..response import CompactLoad, MeanFields, Response
 from ..response.dataset_file import About
 from ..response.datasets import BANDWIDTH, peak_strain
-from ..response.inversion import MARGIN
-from ..response.loads import Density
-from ..response.places import Places
-from ..response.responses import answers, density_of
+from ..response.grids import EvaluationPoints, probes_of
+from ..response.responses import response_of
 from ..response.routes import Route
-from ..response.settling import Settling
-from ..response.subjects import probes_of
+from ..response.rve import RveSearch
+from ..response.sampled_load import MARGIN, SampledLoad, sampled_load
 from ..storage import hdf5
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -68,36 +66,44 @@ class Surrogate(ABC):
         """The greatest wave number of the training loads."""
         return MARGIN * BANDWIDTH[self.dim] / float(self.about.radii[0])
 
-    def route_for(self, density: Density) -> Route:
-        """Return a route that loads of about this width share."""
-        reach = self.about.length * 2.0 ** np.ceil(np.log2(density.reach / self.about.length))
-        key = (
-            float(reach),
-            float(min(2.0 ** np.ceil(np.log2(MARGIN * density.bandwidth * reach)) / reach, 1.5 * self.highest)),
-        )
-        if key not in self._routes:
-            self._routes[key] = self.route(*key)
-        return self._routes[key]
+    def route_for(self, density: SampledLoad) -> Route:
+        """Return a route for a load. Loads share one if their reach and their bandwidth lie in the same octaves."""
+        reach = float(self.about.length * 2.0 ** np.ceil(np.log2(density.reach / self.about.length)))
+        limit = float(min(2.0 ** np.ceil(np.log2(density.limit * reach)) / reach, 1.5 * self.highest))
+        if (reach, limit) not in self._routes:
+            self._routes[reach, limit] = self.route(reach, limit)
+        return self._routes[reach, limit]
 
-    def _checked(self, load: CompactLoad) -> Density:
-        about, density = self.about, density_of(load, self.dim)
+    def _sampled(self, load: CompactLoad) -> SampledLoad:
+        """Sample a load, and warn if it is unlike those of the training."""
+        about = self.about
+        sampled = sampled_load(load, about.field)
         if not 0.999 * about.radii[0] <= load.radius <= 1.001 * about.radii[1]:
             log.warning(
                 f"the load's radius {load.radius:.3g} lies outside the trained range, "
                 f"{about.radii[0]:.3g} to {about.radii[1]:.3g}"
             )
-        if not about.linear and (strain := peak_strain(about.local, density)) > 1.02 * about.strain:
+        if not about.linear and (strain := peak_strain(about.local, sampled)) > 1.02 * about.strain:
             log.warning(f"the load's peak strain {strain:.3g} lies outside the trained range, 0 to {about.strain:.3g}")
-        return density
+        return sampled
 
     @one_thread_per_rank()
     def predict(self, load: CompactLoad, points: Array | Sequence[Sequence[float]]) -> MeanFields:
-        """Return the mean fields at some points. This is the fast way through many loads."""
-        density = self._checked(load)
-        probes = probes_of(points, self.dim, density.reach)
+        """Return the mean fields at some points. This is the fast way through many loads.
+
+        Parameters
+        ----------
+        load
+            The body force.
+        points : (count, d)
+            Where the fields are wanted.
+        """
+        sampled = self._sampled(load)
+        probes = probes_of(points, self.dim, sampled.reach)
         if not len(probes):
             raise InputError("predict needs at least one point; respond gives whole fields")
-        return MeanFields(self.route_for(density).solve(density, Places(None, probes)).states, self.about.shares)
+        states = self.route_for(sampled).solve(sampled, EvaluationPoints(None, probes)).states
+        return MeanFields(states, self.about.shares, self.about.field)
 
     @one_thread_per_rank()
     def respond(
@@ -109,17 +115,18 @@ class Surrogate(ABC):
         levels: int | None = None,
         comm: Comm | None = None,
     ) -> Response:
-        """Return all that `respond` does for the medium itself."""
-        about, started, density = self.about, time.perf_counter(), self._checked(load)
-        points = probes_of(probes, self.dim, density.reach)
-        route = self.route_for(density)
-        sampled = Settling(route, about.shares, about.length + about.horizon, None, tolerance)(density, points, levels)
-        found, spent = answers(route, density, sampled, about.shares), time.perf_counter() - started
+        """Return all that `respond` does for the medium itself. The arguments are those of `respond`."""
+        started = time.perf_counter()
+        about = self.about
+        sampled = self._sampled(load)
+        points = probes_of(probes, self.dim, sampled.reach)
+        search = RveSearch(self.route_for(sampled), about.shares, about.length + about.horizon, None, tolerance)
+        found = response_of(search, sampled, points, levels)
+        spent = time.perf_counter() - started
         return Response(
             source=self.case,
             route="surrogate",
             sites=about.sites,
-            tolerance=tolerance,
             **found,
             method=self.model,
             unknowns=0,
@@ -132,6 +139,7 @@ class Surrogate(ABC):
         """Write a versioned HDF5 file of arrays."""
         with hdf5.creating(Path(path), "surrogate", FORMAT_VERSION) as file:
             self.about.write(file)
-            file.attrs["model"], file["case"] = self.model, json.dumps(self.case)
+            file.attrs["model"] = self.model
+            file["case"] = json.dumps(self.case)
             for name, values in self.arrays().items():
                 file[f"model/{name}"] = values

@@ -3,14 +3,16 @@ import pytest
 from support import ball_cell, bond, error
 
 import nonlocal_fe as nfe
-from nonlocal_fe.response.loads import SHAPES, Density
+from nonlocal_fe.materials import Displacement
+from nonlocal_fe.response.loads import SHAPES
+from nonlocal_fe.response.sampled_load import SampledLoad
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_is_in_equilibrium(shape, dim):
     points = (np.indices([40] * dim).reshape(dim, -1).T + 0.5) / 20 - 1
-    values = Density(nfe.CompactLoad(shape, 0.8, center=[0.1] * dim, seed=4), dim)(points)
+    values = SampledLoad(nfe.CompactLoad(shape, 0.8, center=[0.1] * dim, seed=4), Displacement(dim))(points)
     moments = points.T @ values
     assert max(np.abs(values.sum(axis=0)).max(), np.abs(moments - moments.T).max()) < 2e-3 * np.abs(values).sum()
 

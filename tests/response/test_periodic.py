@@ -79,11 +79,11 @@ def test_bloch_waves_equal_the_mean_over_all_translations(cell):
     probes = np.array([[0.5, 0.25], [-0.75, 0.5], [1.25, 0]])[:, :dim]
     found = nfe.respond(cell, load, probes, spacing=1 / count, levels=1)
     problem = choose_plan(cell, "lattice", Options(1 / count)).build(comm_self())
-    host = nfe.materials.stand_in.with_moduli(cell.medium, 0, found.stiffness, 0.1)
+    host = nfe.materials.equivalent.with_moduli(cell.medium, 0, found.stiffness, 0.1)
     medium = nfe.materials.Medium({**cell.medium.phases, "far": host}, cell.medium.setting)
     cloud, density = (
         problem.cloud(np.full(dim, 5.0), medium, np.append(members, 0)),
-        nfe.response.loads.Density(load, dim),
+        nfe.response.sampled_load.SampledLoad(load, cell.medium.field),
     )
     shifts = (np.indices([count] * dim).reshape(dim, -1).T + 0.5) / count - 0.5
     whole, within, share = (

@@ -7,7 +7,8 @@ import pytest
 from support import ball_cell, bond, error, stiffness
 
 import nonlocal_fe as nfe
-from nonlocal_fe.response.loads import Density
+from nonlocal_fe.materials import Displacement
+from nonlocal_fe.response.sampled_load import SampledLoad
 
 BAR, FIBRE = (ball_cell(bond(1, 0.3), bond(5, 0.3), dim) for dim in (1, 2))
 
@@ -33,7 +34,7 @@ def test_a_perturbator(folder):
 def test_a_dataset_and_the_load_that_its_seed_names(folder):
     (sample,) = nfe.read_dataset(folder)
     points = sample.pyramid.points[0].reshape(-1, 2)
-    assert error(Density(sample.load, 2)(points), sample.force[0].reshape(-1, 2)) < 1e-6
+    assert error(SampledLoad(sample.load, Displacement(2))(points), sample.force[0].reshape(-1, 2)) < 1e-6
     fresh = nfe.respond(FIBRE, sample.load, points[::100], spacing=0.1, levels=1).mean.probes
     assert error(sample.fields.displacement[0].reshape(-1, 2)[::100], fresh.displacement) < 5e-3
 

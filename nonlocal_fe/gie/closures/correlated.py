@@ -68,7 +68,9 @@ class EffectiveFieldMethod(EffectiveFieldClosure):
         for i, own in enumerate(equation.perturbators):
             tests = PointForces(np.concatenate([own.forces, averages[i]]), own) if averages else sources[i]
             blocks = [
-                correlation_transform(tests, trials, equation.host, population.correlation(i, j), waves, population.comm)
+                correlation_transform(
+                    tests, trials, equation.host, population.correlation(i, j), waves, population.comm
+                )
                 for j, trials in enumerate(sources)
             ]
             rows = -np.concatenate(blocks, axis=2) * equation.densities
@@ -87,8 +89,8 @@ class EffectiveFieldMethod(EffectiveFieldClosure):
     def _is_mori_tanaka(self, equation: IntegralEquation) -> bool:
         """Say whether to use the closed form, which local ellipsoids have that are kept out of similar ones.
 
-        In a nearly incompressible matrix, the bulk modulus is a small difference of large terms, which would magnify the
-        error of the integral.
+        In a nearly incompressible matrix, the bulk modulus is a small difference of large terms, which would magnify
+        the error of the integral.
         """
         population = equation.population
         aligned = not (population.periodic or population.randomly_oriented or population.graded)

@@ -136,7 +136,9 @@ class EffectiveFieldClosure(Closure):
         if not request.fields:
             return ClosureSolution(moduli, profile=profile)
         solutions = []
-        for inclusion, perturbator, own in zip(population.inclusions, equation.perturbators, equation.slices, strict=True):
+        for inclusion, perturbator, own in zip(
+            population.inclusions, equation.perturbators, equation.slices, strict=True
+        ):
             u, free = inclusion.solutions(perturbator, amplitudes[own] @ moduli.combinations)
             solutions.append(InclusionSolution(u, inclusion.problem.fields(u, free)))
         means = conditional_means(population, solutions, moduli.cases, self.correlated)

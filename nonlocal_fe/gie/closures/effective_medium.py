@@ -105,7 +105,9 @@ class _Host:
             if case < size:
                 work[:, case] = units @ problem.force(u, np.zeros_like(strains[0]))
             else:
-                work[:, case] = units @ problem.force(u + self.free_strains[:, case - size] @ units, strains[case - size])
+                work[:, case] = units @ problem.force(
+                    u + self.free_strains[:, case - size] @ units, strains[case - size]
+                )
         return work
 
     def updated(self) -> "_Host":

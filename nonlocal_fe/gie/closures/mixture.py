@@ -31,7 +31,9 @@ class Mixture(Closure):
         fractions[population.matrix_phase] += 1 - fractions.sum()
 
         loading = unit_loading(medium)
-        stresses = _phase_stresses(medium, fractions, loading.strains + loading.free_strains[:, [population.matrix_phase]])
+        stresses = _phase_stresses(
+            medium, fractions, loading.strains + loading.free_strains[:, [population.matrix_phase]]
+        )
         cases = present_cases(population)
         added = np.zeros((field.size, field.size + len(FREE_CASES)))
         added[:, cases] = np.tensordot(fractions, stresses, 1)

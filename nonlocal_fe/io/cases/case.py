@@ -107,7 +107,8 @@ class Case:
 
     def rve_keys(self, mapped: bool) -> dict[str, Any]:
         """Return [rve], which must suit a map of a compact load's RVE, or else a study of samples."""
-        table, lists = self.tables.get("rve", {}), ("load_radii", "horizons", "inclusion_radii")
+        table = self.tables.get("rve", {})
+        lists = ("load_radii", "horizons", "inclusion_radii")
         if other := [key for key in table if (key in ("sizes", "realisations") if mapped else key in lists)]:
             cure = "remove it, or the [load] table" if mapped else "add a [load] table with a shape and a radius"
             raise InputError(f"rve.{other[0]} is for {'samples' if mapped else 'compact loads'}; {cure}")
@@ -115,7 +116,8 @@ class Case:
 
     def separations(self) -> Array | None:
         """Return each distance of [perturbator] in each of its directions, by default along x."""
-        table, dim = self.tables.get("perturbator", {}), self.subject.dim
+        table = self.tables.get("perturbator", {})
+        dim = self.subject.dim
         directions = table.get("directions", np.eye(dim)[:1].tolist())
         if "directions" in table and "distances" not in table:
             raise InputError("perturbator.directions needs distances; add them")

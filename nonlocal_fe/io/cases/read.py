@@ -69,7 +69,8 @@ def read_case(path: str | PathLike[str]) -> Case:
     path = Path(path)
     with blaming(path):
         tables = _tables(path)
-        subject, force = subject_of(tables, path.parent), compact_load_of(tables.load, path.parent)
+        subject = subject_of(tables, path.parent)
+        force = compact_load_of(tables.load, path.parent)
         if tables.load and tables.body:
             raise InputError("load does not go with [body]; use body.forces and body.fixed")
         legs = legs_of(tables.load, subject.dim) if tables.load and not force else []

@@ -16,7 +16,7 @@ from ...homogenization.constants import negligible_stiffness
 from ...homogenization.result import Curve
 from ...materials import Medium, voigt
 from ..plots.paths import draw_path
-from ..tables import Summary, Table, entries, matrix, numbers
+from ..tables import Summary, Table, entries, moduli_table, numbers
 from .contents import View, content, summary, views, write_table
 
 
@@ -32,7 +32,8 @@ def _body_views(result: Solution) -> list[View]:
 
 @content.register
 def _body(result: Solution, folder: Path) -> dict[str, Any]:
-    medium, fields = result.body.medium, result.fields
+    medium = result.body.medium
+    fields = result.fields
     means = {
         medium.names[p]: {"mean_stress": fields.phase_stress[0, p], "mean_gradient": fields.phase_strain[0, p]}
         for p in medium.solid
@@ -43,7 +44,9 @@ def _body(result: Solution, folder: Path) -> dict[str, Any]:
 
 @content.register
 def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
-    medium, fields, path = result.cell.medium, result.fields, result.path
+    medium = result.cell.medium
+    fields = result.fields
+    path = result.path
     phases: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(medium.names):
         phases[name] = {"number": number, "fraction": result.fractions[number]}
@@ -74,7 +77,8 @@ def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
 def _onset_rows(result: Homogenized) -> list[dict[str, Any]]:
     """Return the largest stretch and jump in each phase and between each two that bonds join."""
     assert result.onset is not None
-    names, rows = result.cell.medium.names, []
+    names = result.cell.medium.names
+    rows = []
     for pair in itertools.combinations_with_replacement(range(len(names)), 2):
         values = {"largest_stretch": result.onset.stretch[pair], "largest_jump": result.onset.jump[pair]}
         if not all(map(math.isnan, values.values())):
@@ -86,7 +90,7 @@ def _onset_rows(result: Homogenized) -> list[dict[str, Any]]:
 def curve_content(path: Curve, folder: Path) -> dict[str, Any]:
     """Write a load path as a table and a picture, and return its numbers."""
     columns = path.temperatures[:, None], *(array.reshape(len(array), -1) for array in (path.gradients, path.stresses))
-    header = ["temperature", *(symbol + entry for symbol in "HP" for entry in entries(path.gradients.shape[1]))]
+    header = ["temperature", *(symbol + entry for symbol in "HP" for entry in entries(path.gradients.shape[1:]))]
     write_table(folder / "path.csv", header, np.hstack(columns).tolist())
     draw_path(path, folder / "path.png")
     return dataclasses.asdict(path)
@@ -105,7 +109,7 @@ def end_of_path(path: Curve | None, modulus: float) -> Summary:
         "gradient": numbers(path.gradients[-1].ravel()),
         "stress": numbers(path.stresses[-1].ravel(), modulus * np.abs(path.gradients[-1]).max() * 100),
     }
-    return [Table("Last converged step" if path.stopped else "End of the load", entries(len(path.stresses[0])), ends)]
+    return [Table("Last converged step" if path.stopped else "End of the load", entries(path.stresses.shape[1:]), ends)]
 
 
 def _phase_stresses(fields: Fields | None, medium: Medium) -> Summary:
@@ -152,7 +156,7 @@ def _cell_summary(result: Homogenized) -> Summary:
     fractions = {name: [f"{part:.2%}"] for name, part in zip(result.cell.medium.names, result.fractions, strict=True)}
     found: Summary = [
         "Effective properties of a periodic cell",
-        matrix("Stiffness", result.stiffness, errors, noise),
+        moduli_table(result.unknown, result.stiffness, errors, noise),
         _constants(result),
         _accuracy(result),
         Table(

@@ -7,8 +7,9 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
+from ..._arrays import Array
 from ...discretization import Fields, Run
-from ...materials import Medium
+from ...materials import Field, Medium
 from ..tables import Summary
 
 
@@ -36,6 +37,16 @@ def summary(result: Run) -> Summary:
 @singledispatch
 def views(result: Run) -> list[View]:
     return []
+
+
+def moduli_content(field: Field, moduli: Array) -> dict[str, Any]:
+    """Return moduli under their name, with the order of a stiffness's rows."""
+    return {field.moduli_name: moduli, **order_content(field)}
+
+
+def order_content(field: Field) -> dict[str, Any]:
+    """Return the order of the entries of a strain, unless they are plainly the axes."""
+    return {} if field.scalar else {"voigt_order": field.labels}
 
 
 def write_table(file: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

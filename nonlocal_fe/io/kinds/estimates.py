@@ -10,7 +10,7 @@ from ...gie import ClosureEstimate, Isolated, Sweep
 from ...materials import voigt
 from ...microstructure import RandomMedium
 from ..plots.estimates import draw_pairs, draw_profile, draw_sweep
-from ..tables import Summary, Table, matrix, numbers, with_errors
+from ..tables import Summary, Table, matrix, moduli_table, numbers, with_errors
 from .cells import curve_content, end_of_path, free_strains
 from .contents import View, content, summary, views, write_table
 
@@ -22,7 +22,9 @@ def _isolated_views(result: Isolated) -> list[View]:
 
 @content.register
 def _isolated(result: Isolated, folder: Path) -> dict[str, Any]:
-    one, pairs, size = result.perturbator, result.pairs, len(result.polarisation)
+    one = result.perturbator
+    pairs = result.pairs
+    size = len(result.polarisation)
     one.save(folder / "perturbator.h5")
     if pairs:
         draw_pairs(pairs, folder / "pairs.png")
@@ -47,7 +49,8 @@ def _closure_views(result: ClosureEstimate) -> list[View]:
 
 @content.register
 def _closure(result: ClosureEstimate, folder: Path) -> dict[str, Any]:
-    path, profile = result.path, result.profile
+    path = result.path
+    profile = result.profile
     if profile:
         draw_profile(profile, folder / "profile.png")
     kinds = [
@@ -71,7 +74,8 @@ def _closure(result: ClosureEstimate, folder: Path) -> dict[str, Any]:
 
 @content.register
 def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
-    labels, upper = voigt.labels(result.random.dim), np.triu_indices(len(result.random.medium.moduli[0]))
+    labels = voigt.labels(result.random.dim)
+    upper = np.triu_indices(len(result.random.medium.moduli[0]))
     rows = [
         [name, value, *values[upper].tolist()]
         for name, matrices in {**result.stiffness, **result.bounds}.items()
@@ -99,8 +103,8 @@ def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
 def _isolated_summary(result: Isolated) -> Summary:
     found: Summary = [
         "One inclusion in an unbounded matrix",
-        matrix("Polarisation", result.polarisation),
-        matrix("Concentration", result.concentration),
+        matrix("Polarisation", result.unknown.labels, result.polarisation),
+        matrix("Concentration", result.unknown.labels, result.concentration),
     ]
     if result.surface_polarisation is not None and (scale := np.abs(result.polarisation).max()):
         gap = np.abs(result.surface_polarisation[-1] - result.polarisation).max() / scale
@@ -113,7 +117,7 @@ def _closure_summary(result: ClosureEstimate) -> Summary:
     dim = result.source.dim
     found: Summary = [
         f"Effective properties by the {result.closure} closure",
-        matrix("Stiffness", result.stiffness),
+        moduli_table(result.unknown, result.stiffness),
         *free_strains(result.expansion, result.eigenstrain, dim),
         *end_of_path(result.path, float(np.abs(result.stiffness).max())),
     ]
@@ -129,7 +133,8 @@ def _closure_summary(result: ClosureEstimate) -> Summary:
 def _sweep_summary(result: Sweep) -> Summary:
     rows = {}
     for name, matrices in {**result.stiffness, **result.bounds}.items():
-        values, errors = matrices[:, 0, 0], result.standard_error if name == "monte-carlo" else None
+        values = matrices[:, 0, 0]
+        errors = result.standard_error if name == "monte-carlo" else None
         texts = with_errors(values, 0 * values if errors is None else errors[:, 0, 0], 1e-300)
         rows[name] = [text if np.isfinite(value) else "failed" for text, value in zip(texts, values, strict=True)]
     return [

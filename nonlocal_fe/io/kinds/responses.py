@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...materials import voigt
 from ...response import CloudSolution, DatasetRun, Response, RveMap, read_dataset
-from ...response.responses import Answer
 from ...storage import hdf5
 from ..plots.responses import draw_dataset, draw_response, draw_rve_map
-from ..tables import Summary, Table, matrix, numbers, radius_text, with_errors
-from .contents import content, summary, write_table
+from ..tables import Summary, Table, moduli_table, numbers, radius_text, with_errors
+from .contents import content, moduli_content, summary, write_table
 
 FORMAT_VERSION = 1
 _MOST_ROWS = 20
@@ -26,25 +24,29 @@ def _with_nulls(table: Array) -> Any:
 @content.register
 def _response(result: Response, folder: Path) -> dict[str, Any]:
     draw_response(result, folder / "response.png")
-    answers = {"": result.mean, "local/": result.local, "standard_error/": result.standard_error}
+    field = result.unknown
+    errors = result.standard_error
+    on_grids = {"": result.mean.grids.named(), "local/": result.local.grids.named()}
+    if errors:
+        on_grids["standard_error/"] = errors.grids.named_errors()
     with hdf5.creating(folder / "response.h5", "response", FORMAT_VERSION) as file:
-        file["points"], file["force"] = result.pyramid.points, result.force
-        for prefix, answer in answers.items():
-            for name, values in answer.grids.named().items() if answer else ():
+        file["points"] = result.pyramid.points
+        file["force"] = result.force
+        for prefix, fields in on_grids.items():
+            for name, values in fields.items():
                 file[prefix + name] = values.astype(np.float32)
-    operator, resolved = result.operator, result.mean.probes.resolved_stress is not None
+    operator = result.operator
     return {
         "route": result.route,
         "probes": result.probes,
         **result.mean.probes.named(),
-        "sites": result.sites if resolved else None,
-        "standard_error": result.standard_error and result.standard_error.probes.named(),
+        "sites": None if result.mean.probes.resolved_stress is None else result.sites,
+        "standard_error": errors and errors.probes.named_errors(),
         "realisations": result.realisations,
         "local": result.local.probes.named(),
         "rve_radius": dict(result.rve_radius),
         "tolerance": result.tolerance,
-        "stiffness": result.stiffness,
-        "voigt_order": voigt.labels(result.pyramid.dim),
+        **moduli_content(field, result.stiffness),
         "gradient_moduli": operator and operator.gradient_moduli,
         "gradient_rve": operator and {"tolerance": 0.05, **operator.wavelengths()},
     }
@@ -52,7 +54,12 @@ def _response(result: Response, folder: Path) -> dict[str, Any]:
 
 @content.register
 def _cloud(result: CloudSolution, folder: Path) -> dict[str, Any]:
-    return {"probes": result.probes, "displacement": result.displacement, "stress": result.stress}
+    field = result.unknown
+    return {
+        "probes": result.probes,
+        field.name: field.reported_values(result.displacement),
+        field.stress_name: field.reported_stress(result.stress),
+    }
 
 
 @content.register
@@ -61,7 +68,7 @@ def _dataset(result: DatasetRun, folder: Path) -> dict[str, Any]:
     return {
         "dataset": result.path.name,
         "route": result.route,
-        "stiffness": result.stiffness,
+        result.unknown.moduli_name: result.stiffness,
         "samples": result.samples,
         "left_out": dict(result.left_out),
     }
@@ -87,33 +94,37 @@ def _map(result: RveMap, folder: Path) -> dict[str, Any]:
     }
 
 
-def _probe_table(result: Response, name: str, symbol: str) -> Table:
-    def flat(answer: Answer) -> Array:
-        values = getattr(answer.probes, name)
-        return voigt.from_stress(values) if "stress" in name else values
+def _probe_table(result: Response, name: str) -> Table:
+    field = result.unknown
+    is_stress = name.endswith(field.stress_name)
 
-    dim, means, local = result.pyramid.dim, flat(result.mean), flat(result.local)
-    errors = flat(result.standard_error) if result.standard_error else 0 * means
-    labels = [symbol + label for label in (voigt.labels(dim) if "stress" in name else "123"[:dim])]
-    scale, plain = 1e4 * float(np.abs(getattr(result.mean.grids, name)).max()), name == "displacement"
+    def columns(fields: dict[str, Array]) -> Array:
+        values = fields[name].reshape(len(result.probes), field.components, -1)
+        return field.stress_vector(values) if is_stress else values[..., 0]
+
+    means = columns(result.mean.probes.named())
+    local = columns(result.local.probes.named())
+    errors = columns(result.standard_error.probes.named_errors()) if result.standard_error else np.zeros_like(means)
+    labels = [field.stress_symbol + label for label in field.labels] if is_stress else field.component_labels
+    scale = 1e4 * float(np.abs(result.mean.grids.named()[name]).max())
+    with_local = name == field.name
     rows = {
-        f"{k + 1}: {point.tolist()}": with_errors(means[k], errors[k], scale) + numbers(local[k], scale) * plain
+        f"{k + 1}: {point.tolist()}": with_errors(means[k], errors[k], scale) + numbers(local[k], scale) * with_local
         for k, point in enumerate(result.probes[:_MOST_ROWS])
     }
     title = f"{name.replace('_', ' ').capitalize()} at probe"
-    return Table(title, labels + [f"local {label}" for label in labels] * plain, rows, detail="inclusion" in name)
+    return Table(title, labels + [f"local {label}" for label in labels] * with_local, rows, detail="inclusion" in name)
 
 
 @summary.register
 def _response_summary(result: Response) -> Summary:
-    symbols = {name: "σ" if "stress" in name else "u" for name in result.rve_radius if len(result.probes)}
     radii = {name.replace("_", " "): [radius_text(radius)] for name, radius in result.rve_radius.items()}
     return [
         f"Mean fields under a compact load, by the {result.route} route",
-        *(_probe_table(result, name, symbol) for name, symbol in symbols.items()),
+        *(_probe_table(result, name) for name in result.rve_radius if len(result.probes)),
         *[f"The ± are standard errors, from {result.realisations} realisations."] * bool(result.standard_error),
         Table(f"RVE at {100 * result.tolerance:g}%", ["radius"], radii),
-        replace(matrix("Stiffness", result.stiffness), detail=True),
+        replace(moduli_table(result.unknown, result.stiffness), detail=True),
     ]
 
 
@@ -121,14 +132,17 @@ def _response_summary(result: Response) -> Summary:
 def _cloud_summary(result: CloudSolution) -> Summary:
     rows = zip(result.probes[:_MOST_ROWS], result.displacement, strict=False)
     table = {f"{k + 1}: {point.tolist()}": numbers(moved) for k, (point, moved) in enumerate(rows)}
-    return ["One cloud under a compact load", Table("Displacement at probe", "xyz"[: result.probes.shape[1]], table)]
+    return [
+        "One cloud under a compact load",
+        Table(f"{result.unknown.name.capitalize()} at probe", result.unknown.component_labels, table),
+    ]
 
 
 @summary.register
 def _dataset_summary(result: DatasetRun) -> Summary:
     return [
         f"A dataset of mean fields, by the {result.route} route",
-        matrix("Stiffness", result.stiffness),
+        moduli_table(result.unknown, result.stiffness),
         f"{result.samples} samples in {result.path.name}, {len(result.left_out)} left out",
         *(f"Load {number} is left out: {why}" for number, why in list(result.left_out.items())[:5]),
     ]

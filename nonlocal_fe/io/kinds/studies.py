@@ -11,14 +11,15 @@ from ...homogenization.sample_size import Criterion
 from ...homogenization.sampling import Average
 from ...materials import voigt
 from ..plots.studies import draw_rve
-from ..tables import Summary, Table, matrix, radius_text, with_errors
+from ..tables import Summary, Table, moduli_table, radius_text, with_errors
 from .contents import content, summary
 
 
 def _band(average: Average, known: bool = True) -> dict[str, Any]:
     if not known:
         return {"mean": average.mean, "standard_error": None, "interval_95": None}
-    low, high = average.mean - average.half_width, average.mean + average.half_width
+    low = average.mean - average.half_width
+    high = average.mean + average.half_width
     return {"mean": average.mean, "standard_error": average.standard_error, "interval_95": [low, high]}
 
 
@@ -67,7 +68,7 @@ def _monte_carlo_summary(result: Estimate) -> Summary:
     }
     return [
         "Effective properties by Monte Carlo",
-        matrix("Stiffness", result.stiffness, result.standard_error),
+        moduli_table(result.unknown, result.stiffness, result.standard_error),
         *[Table("Free strain", voigt.labels(result.random.dim), rows)] * bool(rows),
         f"The ± are standard errors, from {result.realisations} realisations of {result.particles} particles. "
         "They leave out the discretisation error and the bias of a finite cell.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...surrogates import Learned
 from ..plots.surrogates import draw_learned
-from ..tables import Summary, Table, matrix
+from ..tables import Summary, Table, moduli_table
 from .contents import content, summary
 
 
@@ -17,7 +17,7 @@ def _learned(result: Learned, folder: Path) -> dict[str, Any]:
     draw_learned(result, folder / "kernels.png")
     return {
         "model": result.surrogate.model,
-        "stiffness": result.surrogate.about.local.stiffness,
+        result.unknown.moduli_name: result.surrogate.about.local.stiffness,
         "settings": result.settings,
         "held_out": {"radii": result.radii, "errors": result.errors, "local_errors": result.local_errors},
     }
@@ -36,6 +36,6 @@ def _learned_summary(result: Learned) -> Summary:
     return [
         f"A learned surrogate: {result.method}",
         Table(f"Error on {len(result.radii)} held-out loads, %", ["median", "worst", "local: median", "worst"], rows),
-        matrix("Stiffness", result.surrogate.about.local.stiffness),
+        moduli_table(result.unknown, result.surrogate.about.local.stiffness),
         "The surrogate is in surrogate.h5",
     ]

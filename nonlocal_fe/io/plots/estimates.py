@@ -21,7 +21,8 @@ _BOUNDS = {
 def draw_pairs(pairs: PairPerturbator, path: Path) -> None:
     """Draw the decay of the pair's strain in each direction, beside the two power laws."""
     figure, grid = new_figure(1, 2, height=3.6)
-    distances, dim = np.linalg.norm(pairs.separations, axis=1), pairs.separations.shape[1]
+    distances = np.linalg.norm(pairs.separations, axis=1)
+    dim = pairs.separations.shape[1]
     directions, which = np.unique((pairs.separations / distances[:, None]).round(3), axis=0, return_inverse=True)
     panels = [
         ("strain from the second inclusion", pairs.strain, dim),
@@ -48,9 +49,11 @@ def draw_pairs(pairs: PairPerturbator, path: Path) -> None:
 
 def draw_profile(profile: Profile, path: Path) -> None:
     """Draw the fraction and the mean strains along the axis on which the fraction varies most."""
-    along, dim = int(np.argmax(profile.fraction.shape)), profile.fraction.ndim
+    along = int(np.argmax(profile.fraction.shape))
+    dim = profile.fraction.ndim
     others = tuple(axis for axis in range(dim) if axis != along)
-    x, (figure, grid) = profile.points[..., along].mean(axis=others), new_figure(1, 2, height=3.4)
+    x = profile.points[..., along].mean(axis=others)
+    (figure, grid) = new_figure(1, 2, height=3.4)
     grid[0, 0].plot(x, profile.fraction.mean(axis=others))
     for k, label in enumerate(voigt.labels(dim)):
         grid[0, 1].plot(x, profile.strain[..., k, k].mean(axis=others), label=label)
@@ -62,7 +65,9 @@ def draw_profile(profile: Profile, path: Path) -> None:
 
 def draw_sweep(sweep: Sweep, path: Path) -> None:
     """Draw the first and the last modulus, and each estimate's distance from Monte Carlo."""
-    labels, sampled, x = voigt.labels(sweep.random.dim), sweep.stiffness.get("monte-carlo"), sweep.values
+    labels = voigt.labels(sweep.random.dim)
+    sampled = sweep.stiffness.get("monte-carlo")
+    x = sweep.values
     entries = sorted({0, len(labels) - 1})
     figure, grid = new_figure(1, len(entries) + (sampled is not None), height=4.4)
     closures = {name: values for name, values in sweep.stiffness.items() if name != "monte-carlo"}

@@ -14,7 +14,8 @@ from .sections import Section
 
 def _panels(section: Section, cases: Sequence[str], moved: str) -> list[tuple[str, Array]]:
     """Choose what to show: the stretch and the shear in the section's plane, or the load; and the residual stress."""
-    i, j = section.axes[0], section.axes[-1]
+    i = section.axes[0]
+    j = section.axes[-1]
     shown = [(f"{i + 1}{i + 1}", i, i), (f"{i + 1}{j + 1}", i, j), ("thermal", i, i), ("eigenstrain", i, i)]
     shown += [("load", a, b) for a, b in [(i, i), (j, j), (i, j)]]
     shown = [entry for entry in dict.fromkeys(shown) if entry[0] in cases]
@@ -32,7 +33,8 @@ def _panels(section: Section, cases: Sequence[str], moved: str) -> list[tuple[st
 def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Medium, path: Path, moved: str) -> None:
     """Draw a row for each section: its phases, how it `moved`, and some stresses."""
     palette = phase_palette(medium)
-    rows, line = [_panels(section, cases, moved) for section in sections], medium.dim == 1
+    rows = [_panels(section, cases, moved) for section in sections]
+    line = medium.dim == 1
     count = len(rows[0]) + (not line)
     height = 3.2 if medium.dim != 2 else map_height(np.ptp(sections[0].box, axis=0))
     if len(rows) == 1 and count > 4:
@@ -43,7 +45,8 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
     else:
         figure, grid = new_figure(len(rows), count, height)
     for section, panels, axes in zip(sections, rows, grid, strict=True):
-        extent, solid = section.box.T.ravel(), np.isin(section.phases, medium.solid)
+        extent = section.box.T.ravel()
+        solid = np.isin(section.phases, medium.solid)
         if not line:
             axes[0].imshow(palette[section.phases.T], origin="lower", extent=extent)
             axes[0].set_title(

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._arrays import Array
 from ...response import Dataset, Response, RveMap
-from ...response.places import FIELDS
 from .figures import draw_map, new_figure
 
 
@@ -23,32 +22,30 @@ def _on_axis(values: Array, dim: int) -> Array:
 
 
 def _draw_profile(axis: Any, result: Response, name: str) -> tuple[int, ...]:
-    dim, values = result.pyramid.dim, getattr(result.mean.grids, name)
-    entry, x = _largest(values, dim), _on_axis(result.pyramid.points, dim)[..., 0]
-    shown = np.abs(x) > np.append(-1, result.pyramid.half_widths[:-1])[:, None]
-    shown &= np.abs(x) <= result.pyramid.half_widths[:2].max()
+    """Draw a field's largest component along x, from the two finest grids. Return that component."""
+    nested = result.pyramid
+    dim = nested.dim
+    fields = result.mean.grids.named()
+    entry = _largest(fields[name], dim)
+    x = _on_axis(nested.points, dim)[..., 0]
+    shown = (np.abs(x) > np.append(-1, nested.half_widths[:-1])[:, None]) & (np.abs(x) <= nested.half_widths[:2].max())
     order = np.argsort(x[shown])
+    x = x[shown][order]
 
-    def line(field: Array) -> Array:
-        return _on_axis(field, dim)[shown][order].T[entry[::-1]]
+    def line(values: Array) -> Array:
+        return _on_axis(values, dim)[shown][order][:, *entry]
 
-    if (
-        resolved := getattr(result.mean.grids, name.replace("inclusion", "resolved"))
-    ) is not None and "inclusion" in name:
+    resolved = fields.get(name.replace("inclusion", "resolved")) if "inclusion" in name else None
+    if resolved is not None:
         for zone in range(len(result.sites)):
-            axis.plot(
-                x[shown][order],
-                line(resolved.take(zone, 1 + dim)),
-                color="C0",
-                alpha=0.25,
-                linewidth=0.7,
-                label=None if zone else "by zone",
-            )
-    axis.plot(x[shown][order], line(values), color="C0", label="mean")
+            label = None if zone else "by zone"
+            axis.plot(x, line(resolved.take(zone, 1 + dim)), color="C0", alpha=0.25, linewidth=0.7, label=label)
+    mean = line(fields[name])
+    axis.plot(x, mean, color="C0", label="mean")
     if result.standard_error:
-        width = 2 * line(getattr(result.standard_error.grids, name))
-        axis.fill_between(x[shown][order], line(values) - width, line(values) + width, alpha=0.25, linewidth=0)
-    axis.plot(x[shown][order], line(getattr(result.local.grids, name)), "--", color="C1", label="local model")
+        width = 2 * line(result.standard_error.grids.named_errors()[name])
+        axis.fill_between(x, mean - width, mean + width, alpha=0.25, linewidth=0)
+    axis.plot(x, line(result.local.grids.named()[name]), "--", color="C1", label="local model")
     radius = result.rve_radius[name]
     reached = "RVE not reached" if radius is None else f"RVE radius {radius:.3g}"
     axis.set(xlabel="x")
@@ -59,27 +56,29 @@ def _draw_profile(axis: Any, result: Response, name: str) -> tuple[int, ...]:
 
 def draw_response(result: Response, path: Path) -> None:
     """Draw each field's largest component along x beside the local model's, and in the plane z = 0."""
-    dim, names = result.pyramid.dim, [name for name in FIELDS if name in result.rve_radius]
-    figure, grid = new_figure(min(dim, 2), len(names), height=3.4)
-    for axes, name in zip(grid.T, names, strict=True):
+    nested = result.pyramid
+    figure, grid = new_figure(min(nested.dim, 2), len(result.rve_radius), height=3.4)
+    for axes, name in zip(grid.T, result.rve_radius, strict=True):
         entry = _draw_profile(axes[0], result, name)
-        if dim > 1:
-            plane = getattr(result.mean.grids, name)[0, :, :, *[result.pyramid.count // 2] * (dim - 2), *entry]
-            draw_map(axes[1], plane, result.pyramid.half_width * np.array([-1, 1, -1, 1]), True)
+        if nested.dim > 1:
+            plane = result.mean.grids.named()[name][0, :, :, *[nested.count // 2] * (nested.dim - 2), *entry]
+            draw_map(axes[1], plane, nested.half_width * np.array([-1, 1, -1, 1]), True)
             axes[1].set(xlabel="x", ylabel="y")
     figure.savefig(path)
 
 
 def draw_dataset(dataset: Dataset, path: Path) -> None:
     """Draw the first samples along x, and the RVE of the first few hundred."""
-    dim, (figure, grid) = dataset.about.dim, new_figure(1, 3, height=3.6)
+    field = dataset.about.field
+    figure, grid = new_figure(1, 3, height=3.6)
     for sample in islice(dataset, 4):
         x = sample.pyramid.grids[0][0] / sample.load.radius
         for axis, values in zip(grid[0], (sample.force, sample.fields.displacement), strict=False):
-            line = _on_axis(values, dim)[0, :, 0] / np.abs(values).max()
+            line = _on_axis(values, field.dim)[0, :, 0] / np.abs(values).max()
             axis.plot(x, line, label=f"radius {sample.load.radius:.3g}")
-    for axis, name in zip(grid[0], ("force", "displacement"), strict=False):
-        axis.set(xlabel="x, in load radii", title=f"{name} 1, over its peak")
+    names = ("source", field.name) if field.scalar else ("force 1", f"{field.name} 1")
+    for axis, name in zip(grid[0], names, strict=False):
+        axis.set(xlabel="x, in load radii", title=f"{name}, over its peak")
     sizes = list(islice(dataset.rve_radii(), 300))
     for name, marker in zip(sizes[0][1], "os+x", strict=False):
         points = [(radius, rve[name] or np.nan) for radius, rve in sizes]

@@ -50,9 +50,11 @@ def _cut_mesh(fields: Fields, locator: Locator, axes: tuple[int, ...]) -> Sectio
         for axis in range(mesh.dim)
     ]
     points = mesh.box[0] + (np.indices(counts).reshape(mesh.dim, -1).T + 0.500001) / counts * mesh.size
-    shape, zero = [counts[axis] for axis in axes], np.zeros((1, mesh.dim))
+    shape = [counts[axis] for axis in axes]
+    zero = np.zeros((1, mesh.dim))
     cells = locator.cells(points, zero)
-    weights, cells = locator.barycentric(cells, points, zero)[:, 0], cells[:, 0]
+    weights = locator.barycentric(cells, points, zero)[:, 0]
+    cells = cells[:, 0]
     fluctuation = np.einsum("pk,cpki->cpi", weights, fields.fluctuation[:, mesh.cells[cells]])
     arrays = (array.reshape(len(array), *shape, *array.shape[2:]) for array in (fluctuation, fields.stress[:, cells]))
     return Section(axes, mesh.box[:, axes], np.where(cells >= 0, fields.phases[cells], -1).reshape(shape), *arrays)

@@ -16,7 +16,8 @@ def directional_moduli(stiffness: Array, along: Array, across: Array) -> dict[st
     They are 1 / (s·S s) for the stresses s = n⊗n and n⊗m + m⊗n. Without a compliance S, there is only the
     longitudinal modulus, that of the strain n⊗n.
     """
-    stretch, principal = along[..., :, None] * along[..., None, :], np.linalg.eigvalsh(stiffness)
+    stretch = along[..., :, None] * along[..., None, :]
+    principal = np.linalg.eigvalsh(stiffness)
     if principal[0] <= 1e-12 * principal[-1]:
         strain = voigt.from_strain(stretch)
         return {"longitudinal modulus": np.einsum("...v,vw,...w->...", strain, stiffness, strain)}
@@ -31,7 +32,8 @@ def draw_stiffness(stiffness: Array, path: Path, plane: str | None = None) -> No
     """Draw the moduli around each coordinate plane. In 2D, a second panel shows how little or much they vary."""
     from matplotlib.ticker import MaxNLocator
 
-    dim, angles = voigt.dimension(stiffness), np.linspace(0, 2 * np.pi, 361)
+    dim = voigt.dimension(stiffness)
+    angles = np.linspace(0, 2 * np.pi, 361)
     figure, grid = new_figure(1, 3 if dim == 3 else 2, height=4.0, projection="polar")
     for axis, (i, j) in zip(grid[0], planes_of(dim), strict=False):
         along, across = (

@@ -26,7 +26,8 @@ def _cuts(cell: Cell, size: Array) -> list[Array]:
 
 def draw_structure(cell: Cell, path: Path) -> None:
     """Draw the phases: in 3D on three planes through the middle, and for a plane mesh with its elements."""
-    size, palette = np.array(cell.period), phase_palette(cell.medium)
+    size = np.array(cell.period)
+    palette = phase_palette(cell.medium)
     corner = cell.periodicity.origin
     figure, grid = new_figure(1, len(planes_of(cell.dim)), height=1.5 if cell.dim == 1 else 1.2 * map_height(size))
     for axis, axes, phases in zip(grid[0], planes_of(cell.dim), _cuts(cell, size), strict=True):

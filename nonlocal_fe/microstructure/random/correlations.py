@@ -57,7 +57,8 @@ def percus_yevick(distance: Array, radius: float, fraction: float, dimension: in
         )
     x = np.asarray(distance, dtype=float) / (2 * radius)
     if dimension == 1:
-        rate, total = fraction / (1 - fraction), np.zeros(x.shape)
+        rate = fraction / (1 - fraction)
+        total = np.zeros(x.shape)
         for n in range(1, int(x.max(initial=0)) + 1):  # the density of the n-th neighbour
             slack = np.maximum(rate * (x - n), 1e-300)
             total += (x >= n) * np.exp((n - 1) * np.log(slack) - slack - gammaln(n))
@@ -84,10 +85,12 @@ def _indirect_spectrum(fraction: float, dim: int) -> Array:
     Newton's method finds c as a polynomial, while the fraction is raised in steps.
     """
     nodes, weights = np.polynomial.legendre.leggauss(256)
-    x, checks = (nodes + 1) / 2, (np.polynomial.chebyshev.chebpts1(24) + 1) / 2
+    x = (nodes + 1) / 2
+    checks = (np.polynomial.chebyshev.chebpts1(24) + 1) / 2
     basis, at_checks = (np.polynomial.legendre.legvander(2 * points - 1, 9) for points in (x, checks))
     forward = _radial_wave(np.outer(_WAVES, x), dim) * (SPHERE_AREA[dim] * x ** (dim - 1) * weights / 2) @ basis
-    backward, direct = _inverse(checks, dim), -np.eye(10)[0]
+    backward = _inverse(checks, dim)
+    direct = -np.eye(10)[0]
     for step in np.linspace(0, fraction, 2 + int(fraction / 0.01))[1:]:
         density = step * 2**dim / UNIT_BALL[dim]
         for _ in range(30):

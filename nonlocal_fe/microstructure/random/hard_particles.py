@@ -22,10 +22,12 @@ def _bin(x: Array, i: int, box: Array, bins: Array) -> int:
 @compiled
 def _link(x: Array, count: int, box: Array, bins: Array) -> tuple[Array, Array]:
     """Chain the first `count` particles by bin."""
-    head, link = np.full(bins.prod(), -1, np.int32), np.full(len(x), -1, np.int32)
+    head = np.full(bins.prod(), -1, np.int32)
+    link = np.full(len(x), -1, np.int32)
     for i in range(count):
         here = _bin(x, i, box, bins)
-        link[i], head[here] = head[here], i
+        link[i] = head[here]
+        head[here] = i
     return head, link
 
 
@@ -59,18 +61,17 @@ def _near(
 @compiled
 def _blend(shape: Array, i: int, j: int, share: float, arms: Array, k: int) -> tuple[float, float, float, float]:
     """Return s (1 − s) r·n and n = [(1 − s) A_i + s A_j]⁻¹ r."""
-    s, t = share, 1 - share
-    a, b, c = (
-        t * shape[i, 0, 0] + s * shape[j, 0, 0],
-        t * shape[i, 1, 1] + s * shape[j, 1, 1],
-        t * shape[i, 2, 2] + s * shape[j, 2, 2],
-    )
-    d, e, f = (
-        t * shape[i, 1, 2] + s * shape[j, 1, 2],
-        t * shape[i, 0, 2] + s * shape[j, 0, 2],
-        t * shape[i, 0, 1] + s * shape[j, 0, 1],
-    )
-    r0, r1, r2 = arms[k, 0], arms[k, 1], arms[k, 2]
+    s = share
+    t = 1 - share
+    a = t * shape[i, 0, 0] + s * shape[j, 0, 0]
+    b = t * shape[i, 1, 1] + s * shape[j, 1, 1]
+    c = t * shape[i, 2, 2] + s * shape[j, 2, 2]
+    d = t * shape[i, 1, 2] + s * shape[j, 1, 2]
+    e = t * shape[i, 0, 2] + s * shape[j, 0, 2]
+    f = t * shape[i, 0, 1] + s * shape[j, 0, 1]
+    r0 = arms[k, 0]
+    r1 = arms[k, 1]
+    r2 = arms[k, 2]
     scale = 1 / (a * (b * c - d * d) + f * (d * e - f * c) + e * (f * d - b * e))
     n0 = scale * ((b * c - d * d) * r0 + (d * e - f * c) * r1 + (f * d - b * e) * r2)
     n1 = scale * ((d * e - f * c) * r0 + (a * c - e * e) * r1 + (e * f - a * d) * r2)
@@ -92,7 +93,9 @@ def _contact(i: int, j: int, reach: Array, shape: Array, arms: Array, k: int) ->
             arms[k, 1],
             arms[k, 2],
         )
-    low, high, share = 0.0, 1.0, _GOLDEN
+    low = 0.0
+    high = 1.0
+    share = _GOLDEN
     best = _blend(shape, i, j, share, arms, k)
     for _ in range(16):
         if best[0] >= 1:
@@ -130,11 +133,17 @@ def add_sequentially(
 ) -> bool:
     """Drop each particle at random until it fits. Say whether all did within so many tries in all."""
     head, link = _link(x, 0, box, bins)
-    out, arms = np.empty(len(x) + 1, np.int32), np.empty((len(x) + 1, 3))
-    i, hopeful, least, mean = 0, np.zeros((2 * len(x) + 100, 3)), reach.min(), len(x) / bins.prod()
+    out = np.empty(len(x) + 1, np.int32)
+    arms = np.empty((len(x) + 1, 3))
+    i = 0
+    hopeful = np.zeros((2 * len(x) + 100, 3))
+    least = reach.min()
+    mean = len(x) / bins.prod()
     for _ in range(1 + tries // len(x)):
         # Places are drawn bin by bin, which keeps the cache warm. Most have no room even for the smallest ball.
-        found, own, reach[i] = 0, reach[i], least
+        found = 0
+        own = reach[i]
+        reach[i] = least
         for corner in np.ndindex(bins[0], bins[1], bins[2]):
             for _ in range(min(random.poisson(mean), len(hopeful) - found)):
                 for a in range(dim):
@@ -144,10 +153,12 @@ def add_sequentially(
         for left in range(found, 0, -1):
             pick = int(random.random() * left)
             for a in range(dim):
-                x[i, a], hopeful[pick, a] = hopeful[pick, a], hopeful[left - 1, a]
+                x[i, a] = hopeful[pick, a]
+                hopeful[pick, a] = hopeful[left - 1, a]
             if not _collides(i, x, reach, shape, box, bins, head, link, out, arms):
                 here = _bin(x, i, box, bins)
-                link[i], head[here] = head[here], i
+                link[i] = head[here]
+                head[here] = i
                 i += 1
                 if i == len(x):
                     return True
@@ -157,8 +168,10 @@ def add_sequentially(
 @compiled
 def push_apart(x: Array, reach: Array, shape: Array, box: Array, bins: Array, margin: float, sweeps: int) -> bool:
     """Let overlaps push the particles, with inertia, until those smaller by the factor `margin` are apart."""
-    out, arms = np.empty(len(x) + 1, np.int32), np.empty((len(x) + 1, 3))
-    velocity, force = np.zeros(x.shape), np.zeros(x.shape)
+    out = np.empty(len(x) + 1, np.int32)
+    arms = np.empty((len(x) + 1, 3))
+    velocity = np.zeros(x.shape)
+    force = np.zeros(x.shape)
     for _ in range(sweeps):
         head, link = _link(x, len(x), box, bins)
         closest = 1.0
@@ -168,7 +181,8 @@ def push_apart(x: Array, reach: Array, shape: Array, box: Array, bins: Array, ma
             for k in range(_near(i, x, reach, box, bins, head, link, out, arms)):
                 square, n0, n1, n2 = _contact(i, out[k], reach, shape, arms, k)
                 if 0 < square < 1:
-                    closest, contacts = min(closest, square), contacts + 1
+                    closest = min(closest, square)
+                    contacts = contacts + 1
                     depth = (
                         (square**-0.5 - 1)
                         * (arms[k, 0] * n0 + arms[k, 1] * n1 + arms[k, 2] * n2)
@@ -191,14 +205,19 @@ def push_apart(x: Array, reach: Array, shape: Array, box: Array, bins: Array, ma
 @compiled
 def _turn(axes: Array, shape: Array, i: int, p: int, q: int, angle: float) -> None:
     """Turn a particle in the plane of the coordinates p and q."""
-    cos, sin = np.cos(angle), np.sin(angle)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     for matrices in (axes, shape):
         for k in range(3):
-            one, other = matrices[i, k, p], matrices[i, k, q]
-            matrices[i, k, p], matrices[i, k, q] = cos * one - sin * other, sin * one + cos * other
+            one = matrices[i, k, p]
+            other = matrices[i, k, q]
+            matrices[i, k, p] = cos * one - sin * other
+            matrices[i, k, q] = sin * one + cos * other
     for k in range(3):
-        one, other = shape[i, p, k], shape[i, q, k]
-        shape[i, p, k], shape[i, q, k] = cos * one - sin * other, sin * one + cos * other
+        one = shape[i, p, k]
+        other = shape[i, q, k]
+        shape[i, p, k] = cos * one - sin * other
+        shape[i, q, k] = sin * one + cos * other
 
 
 @compiled
@@ -222,13 +241,18 @@ def shake(
     tuned in the first quarter of the sweeps, and fixed after that so as not to bias the sample.
     """
     head, link = _link(x, len(x), box, bins)
-    out, arms, before = np.empty(len(x) + 1, np.int32), np.empty((len(x) + 1, 3)), np.empty((1, 3))
-    step, levels = 0.3 * reach.sum() / len(reach), np.array(potential.shape)
+    out = np.empty(len(x) + 1, np.int32)
+    arms = np.empty((len(x) + 1, 3))
+    before = np.empty((1, 3))
+    step = 0.3 * reach.sum() / len(reach)
+    levels = np.array(potential.shape)
     flat = potential.ravel()
     for sweep in range(sweeps):
         accepted = 0
         for i in range(len(x)):
-            old, strayed, strays = _bin(x, i, box, bins), 0.0, 0.0
+            old = _bin(x, i, box, bins)
+            strayed = 0.0
+            strays = 0.0
             for a in range(3):
                 before[0, a] = x[i, a]
             for a in range(dim):
@@ -236,9 +260,11 @@ def shake(
                 if len(anchors):
                     strayed += ((before[0, a] - anchors[i, a] + box[a] / 2) % box[a] - box[a] / 2) ** 2
                     strays += ((x[i, a] - anchors[i, a] + box[a] / 2) % box[a] - box[a] / 2) ** 2
-            p, angle = 0, 0.0
+            p = 0
+            angle = 0.0
             if len(axes):
-                p, angle = int(3 * random.random()) * (dim == 3), step / reach[i] * (2 * random.random() - 1)
+                p = int(3 * random.random()) * (dim == 3)
+                angle = step / reach[i] * (2 * random.random() - 1)
                 _turn(axes, shape, i, p, (p + 1) % 3, angle)
             allowed = strays <= max(strayed, leash**2)
             if len(flat) > 1:
@@ -259,6 +285,7 @@ def shake(
                     while link[j] != i:
                         j = link[j]
                     link[j] = link[i]
-                link[i], head[new] = head[new], i
+                link[i] = head[new]
+                head[new] = i
         if 4 * sweep < sweeps:
             step *= 0.85 + 0.5 * accepted / len(x) * (step < box[0] / 2)

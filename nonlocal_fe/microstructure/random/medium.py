@@ -76,13 +76,15 @@ class RandomMedium:
 
     def fractions(self) -> Array:
         """Return the volume fraction of each phase."""
-        particles, phases = self.particles, name_phases([self.matrix, *self.materials])[1]
+        particles = self.particles
+        phases = name_phases([self.matrix, *self.materials])[1]
         volumes = particles.frequencies * np.atleast_1d(particles.radius) ** self.dim
         return np.bincount(phases, [1 - particles.fraction, *(particles.fraction * volumes / volumes.sum())])
 
     def usual_count(self) -> int:
         """Return a number of particles whose periodic cell is wide against a particle, a cluster and a horizon."""
-        particles, widest = self.particles, 4 * max(self.medium.horizons, default=0.0)
+        particles = self.particles
+        widest = 4 * max(self.medium.horizons, default=0.0)
         count = max(_USUAL_COUNT[self.dim], 4 * particles.cluster_size, particles.count(widest))
         self.require_room(count)
         while not particles.fits(count):

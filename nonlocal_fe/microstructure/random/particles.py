@@ -158,7 +158,8 @@ class Particles:
     def kinds(self, count: int) -> Array:
         """Return the kind of each of so many particles, largest first."""
         require_within("particles in a packing", count, _FEWER)
-        order, ranks = np.argsort(self.radius, axis=None, kind="stable"), 1 - (np.arange(count) + 0.5) / count
+        order = np.argsort(self.radius, axis=None, kind="stable")
+        ranks = 1 - (np.arange(count) + 0.5) / count
         return order[np.searchsorted(np.cumsum(self.frequencies[order])[:-1], ranks, side="right")]
 
     def sizes(self, count: int) -> Array:
@@ -183,7 +184,8 @@ class Particles:
             shape = [_LEVELS[self.dimension]] * self.dimension
             values = np.asarray(self.grading((np.indices(shape).reshape(len(shape), -1).T + 0.5) / shape), dtype=float)
         else:
-            shape, given = [_LEVELS[1]], np.atleast_1d(self.grading)
+            shape = [_LEVELS[1]]
+            given = np.atleast_1d(self.grading)
             values = np.interp((np.arange(shape[0]) + 0.5) / shape[0], np.linspace(0, 1, len(given)), given)
         if values.size != math.prod(shape) or not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
             raise InputError("grading must give finite, non-negative relative densities, some of them positive")
@@ -211,8 +213,10 @@ class Particles:
             )
         require_within("particles in a packing", count, _FEWER)
         require_room(_BYTES_EACH * count, f"a packing of {count:,} particles", _FEWER)
-        dim, random = self.dimension, np.random.default_rng(seed)
-        side, semi_axes = self.side(count), self.sizes(count)
+        dim = self.dimension
+        random = np.random.default_rng(seed)
+        side = self.side(count)
+        semi_axes = self.sizes(count)
         hard = self._with_gap(semi_axes)
         if not self.fits(count):
             raise InputError(f"{count} particles make a box too small for the largest of them; ask for more particles")

@@ -25,21 +25,28 @@ def arrange(
     particles: "Particles", hard: Array, axes: Array, side: float, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return centres padded to 3D, and the order that the particles were put in. `axes` is updated in place."""
-    dim, count = particles.dimension, len(hard)
+    dim = particles.dimension
+    count = len(hard)
     if dim == 1 and particles.process != "sequential" and particles.grading is None and particles.cluster_size == 1:
         order = random.permutation(count)  # the gaps between rods in equilibrium are those of random cuts
-        spare, lengths = np.sort(random.uniform(0, side - 2 * hard.sum(), count)), 2 * hard[order, 0]
+        spare = np.sort(random.uniform(0, side - 2 * hard.sum(), count))
+        lengths = 2 * hard[order, 0]
         return (spare + np.cumsum(lengths) - lengths / 2 + random.uniform(0, side))[:, None], order
 
-    box, densities = np.array([side] * dim + [1.0] * (3 - dim)), particles.densities()
+    box = np.array([side] * dim + [1.0] * (3 - dim))
+    densities = particles.densities()
     bins = np.ones(3, np.int64)
     bins[:dim] = max(min(int(side / (2 * MARGIN * hard.max())), math.ceil((2 * count) ** (1 / dim))), 1)
     centers, anchors, leash = _scatter(particles, count, box, densities, random)
     order = np.arange(count)
     if particles.process != "sequential":  # neighbours in space become neighbours in memory
         order = np.lexsort(np.floor(centers / box * bins).T[::-1])
-        centers, hard, axes[:], anchors = centers[order], hard[order], axes[order], anchors[order[: len(anchors)]]
-    reach, padded = hard.max(axis=1), np.pad(hard, [(0, 0), (0, 3 - dim)], mode="edge")
+        centers = centers[order]
+        hard = hard[order]
+        axes[:] = axes[order]
+        anchors = anchors[order[: len(anchors)]]
+    reach = hard.max(axis=1)
+    padded = np.pad(hard, [(0, 0), (0, 3 - dim)], mode="edge")
     shape = (
         np.einsum("nk,nki,nkj->nij", padded**2, axes, axes) if np.ptp(particles.proportions) else np.empty((0, 3, 3))
     )
@@ -55,7 +62,8 @@ def arrange(
     if particles.process == "equilibrium":
         crowding = (particles.cluster_fraction or particles.fraction) * densities.max() / particles.limit()
         potential = _chemical_potential(particles.fraction * densities, dim)
-        turning, sweeps = axes if particles.tumbling else np.empty((0, 3, 3)), round(120 + 600 * crowding**3)
+        turning = axes if particles.tumbling else np.empty((0, 3, 3))
+        sweeps = round(120 + 600 * crowding**3)
         hard_particles.shake(centers, reach, shape, box, bins, dim, turning, potential, anchors, leash, sweeps, random)
     return centers, order
 
@@ -90,7 +98,8 @@ def _scatter(
 
 def _following(densities: Array, places: Array) -> Array:
     """Map points that are uniform in the unit box to ones with a density, by inverting its integral axis by axis."""
-    rows, moved = np.zeros(len(places), int), np.empty(places.shape)
+    rows = np.zeros(len(places), int)
+    moved = np.empty(places.shape)
     for axis, count in enumerate(densities.shape):
         weights = densities.reshape(-1, count, math.prod(densities.shape[axis + 1 :])).sum(axis=2) + 1e-12
         totals = np.cumsum(weights / weights.sum(axis=1, keepdims=True))

@@ -55,7 +55,8 @@ def packing_statistics(packings: Packing | Iterable[Packing]) -> Statistics:
     Statistics
         The concentration, the pair correlation and the two-point probability.
     """
-    solid, pore = Local(young=1, poisson=0), Void()
+    solid = Local(young=1, poisson=0)
+    pore = Void()
     several = [packings] if isinstance(packings, Packing) else packings
     found = [_shape_statistics(UnitCell(one.size.tolist(), solid, one.inclusions(pore)), 1) for one in several]
     keys = ["concentration", "pair_correlation", "pair_error", "two_point"]
@@ -83,7 +84,8 @@ def _shape_statistics(cell: UnitCell, phase: int) -> Statistics:
     shapes = [shape for shape, region in zip(cell.shapes, cell.regions, strict=False) if region == phase]
     if not shapes:
         raise InputError(f"no inclusion has the phase {cell.medium.names[phase]!r}; choose another")
-    size, centers = np.array(cell.size), np.array([shape.center for shape in shapes])
+    size = np.array(cell.size)
+    centers = np.array([shape.center for shape in shapes])
     radius = float(np.mean([(shape.volume(cell.size) / UNIT_BALL[cell.dim]) ** (1 / cell.dim) for shape in shapes]))
     radius = float(f"{radius:.12g}")  # so that a shell begins exactly at contact, in any order of the shapes
     counts = (
@@ -115,7 +117,8 @@ def image_statistics(inside: Array, size: Iterable[float]) -> Statistics:
     Statistics
         The concentration, the pair correlation and the two-point probability.
     """
-    inside, sides = np.asarray(inside, dtype=bool), np.array(list(size), dtype=float)
+    inside = np.asarray(inside, dtype=bool)
+    sides = np.array(list(size), dtype=float)
     regions, count = ndimage.label(inside)
     if not count:
         raise InputError("the image has no voxel of the particle phase; check its labels")

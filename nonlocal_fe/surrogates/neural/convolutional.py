@@ -34,8 +34,12 @@ class NonlocalLayers(nn.Module):
 
     def __init__(self, dim: int, parts: int, strain: float) -> None:
         super().__init__()
-        convolution, count = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[dim - 1], dim * dim
-        self.dim, self.parts, self.strain, self.pairs = dim, parts, strain, torch.triu_indices(count, count)
+        convolution = (nn.Conv1d, nn.Conv2d, nn.Conv3d)[dim - 1]
+        count = dim * dim
+        self.dim = dim
+        self.parts = parts
+        self.strain = strain
+        self.pairs = torch.triu_indices(count, count)
         self.lift = convolution(count, _WIDTH, 1)
         self.kernels = nn.ModuleList(convolution(_WIDTH, _WIDTH, 3, dilation=step) for step in _DILATIONS)
         self.gates = convolution(_WIDTH, len(_BLURS) * self.pairs.shape[1], 1)
@@ -53,8 +57,10 @@ class NonlocalLayers(nn.Module):
 
     def forward(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Return the body force and the states, a `rim` inside u's grid."""
-        dim, gradient = self.dim, differences(u, self.dim).flatten(0, 1) / self.strain
-        z, out = self.lift(_blurred(gradient, dim, max(_BLURS) - sum(_DILATIONS))), u.new_zeros(())
+        dim = self.dim
+        gradient = differences(u, self.dim).flatten(0, 1) / self.strain
+        z = self.lift(_blurred(gradient, dim, max(_BLURS) - sum(_DILATIONS)))
+        out = u.new_zeros(())
         for kernel, step in zip(self.kernels, _DILATIONS, strict=True):
             z = nn.functional.gelu(self._inner(z, step) + kernel(z))
         gates = (1 + _SWING * torch.tanh(self.gates(z))).chunk(len(_BLURS))

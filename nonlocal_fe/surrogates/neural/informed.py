@@ -36,8 +36,13 @@ class _Descent:
     """Levenberg–Marquardt steps on ½ uᵀ A u − fᵀ u, where u is a network's output on the free unknowns."""
 
     def __init__(self, network: nn.Module, inputs: Tensor, free: Array, matrix: Array, load: Array) -> None:
-        self.network, self.inputs, self.free, self.matrix, self.load = network, inputs, free, matrix, load
-        self.weights, self.damping = nn.utils.parameters_to_vector(network.parameters()).detach(), 1e-3
+        self.network = network
+        self.inputs = inputs
+        self.free = free
+        self.matrix = matrix
+        self.load = load
+        self.weights = nn.utils.parameters_to_vector(network.parameters()).detach()
+        self.damping = 1e-3
 
     def _output(self, weights: Tensor, inputs: Tensor) -> Tensor:
         named = dict(self.network.named_parameters())
@@ -55,16 +60,16 @@ class _Descent:
 
     def step(self) -> float:
         slopes = torch.func.vmap(torch.func.jacrev(self._output), (None, 0))(self.weights, self.inputs)
-        slopes, now = slopes.flatten(0, 1).numpy()[self.free], self.loss(self.weights)
-        curvature, gradient = (
-            slopes.T @ (self.matrix @ slopes),
-            slopes.T @ (self.matrix @ self.values(self.weights) - self.load),
-        )
+        slopes = slopes.flatten(0, 1).numpy()[self.free]
+        now = self.loss(self.weights)
+        curvature = slopes.T @ (self.matrix @ slopes)
+        gradient = slopes.T @ (self.matrix @ self.values(self.weights) - self.load)
         for _ in range(12):
             damped = curvature + self.damping * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
             trial = self.weights - torch.tensor(np.linalg.solve(damped, gradient))
             if (loss := self.loss(trial)) < now:
-                self.weights, self.damping = trial, max(self.damping / 5, 1e-14)
+                self.weights = trial
+                self.damping = max(self.damping / 5, 1e-14)
                 return loss
             self.damping *= 4
         return now
@@ -101,18 +106,20 @@ def solve_informed(
     require_choice("informed", informed, ("energy", "physics"))
     if not body.medium.linear:
         raise InputError("an informed network takes linear laws; use fem.solve for the others")
-    started, medium, form = (
-        time.perf_counter(),
-        body.medium,
-        make_form(body, make_space(body, None, comm_self(), 1), 1.0),
-    )
-    space, (owners, given, forces) = form.space, applied(conditions, body, form.space)
+    started = time.perf_counter()
+    medium = body.medium
+    form = make_form(body, make_space(body, None, comm_self(), 1), 1.0)
+    space = form.space
+    (owners, given, forces) = applied(conditions, body, form.space)
     if len(loose_modes(space, owners >= 0)):
         raise InputError("the body can still move rigidly; fix a region")
     loading = Loading(["load"], np.zeros((1, space.dim, space.dim)), medium.eigenstrains[None])
-    parts, free = assemble(form, loading.strains[:, medium.solid]), (owners < 0).ravel()
-    whole, assembled = parts.matrix().to_scipy(), time.perf_counter()
-    matrix, load = whole[free][:, free], (forces.ravel() - parts.loads[0] - whole @ given.ravel())[free]
+    parts = assemble(form, loading.strains[:, medium.solid])
+    free = (owners < 0).ravel()
+    whole = parts.matrix().to_scipy()
+    assembled = time.perf_counter()
+    matrix = whole[free][:, free]
+    load = (forces.ravel() - parts.loads[0] - whole @ given.ravel())[free]
     scale = max(
         np.abs(given).max(), np.abs(load).sum() * space.mesh.size.max() ** (2 - space.dim) / medium.moduli.max()
     )
@@ -127,7 +134,8 @@ def solve_informed(
     inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True), 3 * tied]))
     with seeded(seed):
         network = perceptron(inputs.shape[1], width, width, space.dim).double().requires_grad_(False)
-    descent, losses = _Descent(network, inputs, free, matrix, load / (scale or 1.0)), [0.0]
+    descent = _Descent(network, inputs, free, matrix, load / (scale or 1.0))
+    losses = [0.0]
     for _ in progress.track(range(steps), "training"):
         losses.append(descent.step())
         if len(losses) > _PATIENCE and losses[-1] >= losses[-_PATIENCE] * (1 + 1e-9):
@@ -135,7 +143,8 @@ def solve_informed(
     nn.utils.vector_to_parameters(descent.weights, network.parameters())
     u = given.ravel().copy()
     u[free] = scale * descent.values(descent.weights)
-    nodal, residual = u.reshape(space.nodes, 1, -1), (whole @ u + parts.loads[0]).reshape(forces.shape) - forces
+    nodal = u.reshape(space.nodes, 1, -1)
+    residual = (whole @ u + parts.loads[0]).reshape(forces.shape) - forces
     ended = time.perf_counter()
     return InformedSolution(
         body=body,

@@ -1,7 +1,7 @@
 """A trained network as a surrogate: its small-strain symbols, and its solve for a new load."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,12 +13,13 @@ from ..._arrays import Array
 from ...discretization.unbounded import UNSTABLE
 from ...discretization.waves import Axes, grid_norms, grid_points
 from ...linalg import fixed_point
-from ...response.antiperiodic import Antiperiodic
+from ...materials import Displacement, Field
+from ...response.antiperiodic import AntiperiodicGrid
 from ...response.dataset_file import About
-from ...response.loads import Density
-from ...response.places import Places, Pyramid
-from ...response.routes import Route, Solved, Symbolic
-from ...response.transfer import driven
+from ...response.grids import EvaluationPoints, NestedGrids
+from ...response.routes import Route, RouteSolution, SymbolRoute
+from ...response.sampled_load import SampledLoad
+from ...response.transfer import superposed
 from ..surrogate import Surrogate
 from .convolutional import NonlocalLayers
 from .peridynamic import REACH, BondNetworks, GridBonds
@@ -36,7 +37,9 @@ class Network(nn.Module):
 
     def __init__(self, model: str, about: About) -> None:
         super().__init__()
-        dim, self.model, self.modulus = about.dim, model, float(about.local.stiffness.max())
+        dim = about.dim
+        self.model = model
+        self.modulus = float(about.local.stiffness.max())
         self.spacing = max(about.horizon * 1.35, _LENGTHS[dim] * about.length) / REACH[dim]
         strain = 1.5 * about.strain or 1.0
         self.linear = about.linear
@@ -67,12 +70,14 @@ class Network(nn.Module):
         """Return what a nonlinear medium's fields have beyond the linearised ones."""
         if self.layers:
             return self.layers(self.cropped(u, self.layers.rim).float())
-        whole, linear = self.bonds.fields(self.cropped(u, self.bonds.rim), self.tables()), self.linearised(u)
+        whole = self.bonds.fields(self.cropped(u, self.bonds.rim), self.tables())
+        linear = self.linearised(u)
         return whole[0] - linear[0], whole[1] - linear[1]
 
     def symbols(self, waves: Array) -> tuple[Array, Array]:
         """Return K̂, and the states of unit waves of displacement, in the medium's own units."""
-        slopes, (force, stress) = self.tables.rest().detach().numpy(), self.bonds.symbols(waves * self.spacing)
+        slopes = self.tables.rest().detach().numpy()
+        (force, stress) = self.bonds.symbols(waves * self.spacing)
         moved = np.einsum("hb,kbij->khij", slopes[1::2], force) * (np.arange(len(slopes) // 2) > 0)[:, None, None]
         stresses = np.einsum("hb,kbij->khij", slopes[2::2], stress) * self.modulus / self.spacing
         stiffness = np.tensordot(force, slopes[0], (1, 0)) * self.modulus / self.spacing**2
@@ -87,9 +92,14 @@ class _NetworkTransfer:
     limit: float
     period = None
 
+    @property
+    def field(self) -> Field:
+        return Displacement(self.dim)
+
     def symbols(self, axes: Axes) -> tuple[Array, Array]:
         """Return K̂⁻¹ and the states of unit displacements. The stiffness of every wave is kept positive."""
-        waves, network = grid_points(axes), self.network
+        waves = grid_points(axes)
+        network = self.network
         flat = waves.reshape(-1, self.dim)
         parts = [network.symbols(run) for run in np.array_split(flat, 1 + len(flat) // 4000)]
         stiffness, states = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
@@ -101,10 +111,10 @@ class _NetworkTransfer:
 
     def at(self, axes: Axes) -> Array:
         compliance, states = self.symbols(axes)
-        return driven(states, compliance)
+        return superposed(states, compliance)
 
 
-class _NonlinearRoute(Symbolic):
+class _NonlinearRoute(SymbolRoute):
     """Solves for the change that the network's nonlinear part makes to its linear solution."""
 
     transfer: _NetworkTransfer
@@ -112,23 +122,24 @@ class _NonlinearRoute(Symbolic):
 
     def _excess(self, u: Array) -> tuple[Array, Array]:
         """Return the nonlinear part's body force and states, in the medium's units, with the grid's axes first."""
-        network, dim = self.transfer.network, self.transfer.dim
+        network = self.transfer.network
+        dim = self.transfer.dim
         with torch.no_grad():
             given = torch.tensor(np.moveaxis(u, -1, 0) / network.spacing)
             force, states = (part.double().numpy() for part in network.excess(given))
-        states[:, :dim], states[:, dim:] = states[:, :dim] * network.spacing, states[:, dim:] * network.modulus
+        states[:, :dim] *= network.spacing
+        states[:, dim:] *= network.modulus
         return np.moveaxis(force, 0, -1) * network.modulus / network.spacing, np.moveaxis(states, (0, 1), (-2, -1))
 
-    def solve(self, density: Density, places: Places) -> Solved:
-        network, dim = self.transfer.network, self.transfer.dim
-        inner = math.ceil(1.7 * density.reach / network.spacing) + 2 * network.bonds.reach
+    def solve(self, load: SampledLoad, points: EvaluationPoints, stream: Sequence[int] = ()) -> RouteSolution:
+        network = self.transfer.network
+        dim = self.transfer.dim
+        inner = math.ceil(1.7 * load.reach / network.spacing) + 2 * network.bonds.reach
         count = inner + network.rim
-        grid = Antiperiodic(dim, math.ceil(1.4 * count), network.spacing)
+        grid = AntiperiodicGrid(dim, math.ceil(1.4 * count), network.spacing)
         seen, loaded = ([grid.centres[0][np.abs(grid.centres[0]) < n * network.spacing]] * dim for n in (count, inner))
-        pyramid = Pyramid(dim, float(seen[0][-1]), 1, 2 * count)
-        start = self.inversion(density, Places(pyramid, np.empty((0, dim))))[:, 0, :dim].reshape(
-            *pyramid.shape[1:], dim
-        )
+        nested = NestedGrids(dim, float(seen[0][-1]), 1, 2 * count)
+        start = self.inversion(load, EvaluationPoints.on(nested))[:, 0, :dim].reshape(*nested.shape[1:], dim)
         compliance, states = self.transfer.symbols(grid.waves)
         compliance = compliance * np.exp(-((grid_norms(grid.waves) * network.spacing / 2) ** 8))[..., None, None]
         window = np.sin(np.pi / 2 * np.clip(3.5 * (1 - grid_norms(loaded) / loaded[0][-1]), 0, 1))[..., None] ** 2
@@ -148,12 +159,12 @@ class _NonlinearRoute(Symbolic):
         )
         spectrum, excess = moved(change - start.ravel())
         added = grid.forward(excess.reshape(*excess.shape[:dim], -1), loaded).reshape(states.shape[:-1])
-        change = driven(states, spectrum)[..., 0] + added
+        change = superposed(states, spectrum)[..., 0] + added
         longest = grid.longest
         # The far field follows the force operator, whatever the stress's own network says.
         forces = np.linalg.solve(compliance[longest], spectrum[longest])[..., 0]
-        return Solved(
-            self.inversion(density, places) + grid.continued(change, self.local, places, grid.dipole_of(forces))
+        return RouteSolution(
+            self.inversion(load, points) + grid.states(change, self.local, points, grid.dipole_of(forces))
         )
 
 
@@ -180,15 +191,18 @@ class NeuralSurrogate(Surrogate):
     def route(self, reach: float, limit: float) -> Route:
         limit = min(limit, np.pi / self.network.spacing)
         transfer = _NetworkTransfer(self.network, self.dim, (10 if self.dim == 1 else 4) * self.about.length, limit)
-        return (Symbolic if self.about.linear else _NonlinearRoute)(transfer, reach, limit)
+        return (SymbolRoute if self.about.linear else _NonlinearRoute)(transfer, reach, limit)
 
     def profiles(self) -> dict[str, tuple[str, Array, dict[str, Array]]]:
-        network, bonds = self.network, self.network.bonds
-        along, slopes = np.flatnonzero(bonds.offsets[:, 0] == bonds.lengths), network.tables.rest().detach().numpy()
+        network = self.network
+        bonds = self.network.bonds
+        along = np.flatnonzero(bonds.offsets[:, 0] == bonds.lengths)
+        slopes = network.tables.rest().detach().numpy()
         curves = {"force": slopes[0, along] * network.modulus, "stress": slopes[2, along] * network.modulus}
         found = {"stiffness of the bonds along x": ("bond length", bonds.lengths[along] * network.spacing, curves)}
         if not self.about.linear:
-            strains, x = np.linspace(-1, 1, 21) * self.about.strain, np.indices([2 * network.rim + 1] * self.dim)
+            strains = np.linspace(-1, 1, 21) * self.about.strain
+            x = np.indices([2 * network.rim + 1] * self.dim)
             with torch.no_grad():
                 fields = [
                     torch.tensor(x * np.eye(self.dim)[0].reshape(-1, *[1] * self.dim) * (strain + 1e-9))

@@ -41,12 +41,16 @@ class GridBonds:
     """
 
     def __init__(self, dim: int, strain: float, nodes: int = _NODES) -> None:
-        self.dim, self.reach, self.strain, self.nodes = dim, REACH[dim], strain, nodes
+        self.dim = dim
+        self.reach = REACH[dim]
+        self.strain = strain
+        self.nodes = nodes
         box = grid_points([np.arange(-self.reach, self.reach + 1)] * dim).reshape(-1, dim)
         box = box[len(box) // 2 + 1 :]
         self.offsets = box[np.linalg.norm(box, axis=1) <= self.reach + 0.3]
         """One of each two opposite bonds."""
-        self.lengths, self.rim = np.linalg.norm(self.offsets, axis=1), 2 * self.reach
+        self.lengths = np.linalg.norm(self.offsets, axis=1)
+        self.rim = 2 * self.reach
         self.weights = dim * self.lengths**-2.0 / (2 * np.sum(self.lengths**-2.0))
         """Of the stretches in θ."""
 
@@ -64,10 +68,8 @@ class GridBonds:
 
     def _deformed(self, u: Tensor, offset: Array, length: float) -> tuple[Tensor, Tensor]:
         """Return the stretch and the direction of one bond at each point, one horizon inside u's grid."""
-        moved, shape = (
-            self._shifted(u, offset, self.reach) - self._shifted(u, 0 * offset, self.reach),
-            (-1, *[1] * self.dim),
-        )
+        moved = self._shifted(u, offset, self.reach) - self._shifted(u, 0 * offset, self.reach)
+        shape = (-1, *[1] * self.dim)
         arm = torch.tensor(offset, dtype=u.dtype).reshape(shape)
         size = (arm + moved).square().sum(dim=0).sqrt()
         return (moved * (2 * arm + moved)).sum(dim=0) / (length * (size + length)), (arm + moved) / size
@@ -84,21 +86,18 @@ class GridBonds:
                 for weight, (ahead, behind) in zip(self.weights.tolist(), ends, strict=True)
             )
         )
-        zero, sums = 0 * self.offsets[0], [0.0 * u.new_zeros(())] * 2
+        zero = 0 * self.offsets[0]
+        sums = [0.0 * u.new_zeros(())] * 2
         for offset, length, weight, pair in zip(
             self.offsets, self.lengths.tolist(), self.weights.tolist(), ends, strict=True
         ):
             own = [0.0 * u.new_zeros(())] * 2
             for sign, (stretch, direction) in zip((1, -1), pair, strict=True):
-                direction, arm = (
-                    self._shifted(direction, zero, self.reach),
-                    torch.tensor(sign * offset / length, dtype=u.dtype),
-                )
+                direction = self._shifted(direction, zero, self.reach)
+                arm = torch.tensor(sign * offset / length, dtype=u.dtype)
                 turned = (direction[:, None] * arm.reshape(-1, *[1] * self.dim)).flatten(0, 1)
-                forces, near = (
-                    self._powers(self._shifted(stretch, zero, self.reach))[:, None],
-                    self._shifted(dilatation, zero, self.reach)[:, None],
-                )
+                forces = self._powers(self._shifted(stretch, zero, self.reach))[:, None]
+                near = self._shifted(dilatation, zero, self.reach)[:, None]
                 far = self._shifted(dilatation, sign * offset, self.reach)[:, None]
                 own = [own[0] - forces * direction / length, own[1] + forces * turned / 2]
                 sums = [sums[0] - weight / length * (near + far) * direction, sums[1] + weight * near * turned]
@@ -110,10 +109,8 @@ class GridBonds:
         force, moved, stress = [u.new_zeros(())] * 3
         for row, (pulls, stresses) in zip(tables.to(u.dtype).unbind(1), self.rows(u), strict=True):
             force = force + torch.tensordot(row[0], pulls, 1)
-            moved, stress = (
-                moved + torch.tensordot(row[1::2], pulls, 1),
-                stress + torch.tensordot(row[2::2], stresses, 1),
-            )
+            moved = moved + torch.tensordot(row[1::2], pulls, 1)
+            stress = stress + torch.tensordot(row[2::2], stresses, 1)
         moved[0] = self._shifted(u, 0 * self.offsets[0], self.rim)
         return force, torch.cat([moved, stress], dim=1)
 
@@ -124,13 +121,16 @@ class GridBonds:
 
     def moduli(self) -> Array:
         """Return the stiffness (rows, d, d, d, d) of a unit slope in each row."""
-        n, unit = self.offsets / self.lengths[:, None], np.eye(self.dim)
+        n = self.offsets / self.lengths[:, None]
+        unit = np.eye(self.dim)
         return np.concatenate([np.einsum("bi,bj,bk,bl->bijkl", n, n, n, n), np.multiply.outer(unit, unit)[None]])
 
     def symbols(self, waves: Array) -> tuple[Array, Array]:
         """Return the body force (waves, rows, d, d) and the stress of unit waves, at unit slopes."""
-        n, angles = self.offsets / self.lengths[:, None], waves @ self.offsets.T
-        squares, slopes = n[:, :, None] * n[:, None], np.sin(angles) / self.lengths
+        n = self.offsets / self.lengths[:, None]
+        angles = waves @ self.offsets.T
+        squares = n[:, :, None] * n[:, None]
+        slopes = np.sin(angles) / self.lengths
         dilatation = (2 * self.weights * slopes) @ n
         force = (4 * np.sin(angles / 2) ** 2 / self.lengths**2)[..., None, None] * squares
         stress = slopes[..., None, None] * (squares.reshape(len(n), -1, 1) * n[:, None])
@@ -145,23 +145,26 @@ class BondNetworks(nn.Module):
 
     def __init__(self, bonds: GridBonds, local_moduli: Array) -> None:
         super().__init__()
-        self.bonds, dim, heads = bonds, bonds.dim, 1 + 2 * len(local_moduli)
+        self.bonds = bonds
+        dim = bonds.dim
+        heads = 1 + 2 * len(local_moduli)
         x = np.cos(np.pi * (np.arange(bonds.nodes) + 0.5) / bonds.nodes)
         n = bonds.offsets / bonds.lengths[:, None]
         shape = np.column_stack([bonds.lengths / bonds.reach, (n[:, :, None] * n[:, None]).reshape(len(n), -1)])
         self.inputs = torch.tensor(np.array([[[node, *row] for node in x] for row in shape]))
-        self.x, self.fit = (
-            torch.tensor(x),
-            torch.tensor(np.linalg.inv(np.polynomial.chebyshev.chebvander(x, bonds.nodes - 1))),
-        )
-        self.pairs, self.state = perceptron(2 + dim * dim, 32, 32, heads).double(), perceptron(1, 16, heads).double()
-        moduli, wanted = bonds.moduli().reshape(len(n) + 1, -1), local_moduli.reshape(len(local_moduli), -1)
+        self.x = torch.tensor(x)
+        self.fit = torch.tensor(np.linalg.inv(np.polynomial.chebyshev.chebvander(x, bonds.nodes - 1)))
+        self.pairs = perceptron(2 + dim * dim, 32, 32, heads).double()
+        self.state = perceptron(1, 16, heads).double()
+        moduli = bonds.moduli().reshape(len(n) + 1, -1)
+        wanted = local_moduli.reshape(len(local_moduli), -1)
         spread = np.append(np.exp(-((bonds.lengths / (0.8 * bonds.reach)) ** 4)), 1.0)[:, None]
         inverse = spread * moduli @ np.linalg.pinv(moduli.T @ (spread * moduli), 1e-10)
         start = np.zeros((heads, len(moduli)))
         start[[0, *range(2, heads, 2)]] = wanted[[0, *range(len(wanted))]] @ inverse.T
         free = np.array([np.eye(len(moduli)) - (head % 2 == 0) * inverse @ moduli.T for head in range(heads)])
-        self.start, self.free = torch.tensor(start), torch.tensor(free)
+        self.start = torch.tensor(start)
+        self.free = torch.tensor(free)
         self.slopes = nn.Parameter(torch.zeros(self.start.shape, dtype=torch.float64))
 
     def rest(self) -> Tensor:

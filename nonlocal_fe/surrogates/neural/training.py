@@ -40,7 +40,8 @@ class _Stage:
     def run(self, epochs: int, seed: int, pieces: Checkpoint | None) -> dict[str, float]:
         """Leave the module with the weights that validated best."""
         weights = list(self.module.parameters())
-        optimiser, flat = torch.optim.Adam(weights, betas=(0.9, 0.99)), nn.utils.parameters_to_vector
+        optimiser = torch.optim.Adam(weights, betas=(0.9, 0.99))
+        flat = nn.utils.parameters_to_vector
         state: dict[str, Any] = {"epoch": 0, "best_epoch": 0, "best_loss": np.inf}
         if pieces and (stored := pieces.load(self.name)):
             state = stored
@@ -58,7 +59,8 @@ class _Stage:
                 loss.backward()
                 optimiser.step()
             with torch.no_grad():
-                found, state["weights"] = float(self.validation()), flat(weights).numpy()
+                found = float(self.validation())
+                state["weights"] = flat(weights).numpy()
             if found < 0.995 * state["best_loss"]:
                 state |= {"best_epoch": epoch, "best_loss": found, "best": state["weights"]}
             progress.report(f"{self.name}, validation error {float(state['best_loss']) ** 0.5:.2%}", epoch, epochs)
@@ -79,12 +81,12 @@ class _Stage:
 
 def _quadratic(network: Network, examples: list[Example]) -> Callable[[Tensor], Tensor]:
     """Return the mean misfit of some examples as a function of the tables, from its quadratic forms."""
-    bonds, dim, parts = network.bonds, network.bonds.dim, len(examples[0].states)
+    bonds = network.bonds
+    dim = network.bonds.dim
+    parts = len(examples[0].states)
     count = (len(bonds.offsets) + 1) * bonds.nodes
-    grams, targets = (
-        torch.zeros((3, count, count), dtype=torch.float64),
-        torch.zeros((1 + 2 * parts, count), dtype=torch.float64),
-    )
+    grams = torch.zeros((3, count, count), dtype=torch.float64)
+    targets = torch.zeros((1 + 2 * parts, count), dtype=torch.float64)
     norms = torch.zeros(1 + 2 * parts, dtype=torch.float64)
     for one in progress.track(examples, "preparing samples"):
         small = 1e-7 / float(one.u.abs().max()) if network.linear else 1.0
@@ -103,11 +105,13 @@ def _quadratic(network: Network, examples: list[Example]) -> Callable[[Tensor], 
         ]
         for gram, (features, wanted, size, rows) in zip(grams, heads, strict=True):
             scale = one.weight**0.5 / size
-            features, wanted = scale * features.flatten(1), scale * wanted.flatten(1).double()
+            features = scale * features.flatten(1)
+            wanted = scale * wanted.flatten(1).double()
             gram += features @ features.T
             targets[rows] += wanted @ features.T
             norms[rows] += wanted.square().sum(dim=1)
-    chosen, emphasis = grams[[0, *[1, 2] * parts]], torch.tensor([1.0, *[_OTHERS] * (2 * parts)]) / len(examples)
+    chosen = grams[[0, *[1, 2] * parts]]
+    emphasis = torch.tensor([1.0, *[_OTHERS] * (2 * parts)]) / len(examples)
 
     def misfit(tables: Tensor) -> Tensor:
         x = tables.flatten(1)
@@ -117,7 +121,9 @@ def _quadratic(network: Network, examples: list[Example]) -> Callable[[Tensor], 
 
 
 def _bond_stage(network: Network, training: list[Example], validation: list[Example]) -> _Stage:
-    tables, fitted, checked = network.tables, _quadratic(network, training), _quadratic(network, validation)
+    tables = network.tables
+    fitted = _quadratic(network, training)
+    checked = _quadratic(network, validation)
 
     def loss() -> Tensor:
         return fitted(tables()) + tables.penalty()
@@ -126,7 +132,8 @@ def _bond_stage(network: Network, training: list[Example], validation: list[Exam
 
 
 def _layer_stage(network: Network, training: list[Example], validation: list[Example]) -> _Stage:
-    layers, emphasis = network.layers, torch.tensor([1.0, _OTHERS])
+    layers = network.layers
+    emphasis = torch.tensor([1.0, _OTHERS])
     assert layers is not None
     with torch.no_grad():
         linear = {one: network.linearised(one.u) for one in (*training, *validation)}
@@ -159,7 +166,8 @@ def train(
     validation = examples[1::_VALIDATION]
     training = list(itertools.filterfalse(validation.__contains__, examples))
     study = describe([model, about, seed, np.concatenate([one.u.numpy().ravel() for one in examples])])
-    pieces, found = None if checkpoint is None else Checkpoint(Path(checkpoint), study), {}
+    pieces = None if checkpoint is None else Checkpoint(Path(checkpoint), study)
+    found = {}
     if pieces:
         pieces.begin()
     for build in [_bond_stage, _layer_stage][: 1 + (network.layers is not None and not about.linear)]:
