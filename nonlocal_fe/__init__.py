@@ -12,8 +12,28 @@ if TYPE_CHECKING:
     from . import fem, gie, io, materials, mesh, microstructure, response, surrogates
     from .errors import ComputationError, InputError
     from .gie import estimate, perturbator, read_perturbator, sweep
-    from .homogenization import Homogenized, Load, LoadPathError, apparent_moduli, homogenize, monte_carlo, rve
-    from .materials import BondBased, Correspondence, ForceLaw, Local, Micromodulus, StateBased, Void, orthotropic
+    from .homogenization import (
+        Homogenized,
+        Load,
+        LoadPathError,
+        apparent_moduli,
+        conducting,
+        homogenize,
+        monte_carlo,
+        rve,
+    )
+    from .materials import (
+        BondBased,
+        BondConductor,
+        Conductor,
+        Correspondence,
+        ForceLaw,
+        Local,
+        Micromodulus,
+        StateBased,
+        Void,
+        orthotropic,
+    )
     from .mesh import MeshCell
     from .microstructure import (
         Ball,
@@ -33,9 +53,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Ball",
     "BondBased",
+    "BondConductor",
     "Coated",
     "CompactLoad",
     "ComputationError",
+    "Conductor",
     "Correspondence",
     "Cylinder",
     "Ellipsoid",
@@ -56,6 +78,7 @@ __all__ = [
     "Void",
     "__version__",
     "apparent_moduli",
+    "conducting",
     "dataset",
     "estimate",
     "fem",

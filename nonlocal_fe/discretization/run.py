@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from .. import linalg, progress
 from ..linalg import Comm
@@ -22,6 +22,8 @@ class Run(ABC):
     traces: progress.Traces = field(default_factory=progress.traces, repr=False)
     """How this rank's first iterations converged."""
     engine: str = field(default_factory=linalg.engine)
+    conduction: Self | None = field(default=None, repr=False)
+    """The same study of the temperature, if the phases have both moduli and conductivities."""
 
     @property
     @abstractmethod
@@ -32,3 +34,9 @@ class Run(ABC):
     def unknown(self) -> Field:
         """The field that it was solved for."""
         return self.subject.medium.field
+
+    @property
+    def conductivity(self) -> Any:
+        """The effective conductivity, if the phases conduct. It is the `stiffness` of the temperature's study."""
+        run = self.conduction or self
+        return getattr(run, "stiffness", None) if run.unknown.scalar else None

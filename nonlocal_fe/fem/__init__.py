@@ -3,7 +3,7 @@
 from .assembly import assemble_matrix
 from .body import Solution, solve
 from .bond_form import Bond, BondForm
-from .conditions import BodyForce, Fixed
+from .conditions import BodyForce, Fixed, FixedTemperature, HeatSource
 from .functions import assemble_vector, l2_error
 from .local import LocalForm
 from .peridynamic import PeridynamicForm
@@ -15,7 +15,9 @@ __all__ = [
     "Bond",
     "BondForm",
     "Fixed",
+    "FixedTemperature",
     "FunctionSpace",
+    "HeatSource",
     "LocalForm",
     "PeridynamicForm",
     "Solution",

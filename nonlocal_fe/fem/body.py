@@ -1,8 +1,9 @@
 """Boundary-value problems on a finite body of any shape."""
 
+import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import null_space, qr
@@ -11,14 +12,19 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Fields, Loading, Run
+from ..discretization.conduction import conducting
 from ..errors import InputError, blaming
 from ..linalg import Comm, world
 from ..mesh import MeshCell
+from . import element
 from .assembly import assemble
 from .body_problem import BodyProblem
-from .conditions import BodyForce, Fixed
+from .conditions import BodyForce, Condition, Fixed, FixedTemperature, HeatSource
+from .heating import Heating
 from .setup import deformed, make_form, make_space, sampled
 from .space import FunctionSpace
+
+log = logging.getLogger(__name__)
 
 IMBALANCE = 2e-3  # what integrating over the edge of a region can leave, of the forces' own size
 
@@ -42,13 +48,20 @@ class Solution(Run):
         """At the points of `fields.domain`."""
         return self.fields.fluctuation[0]
 
+    @property
+    def temperature(self) -> Array | None:
+        """The computed temperature at those points, if there is one."""
+        run = self.conduction or self
+        return run.fields.fluctuation[0, :, 0] if run.unknown.scalar else None
+
 
 @progress.tracing()
 def solve(
     body: MeshCell,
-    conditions: Sequence[Fixed | BodyForce],
+    conditions: Sequence[Condition],
     *,
     temperature: float = 0.0,
+    reference_temperature: float = 0.0,
     surface_correction: bool = False,
     steps: int = 5,
     degree: int = 1,
@@ -59,6 +72,8 @@ def solve(
 
     Rigid motions that no constraint holds are taken out of the displacement, and the forces must not drive them.
 
+    With a `FixedTemperature` or a `HeatSource`, the steady temperature is found first, and drives the thermal strain.
+
     Parameters
     ----------
     body
@@ -66,7 +81,9 @@ def solve(
     conditions
         The constraints and the forces. Where constraints overlap, the later one holds.
     temperature
-        Counted from the stress-free one.
+        A uniform one, counted from the stress-free one.
+    reference_temperature
+        The stress-free temperature, from which a computed one counts.
     surface_correction
         Stiffen each point's bonds by the part of ∫ w |ξ|² dξ that the surface cuts off.
     steps
@@ -81,39 +98,87 @@ def solve(
     Returns
     -------
     Solution
-        The displacement, the stress, and the reaction of each constraint.
+        The displacement, the stress, and the reaction of each constraint. Its `conduction` has the same of a computed
+        temperature.
     """
     require_within("steps", steps, "take fewer")
-    comm = world(comm)
-    started = time.perf_counter()
     medium = body.medium
-    space = make_space(body, None, comm, degree)
-    form = make_form(body, space, quadrature, surface_correction)
+    if medium.setting.prismatic:
+        raise InputError("plane = 'generalized' is for periodic cells; give a finite body plane strain, or a 3D mesh")
+    options = _BodyOptions(surface_correction, steps, degree, quadrature, world(comm))
+    thermal = [one.on_temperature() for one in conditions if isinstance(one, FixedTemperature | HeatSource)]
+    others = [one for one in conditions if not isinstance(one, FixedTemperature | HeatSource)]
+    if medium.field.scalar:
+        return _solve(body, [*others, *thermal], None, options)[0]
+    if not thermal:
+        return _solve(body, others, temperature * medium.expansions + medium.eigenstrains, options)[0]
+
+    if temperature:
+        raise InputError(
+            "temperature is computed here; remove it, and give the stress-free one as reference_temperature"
+        )
+    if not medium.expansions.any():
+        log.info("the temperature causes no strain, because no phase has an expansion")
+    elif not any(isinstance(one, Fixed) for one in thermal):
+        raise InputError("heat sources alone leave the temperature's level open; fix the temperature in some region")
+    conduction, temperatures = _solve(conducting(body), thermal, None, options)
+    heating = Heating(-medium.expansions[medium.solid], temperatures[:, 0] - reference_temperature)
+    return replace(_solve(body, others, None, options, heating)[0], conduction=conduction)
+
+
+@dataclass(frozen=True)
+class _BodyOptions:
+    """The arguments of `solve` that both fields share."""
+
+    surface_correction: bool
+    steps: int
+    degree: int
+    quadrature: float
+    comm: Comm
+
+
+def _solve(
+    body: MeshCell,
+    conditions: Sequence[Fixed | BodyForce],
+    free_strain: Array | None,
+    options: _BodyOptions,
+    heating: Heating | None = None,
+) -> tuple[Solution, Array]:
+    """Solve for one field under each phase's stress-free strain, by default its eigenstrain.
+
+    Also return the field's mean in each cell (cells, n).
+    """
+    started = time.perf_counter()
+    comm = options.comm
+    medium = body.medium
+    free_strain = medium.eigenstrains if free_strain is None else free_strain
+    space = make_space(body, None, comm, options.degree)
+    form = make_form(body, space, options.quadrature, options.surface_correction)
     owners, values, forces = applied(conditions, body, space)
-    free_strain = temperature * medium.expansions + medium.eigenstrains
     loading = Loading(["load"], np.zeros((1, *medium.field.shape)), free_strain[None])
     modes = loose_modes(space, owners >= 0)
-    forces = _balanced(forces, modes, space)
+    forces = _balanced(forces, modes, space, medium.field.scalar)
     fixed = (owners >= 0).ravel()
     if len(modes):
         fixed[qr(modes, mode="r", pivoting=True)[1][: len(modes)]] = True
 
     own = space.own_entries
-    problem = BodyProblem(form, loading.strains[0, medium.solid], fixed[own], values.ravel()[own], forces.ravel()[own])
+    strain = loading.strains[0, medium.solid]
+    problem = BodyProblem(form, strain, fixed[own], values.ravel()[own], forces.ravel()[own], heating)
     parts = assemble(form, problem.strain[None])
     assembled = time.perf_counter()
     found = problem.linear(parts)
     if not medium.linear:
-        found = problem.nonlinear(found, max(steps, 1))
+        found = problem.nonlinear(found, max(options.steps, 1))
     solved = time.perf_counter()
 
     nodal = space.expand(found.solution[None])
     if medium.linear:
-        stress = form.stress(problem.strain[None], nodal)
+        stress = form.stress(problem.strain[None], nodal, heating)
         nodal = nodal - (modes @ nodal.ravel() @ modes).reshape(nodal.shape)
     else:
-        stress = deformed(form, problem.strain, nodal, found.history).stress()
-    return Solution(
+        stress = deformed(form, problem.strain, nodal, found.history, heating).stress()
+    solution = Solution(
         body=body,
         fields=sampled(form, medium, loading, nodal, *stress),
         reactions=reactions_of(conditions, owners, space.expand(found.residual[None])[:, 0]),
@@ -123,6 +188,8 @@ def solve(
         timings={"assemble": assembled - started, "solve": solved - assembled, "total": time.perf_counter() - started},
         comm=comm,
     )
+    mean_shapes = element.shapes(element.rule(space.dim), space.degree).mean(axis=0)
+    return solution, mean_shapes @ nodal[space.cell_nodes, 0]
 
 
 def applied(
@@ -133,11 +200,12 @@ def applied(
     values = np.zeros(owners.shape)
     forces = np.zeros(owners.shape)
     mesh = body.mesh.select(np.isin(body.labels, body.medium.solid)).ordered()  # the space's, with the user's groups
+    tables = ("temperatures", "sources") if body.medium.field.scalar else ("fixed", "forces")
     for number, condition in enumerate(conditions):
         if not isinstance(condition, Fixed | BodyForce):
             raise InputError(f"conditions must be Fixed(...) or BodyForce(...), not {condition!r}")
         earlier = sum(type(other) is type(condition) for other in conditions[:number])
-        with blaming(f"{'fixed' if isinstance(condition, Fixed) else 'forces'}[{earlier}]"):
+        with blaming(f"{tables[0] if isinstance(condition, Fixed) else tables[1]}[{earlier}]"):
             if isinstance(condition, Fixed):
                 held, given = condition.values(space, mesh)
                 owners[held] = number
@@ -160,13 +228,15 @@ def loose_modes(space: FunctionSpace, held: Array) -> Array:
     return (modes @ null_space(overlap, rcond=1e-12)).T if held.any() else modes.T
 
 
-def _balanced(forces: Array, modes: Array, space: FunctionSpace) -> Array:
+def _balanced(forces: Array, modes: Array, space: FunctionSpace, scalar: bool) -> Array:
     """Refuse forces that drive a loose rigid motion, and take out what little their quadrature leaves."""
     work = modes @ forces.ravel()
     if (np.abs(work) > IMBALANCE * np.abs(forces).sum() * np.abs(modes).max(axis=1, initial=0.0)).any():
-        if space.components != space.dim:
+        if scalar:
             net = _rounded(forces.sum(axis=0), 0.0)
-            raise InputError(f"forces: they have the net source {net}; balance them, or fix a region")
+            raise InputError(
+                f"sources: they give the net heat {net[0]}; balance them, or fix the temperature in a region"
+            )
         center = np.average(space.mesh.centroids, axis=0, weights=space.mesh.volumes)
         arms, pulls = (np.pad(array, [(0, 0), (0, 3 - space.dim)]) for array in (space.coordinates - center, forces))
         moment = np.cross(arms, pulls).sum(axis=0)[{1: 3, 2: 2, 3: 0}[space.dim] :]

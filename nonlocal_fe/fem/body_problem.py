@@ -11,6 +11,7 @@ from ..errors import ComputationError
 from ..linalg import Newton, Operator, Solver, allreduce
 from .assembly import as_operator, tolerance_for
 from .form import Assembled, Form
+from .heating import Heating
 from .nonlinear import Deformed
 from .setup import deformed
 
@@ -58,6 +59,8 @@ class BodyProblem:
         Which unknowns are prescribed, and their values.
     forces
         The nodal forces.
+    heating
+        The strain of a temperature field.
     """
 
     form: Form
@@ -65,12 +68,13 @@ class BodyProblem:
     fixed: Array
     values: Array
     forces: Array
+    heating: Heating | None = None
 
     def linear(self, parts: Assembled) -> BodyState:
         """Return the equilibrium at small strains, from the form assembled with `strain` as its load case."""
         free = ~self.fixed
         whole = parts.copy()
-        load = parts.loads[0] - self.forces
+        load = parts.loads[0] - self.forces + (self.form.heat_load(self.heating) if self.heating else 0.0)
         operator = as_operator(parts, self.form.space, 1.0, self.fixed)
         with Solver(operator, tolerance_for(self.form.medium, _TOLERANCE)) as solver:
             change, iterations = solver.solve(-(whole.times(self.values) + load) * free)
@@ -118,4 +122,7 @@ class BodyProblem:
         return state
 
     def _deformed(self, vector: Array, fraction: float, history: History) -> Deformed:
-        return deformed(self.form, fraction * self.strain, self.form.space.expand(vector[None]), history)
+        values = self.form.space.expand(vector[None])
+        return deformed(
+            self.form, fraction * self.strain, values, history, self.heating and self.heating.scaled(fraction)
+        )

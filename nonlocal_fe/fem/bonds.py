@@ -16,9 +16,9 @@ from . import element, kernels
 from .ball import BallRule, ball_rule
 from .space import FunctionSpace, split_evenly
 
-_BONDS_PER_CHUNK = 24_000
+_BONDS_PER_CHUNK = 24_000  # their ends and tables then fit in a second-level cache
 _LEAST_KEPT = 0.1  # a line across a corner has next to no bonds to make up for the others
-_MOST_LEVELS = {1: 64, 2: 8, 3: 4}
+_MOST_LEVELS = {1: 64, 2: 8, 3: 4}  # parts of an edge: each allows 64 small simplices in an element
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,17 @@ class Bonds:
         mesh = space.mesh
         comm = space.comm
         spacing = typical_size(mesh) / space.degree / quadrature
-        balls = {kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing) for kernel in set(kernels.values())}
+        balls = {
+            kernel: ball_rule(kernel, mesh.dim, kernel.horizon / spacing, space.prismatic)
+            for kernel in set(kernels.values())
+        }
         self.balls = {phase: balls[kernel] for phase, kernel in kernels.items()}
         self.rough = self._rough()
         """Whether each element touches an interface or a pore."""
         self.levels = self._levels(min(kernel.horizon for kernel in balls), quadrature)
 
         points = np.array([len(element.rule(mesh.dim, level + 1)) for level in range(self.levels.max())])
-        per_point = np.array([len(self.balls[p].weights) if p in kernels else 0 for p in range(phases.max() + 1)])
+        per_point = np.array([len(self.balls[p].offsets) if p in kernels else 0 for p in range(phases.max() + 1)])
         self.costs = points[self.levels - 1] * per_point[phases] * active
         """The number of bonds of each element."""
         self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
@@ -139,24 +142,29 @@ class Bonds:
             near = element.rule(mesh.dim, int(self.levels[cells[0]]))
             points = (near @ mesh.points[mesh.cells[cells]]).reshape(-1, mesh.dim)
             volumes = np.repeat(mesh.volumes[cells] / len(near), len(near))
-            far_cells = self.space.locator.cells(points, self.balls[phase].bonds)
+            far_cells = self.space.locator.cells(points, self.balls[phase].offsets)
             ball = self.balls[phase]
             boost = _boost(ball, solid.take(far_cells)) if self._corrected else None
             chunks.append(Chunk(phase, cells, near, ball, volumes, points, far_cells, boost))
         return chunks
 
-    def ends(self, task: str, nowhere: int, balls: Mapping[int, BallRule] | None = None) -> Iterator[Ends]:
+    def ends(
+        self, task: str, nowhere: int, balls: Mapping[int, BallRule] | None = None, folded: bool = False
+    ) -> Iterator[Ends]:
         """Go through the chunks, with `nowhere` as the phase of a far end in no element.
 
-        `balls` puts other bonds, by phase, around the same points.
+        `balls` puts other bonds, by phase, around the same points. If `folded`, bonds that share an offset come once.
         """
         space = self.space
         phases = np.append(self.phases, nowhere).astype(np.int32)
         for chunk in progress.track(self.chunks, task):
             if balls is not None:
                 ball = balls[chunk.phase]
-                chunk = replace(chunk, ball=ball, far_cells=space.locator.cells(chunk.points, ball.bonds))
-            far = space.locator.barycentric(chunk.far_cells, chunk.points, chunk.ball.bonds)
+                chunk = replace(chunk, ball=ball, far_cells=space.locator.cells(chunk.points, ball.offsets))
+            far = space.locator.barycentric(chunk.far_cells, chunk.points, chunk.ball.offsets)
+            if not folded:
+                far = chunk.ball.unfolded(far)
+                chunk = replace(chunk, far_cells=chunk.ball.unfolded(chunk.far_cells))
             shapes = element.shapes(chunk.near, space.degree), element.shapes(far, space.degree)
             nodes = space.cell_nodes, extent(space.cell_nodes.shape[1])
             yield Ends(

@@ -15,8 +15,7 @@ from ..mesh.tiling import tiled
 from . import element
 from .assembly import as_operator, assemble, tolerance_for
 from .nonlinear import Deformed
-from .setup import deformed, form_on
-from .space import FunctionSpace
+from .setup import deformed, form_on, space_on
 
 # By dimension: the far surface, in half-widths of the box. Holding it changes the fields by about its power −d.
 _FAR = {1: 1.5, 2: 20.0, 3: 6.0}
@@ -47,8 +46,7 @@ class GalerkinCloud:
 
     def __init__(self, cell: MeshCell, half: Array, medium: Medium, members: Array, degree: int, comm: Comm) -> None:
         mesh = _surrounded(cell, half, medium)
-        horizon = min(medium.horizons, default=0.0)
-        self.space = space = FunctionSpace(mesh, components=medium.field, degree=degree, jumps_below=horizon, comm=comm)
+        self.space = space = space_on(mesh, medium, None, comm, degree)
         self.form = form_on(space, medium)
         self.members = members
         self.unknowns = space.unknowns

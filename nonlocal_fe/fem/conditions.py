@@ -102,6 +102,57 @@ class BodyForce:
         return forces
 
 
+@dataclass(frozen=True)
+class FixedTemperature:
+    """The volume constraint T = `temperature` + `gradient` · x in a region.
+
+    Parameters
+    ----------
+    region
+        A group of the mesh, a box or a function of points, as in `Fixed`.
+    temperature
+        A number, or a function from points (m, d) to temperatures (m,).
+    gradient : (d,)
+        A uniform gradient to add to that.
+    """
+
+    region: Region
+    temperature: FieldFunction = 0.0
+    _: KW_ONLY
+    gradient: Sequence[float] | None = None
+
+    def on_temperature(self) -> Fixed:
+        """Return it as a constraint on the scalar field."""
+        return Fixed(self.region, self.temperature, gradient=None if self.gradient is None else [self.gradient])
+
+
+@dataclass(frozen=True)
+class HeatSource:
+    """Heat that is given off in a region. In a layer at the surface it stands for a flux into the body.
+
+    Parameters
+    ----------
+    region
+        A group of the mesh, a box or a function of points, as in `Fixed`. None is the whole body.
+    density
+        The heat per time and volume: a number, or a function from points (m, d) to numbers (m,).
+    total
+        In place of a density, the heat per time of the whole region.
+    """
+
+    region: Region = None
+    density: FieldFunction | None = None
+    _: KW_ONLY
+    total: float | None = None
+
+    def on_temperature(self) -> BodyForce:
+        """Return it as a load on the scalar field."""
+        return BodyForce(self.region, self.density, total=None if self.total is None else [self.total])
+
+
+Condition = Fixed | BodyForce | FixedTemperature | HeatSource
+
+
 def _group(mesh: Mesh, name: str) -> Array:
     if name not in mesh.groups:
         raise InputError(f"there is no mesh group {name!r}; use a box, or one of {listing(mesh.groups)}")

@@ -10,6 +10,7 @@ from .._arrays import Array, compiled
 from ..linalg import BlockRows, distribute
 from ..linalg.blocks import dense_layout
 from . import element
+from .heating import Heating
 from .phase_space import PhaseSpace
 from .projected import ProjectedEnergy
 from .space import FunctionSpace, split_evenly
@@ -55,7 +56,7 @@ class ProjectedDilatation:
         mesh = self.space.mesh
         points = element.rule(mesh.dim)
         slopes = np.einsum("qv,qab->vab", points, element.slopes(points, self.space.degree)) / len(points)
-        return np.einsum("vab,ebi,e->evai", slopes, mesh.gradients[cells], mesh.volumes[cells], optimize=True)
+        return np.einsum("vab,ebi,e->evai", slopes, self.space.gradients[cells], mesh.volumes[cells], optimize=True)
 
     @cached_property
     def energy(self) -> ProjectedEnergy:
@@ -65,7 +66,7 @@ class ProjectedDilatation:
         cells = own.start + np.flatnonzero(self.excess[self.phases[own]])
         places = self.vertices.cell_nodes[cells, :, None], space.cell_nodes[cells, None]
         shape = self.patches.shape[0], space.nodes
-        at_vertices = BlockRows.summed(*places, self._integrals(cells), dense_layout(1, space.dim), shape)
+        at_vertices = BlockRows.summed(*places, self._integrals(cells), dense_layout(1, space.components), shape)
         divergence = at_vertices.mapped(
             self.patches, sparse.eye_array(space.nodes) if space.ties is None else space.ties
         )
@@ -79,11 +80,16 @@ class ProjectedDilatation:
             space,
             distribute([divergence], ownership, space.ownership, space.comm),
             distribute([diagonal], ownership, ownership, space.comm),
-            np.multiply.outer(self.volumes[rows, None], np.eye(space.dim)),
+            np.multiply.outer(self.volumes[rows, None], np.eye(space.components)),
             phases[rows],
+            lambda values: self._patch_means(values)[rows],
         )
 
-    def mean_stress(self, strains: Array, values: Array) -> Array:
+    def _patch_means(self, values: Array) -> Array:
+        """Return the mean in each patch of a number in each cell."""
+        return self.patches.T @ (self.vertices.lumped * self.vertices.nodal_means(values)) / self.volumes
+
+    def mean_stress(self, strains: Array, values: Array, heating: Heating | None = None) -> Array:
         """Return Σ_n κ θ_n φ_n, the negative pressure, averaged over each cell (cells, cases).
 
         Parameters
@@ -92,10 +98,15 @@ class ProjectedDilatation:
             The uniform strain of each phase.
         values : (nodes, cases, d)
             The displacements on top of those.
+        heating
+            A further strain.
         """
         vertices = self.vertices
         cells = np.flatnonzero(self.excess[self.phases])
         swelling = vertices.lumped[:, None] * np.einsum("cpii->pc", strains)[vertices.phases]
+        if heating:
+            thermal = np.einsum("pii->p", heating.strain)[vertices.phases] * vertices.nodal_means(heating.temperatures)
+            swelling += (vertices.lumped * thermal)[:, None]
         in_cells = np.einsum("evai,eaci->evc", self._integrals(cells), values[self.space.cell_nodes[cells]])
         np.add.at(swelling, vertices.cell_nodes[cells], in_cells)
         stresses = (self.moduli / self.volumes)[:, None] * (self.patches.T @ swelling)

@@ -11,6 +11,7 @@ from .._arrays import Array
 from ..errors import InputError
 from ..linalg import Matrix
 from ..materials import Material, Medium, Setting
+from .heating import Heating
 from .projected import ProjectedEnergy
 from .space import FunctionSpace
 
@@ -58,6 +59,8 @@ class Form(ABC):
         field = self.medium.field
         if space.components != field.components:
             raise InputError(f"a {field.name} needs a space of {field.components} components, not {space.components}")
+        if space.prismatic != field.prismatic:
+            raise InputError("with plane = 'generalized', give the space the medium's field as its components")
         self.phases = space.mesh.phases(materials)
 
     @property
@@ -103,8 +106,12 @@ class Form(ABC):
         """Assemble the matrix, and the loads of each phase's uniform strain in some cases (cases, p, n, d)."""
 
     @abstractmethod
-    def stress(self, strains: Array, values: Array) -> tuple[Array, Any]:
+    def heat_load(self, heating: Heating) -> Array:
+        """Return the load vector (entries,) of a temperature field in a finite body. This is collective."""
+
+    @abstractmethod
+    def stress(self, strains: Array, values: Array, heating: Heating | None = None) -> tuple[Array, Any]:
         """Return the stress in each cell (cells, cases, n, d), and its integral over the unmeshed pores.
 
-        `values` (nodes, cases, n) are the displacements on top of the uniform strains.
+        `values` (nodes, cases, n) are the displacements on top of the uniform strains, and of any `heating`.
         """

@@ -12,6 +12,7 @@ from ..discretization import Fields, Loading
 from ..discretization.interpolation import cubic_interpolation
 from ..discretization.isolated import Embedded, EmbeddedShapes, Window
 from ..discretization.waves import grid_points
+from ..errors import InputError
 from ..linalg import Comm, Solver
 from ..materials import Material, Medium
 from ..mesh import Mesh, generate
@@ -82,6 +83,8 @@ class GalerkinIsolated:
     @classmethod
     def build(cls, embedded: Embedded, spacing: float | None, margin: float, comm: Comm) -> "GalerkinIsolated":
         medium = embedded.medium
+        if medium.resistances.any():
+            raise InputError("a perturbator with an interface resistance needs method = 'lattice'")
         mesh = near_mesh(embedded, spacing, margin, comm)
         wanted = FAR[medium.dim] * (embedded.half.max() + embedded.reach + margin / 4)
         wanted *= medium.incompressibility ** (1 / medium.dim)  # the held far surface also holds the volume inside it

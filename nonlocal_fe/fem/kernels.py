@@ -219,7 +219,7 @@ def deposit(
     The ends of a ray's bonds cut it into pieces of these `lengths`, and a piece carries every bond that reaches past
     it. `cells` and `weights` locate the middle of each piece. What falls in no element goes to the last row.
     """
-    dim = len(n) - 1
+    dim = directions.shape[1]
     carried = np.empty(len(m))
     for q in range(len(cells)):
         for ray in range(len(directions)):

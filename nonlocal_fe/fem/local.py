@@ -12,12 +12,14 @@ from ..materials import Material
 from . import element
 from .dilatation import ProjectedDilatation
 from .form import Assembled, Form
+from .heating import Heating
+from .interfaces import resistive_blocks
 from .projected import ProjectedEnergy
 from .space import FunctionSpace
 
 
 class LocalForm(Form):
-    """a(u, v) = ∫ ∇v : L : ∇u dx.
+    """a(u, v) = ∫ ∇v : L : ∇u dx, plus ∫ [u] [v] / R dS over the interfaces that have a resistance R.
 
     Above ν = 0.4, the excess of the bulk modulus acts on a projected dilatation, so that the elements do not lock.
 
@@ -35,6 +37,8 @@ class LocalForm(Form):
         super().__init__(space, materials, plane, "arithmetic")
         if self.medium.peridynamic:
             raise InputError("a LocalForm takes Local materials; use PeridynamicForm for those with a horizon")
+        if self.medium.resistances.any() and not space.has_cuts:
+            raise InputError("an interface resistance needs a space that can jump; solve it by homogenize or fem.solve")
         self._tensors = np.array([self.medium.field.moduli_tensor(moduli) for moduli in self.medium.capped_moduli])
         self.dilatation = None
         if self.medium.excess_bulk.any():
@@ -52,7 +56,7 @@ class LocalForm(Form):
         """Return ∇ψ of each shape function at points of equal weight in some cells (cells, points, nodes, d)."""
         dim = self.space.dim
         points = element.rule(dim) if self.space.degree == 2 else np.full((1, dim + 1), 1 / (dim + 1))
-        return element.slopes(points, self.space.degree) @ self.space.mesh.gradients[cells, None]
+        return element.slopes(points, self.space.degree) @ self.space.gradients[cells, None]
 
     def assemble(self, strains: Array) -> Assembled:
         space = self.space
@@ -64,7 +68,7 @@ class LocalForm(Form):
         gradients = self.shape_gradients(own)
 
         products = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / gradients.shape[1], optimize=True)
-        blocks = products if n == space.dim else np.empty((*products.shape[:3], n, n))
+        blocks = products if n == products.shape[-1] else np.empty((*products.shape[:3], n, n))
         for phase, tensor in enumerate(self._tensors):
             blocks[phases == phase] = np.tensordot(products[phases == phase], tensor, axes=((3, 4), (1, 3)))
         part = BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(n, n), (space.nodes,) * 2)
@@ -79,13 +83,38 @@ class LocalForm(Form):
         integrals = gradients.mean(axis=1) * volumes[:, None, None]
         np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], integrals))
         matrices = None if self.projected is None else (self.projected.operator, self.projected.coupling)
-        return Assembled(space.matrix([part]), energy, space.restrict(forces), matrices)
+        return Assembled(space.matrix([part, *self._interfaces()]), energy, space.restrict(forces), matrices)
 
-    def stress(self, strains: Array, values: Array) -> tuple[Array, float]:
+    def _interfaces(self) -> list[BlockRows]:
+        resistances = self.medium.resistances
+        return [resistive_blocks(self.space, self.phases, resistances)] if resistances.any() else []
+
+    def _thermal_stress(self, heating: Heating, cells: Array | slice) -> Array:
+        """Return the stress (cells, n, d) that the capped moduli give the thermal strain."""
+        stresses = np.einsum("pijkl,pkl->pij", self._tensors, heating.strain)
+        return stresses[self.phases[cells]] * heating.temperatures[cells, None, None]
+
+    def heat_load(self, heating: Heating) -> Array:
+        space = self.space
+        own = space.own_cells
+        integrals = self.shape_gradients(own).mean(axis=1) * space.mesh.volumes[own, None, None]
+        forces = np.zeros((space.nodes, 1, space.components))
+        np.add.at(
+            forces[:, 0],
+            space.cell_nodes[own],
+            np.einsum("eij,eaj->eai", self._thermal_stress(heating, own), integrals),
+        )
+        return space.restrict(forces)[0] + (self.projected.heat_load(heating) if self.projected else 0.0)
+
+    def stress(self, strains: Array, values: Array, heating: Heating | None = None) -> tuple[Array, float]:
         field = self.space.mean_gradients(values)
         for phase, tensor in enumerate(self._tensors):
             inside = self.phases == phase
             field[inside] = np.tensordot(field[inside] + strains[:, phase], tensor)
+        if heating:
+            field += self._thermal_stress(heating, slice(None))[:, None]
         if self.dilatation is not None:
-            field += np.multiply.outer(self.dilatation.mean_stress(strains, values), np.eye(self.space.dim))
+            field += np.multiply.outer(
+                self.dilatation.mean_stress(strains, values, heating), np.eye(self.space.components)
+            )
         return field, 0.0

@@ -33,12 +33,13 @@ class MomentSums:
         self._slot = np.full(self.space.nodes, -1, np.int32)
 
     def add(self, ends: Ends) -> None:
-        """Add a chunk of bonds."""
+        """Add a chunk of folded bonds."""
         chunk = ends.chunk
         tables = self.tables[ends.chunk.phase]
         if not tables.count:
             return
-        table = tables.moments.reshape(*tables.moments.shape[:2], -1)
+        by_bond = tables.moments.reshape(*tables.moments.shape[:2], -1)
+        table = chunk.ball.folded(by_bond)
         tests = chunk.near, self.nodes.cell_nodes, extent(chunk.near.shape[1] * table.shape[2])
         blocks = self._blocks.indptr, self._blocks.indices, self._blocks.values
         bonds = *ends.arguments, *ends.entries(table), extent(table.shape[2])
@@ -58,7 +59,9 @@ class MomentSums:
         )
         self._near.append((chunk.cells, np.einsum("ki,ckja->cija", chunk.near, near)))
 
-        affine = volumes @ (bulk[:, :, None] * tables.bonds[:, None]).reshape(len(bulk), -1)
+        affine = volumes @ chunk.ball.folded(by_bond[chunk.phase, :, :, None] * tables.bonds[:, None], 0).reshape(
+            len(bulk), -1
+        )
         nodal = chunk.near.T @ affine.reshape(shape)
         np.add.at(
             self._affine, self.nodes.cell_nodes[chunk.cells], nodal.reshape(*nodal.shape[:2], *self._affine.shape[1:])
@@ -78,7 +81,15 @@ class MomentSums:
         operator = distribute(parts, nodes.ownership, space.ownership, space.comm)
         affine = allreduce(space.comm, self._affine)
         owned = slice(*nodes.ownership[space.comm.rank :][:2])
-        return ProjectedEnergy(space, operator, self._coupling(affine, owned), affine[owned], nodes.phases[owned])
+        coupling = self._coupling(affine, owned)
+        return ProjectedEnergy(
+            space,
+            operator,
+            coupling,
+            affine[owned],
+            nodes.phases[owned],
+            lambda values: nodes.nodal_means(values)[owned],
+        )
 
     def _coupling(self, affine: Array, owned: slice) -> Matrix:
         """Weigh each node's Q with the inverse mass. Near pores, where Q varies, only the lumped mass is stable."""

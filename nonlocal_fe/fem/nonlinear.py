@@ -9,6 +9,7 @@ from .._arrays import Array
 from ..discretization import History
 from ..linalg import allreduce
 from .form import Assembled, Form
+from .heating import Heating
 
 
 class Deformed(ABC):
@@ -26,9 +27,12 @@ class Deformed(ABC):
         The field on top of that.
     history
         That of the last converged step.
+    heating
+        The strain of a temperature field, in a finite body.
     """
 
-    def __init__(self, form: Form, strain: Array, values: Array, history: History) -> None:
+    def __init__(self, form: Form, strain: Array, values: Array, history: History, heating: Heating | None) -> None:
+        self.heating = heating
         self.form = form
         self.space = form.space
         self.strain = strain
@@ -60,7 +64,7 @@ class Deformed(ABC):
         """Return this rank's forces out of balance (entries,), and the volume integral of the stress (n, d)."""
         forces, stress = self._pointwise_residual()
         if projected := self.form.projected:
-            conjugate = projected.conjugate(self.strain[None], self.values)[0]
+            conjugate = projected.conjugate(self.strain[None], self.values, self.heating)[0]
             forces += projected.operator.times(conjugate, transposed=True)
             stress += allreduce(self.space.comm, projected.affine(self._unit_strains) @ conjugate).reshape(stress.shape)
         return forces, stress

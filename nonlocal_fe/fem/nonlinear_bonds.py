@@ -13,6 +13,7 @@ from . import kernels
 from .accumulate import Stiffness
 from .bonds import Ends
 from .form import Assembled
+from .heating import Heating
 from .nonlinear import Deformed
 from .peridynamic import PeridynamicForm
 
@@ -28,8 +29,10 @@ class DeformedBonds(Deformed):
 
     form: PeridynamicForm
 
-    def __init__(self, form: PeridynamicForm, strain: Array, values: Array, history: History) -> None:
-        super().__init__(form, strain, values, history)
+    def __init__(
+        self, form: PeridynamicForm, strain: Array, values: Array, history: History, heating: Heating | None
+    ) -> None:
+        super().__init__(form, strain, values, history, heating)
         self._reference = None if form.reference is None else form.tables[form.reference]
 
     def _flux(self, group: int | str, phase: int, differences: Array) -> Flux:
@@ -48,6 +51,9 @@ class DeformedBonds(Deformed):
             if self._reference and integral is not None:
                 integral += np.tensordot(chunk.volumes, differences, 1)
             differences += chunk.ball.bonds @ self.strain[chunk.phase].T
+            if self.heating:
+                temperatures = np.repeat(self.heating.temperatures[chunk.cells], len(chunk.near))
+                differences += np.multiply.outer(temperatures, chunk.ball.bonds @ self.heating.strain[chunk.phase].T)
             weights = ends.presence(form.medium.solid) * chunk.ball.weights / 2
             yield ends, weights, self._flux(number, chunk.phase, differences)
 
@@ -117,7 +123,7 @@ class DeformedBonds(Deformed):
         return history
 
     def stress(self) -> tuple[Array, Array]:
-        field = self.form.stress_field(self.strain[None], self.values)
+        field = self.form.stress_field(self.strain[None], self.values, self.heating)
         ghost = self._uniform()[0]
         integral = np.zeros(ghost.shape)
         for ends, weights, (force, _, _) in self._chunks("stress", integral):

@@ -48,6 +48,8 @@ class DeformedPoints(Deformed):
                 continue
             slopes = self.form.shape_gradients(cells)
             gradients = self.values[space.cell_nodes[cells], 0].swapaxes(1, 2)[:, None] @ slopes + self.strain[phase]
+            if self.heating:
+                gradients += np.multiply.outer(self.heating.temperatures[cells, None], self.heating.strain[phase])
             flat = gradients.reshape(-1, *unit.shape)
             before = history_of(self.history, phase, (len(flat), law.history_size(medium.setting)))
             stress, tangent, after = law.flux(flat, before, medium.setting)
@@ -95,5 +97,7 @@ class DeformedPoints(Deformed):
             stress[points.cells, 0] = points.stresses.mean(axis=1)
         stress = allreduce(self.space.comm, stress)
         if (dilatation := self.form.dilatation) is not None:
-            stress += np.multiply.outer(dilatation.mean_stress(self.strain[None], self.values), np.eye(self.space.dim))
+            stress += np.multiply.outer(
+                dilatation.mean_stress(self.strain[None], self.values, self.heating), np.eye(self.space.components)
+            )
         return stress, 0.0

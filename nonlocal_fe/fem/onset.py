@@ -1,11 +1,12 @@
 """The largest stretches and jumps on a mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .._arrays import Array, extent
 from . import kernels
-from .ball import BallRule
 from .peridynamic import PeridynamicForm
 
 _LENGTHS = np.array([0.5, 0.625, 0.75, 0.875, 1 - 1e-9])
@@ -16,14 +17,14 @@ def largest_stretches(form: PeridynamicForm, gradient: Array, free_strain: Array
     medium = form.medium
     count = len(form.medium.phases)
     balls = {
-        phase: BallRule(ball.directions, _LENGTHS * medium.peridynamic[phase].horizon, np.empty(0))
+        phase: replace(ball, radii=_LENGTHS * medium.peridynamic[phase].horizon, weights=np.empty(0))
         for phase, ball in form.bonds.balls.items()
     }
     largest = np.full((count, count), -np.inf)
     for ends in form.bonds.ends("stretches", count, balls):
         near = ends.chunk.phase
         bonds = ends.chunk.ball.bonds
-        moved = kernels.differences(*ends.arguments, values[:, 0], extent(medium.dim))
+        moved = kernels.differences(*ends.arguments, values[:, 0], extent(medium.field.components))
         for far in medium.solid:
             if (joined := ends.far_phases == far).any():
                 stretch = medium.bond_stretch(near, far, bonds, moved, gradient, free_strain)

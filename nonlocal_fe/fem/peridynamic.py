@@ -13,6 +13,7 @@ from . import kernels
 from .accumulate import Stiffness, estimate_memory
 from .bonds import Bonds, Ends
 from .form import Assembled, Form
+from .heating import Heating
 from .moments import MomentSums
 from .phase_space import PhaseSpace
 from .projected import ProjectedEnergy
@@ -77,7 +78,7 @@ class PeridynamicForm(Form):
         """The term of the moments. It takes a pass over the bonds, unless `assemble` has summed it on its own."""
         if self._projected is None and self.medium.moment_count:
             sums = MomentSums(self.bonds, self.phase_space, self.tables)
-            for ends in self.ends("moments"):
+            for ends in self._folded_ends("moments"):
                 sums.add(ends)
             self._projected = sums.energy()
         return self._projected
@@ -85,6 +86,9 @@ class PeridynamicForm(Form):
     def ends(self, task: str) -> Iterator[Ends]:
         """Go through this rank's bonds."""
         return self.bonds.ends(task, nowhere=len(self.medium.phases))
+
+    def _folded_ends(self, task: str) -> Iterator[Ends]:
+        return self.bonds.ends(task, nowhere=len(self.medium.phases), folded=True)
 
     def memory(self) -> float:
         return estimate_memory(self.bonds, max(self.medium.horizons), self.medium.moment_count)
@@ -101,15 +105,21 @@ class PeridynamicForm(Form):
         space = self.space
         cases = len(strains)
         stiffness = Stiffness(self.bonds)
-        packed = {phase: stiffness.packed(tables.stiffness) for phase, tables in self.tables.items()}
+        balls = self.bonds.balls
+        packed = {
+            phase: stiffness.packed(balls[phase].folded(tables.stiffness)) for phase, tables in self.tables.items()
+        }
         moments = None
         if self.medium.moment_count and self._projected is None:
             moments = MomentSums(self.bonds, self.phase_space, self.tables)
-        affine = {phase: table.reshape(*table.shape[:2], -1) for phase, table in self._affine_forces(strains).items()}
+        affine = {
+            phase: balls[phase].folded(table.reshape(*table.shape[:2], -1))
+            for phase, table in self._affine_forces(strains).items()
+        }
         loaded = {phase for phase, table in affine.items() if table[:-1].any()}
         forces = np.zeros((space.nodes, cases * space.components))
         volumes = {phase: np.zeros(table.shape[:2]) for phase, table in packed.items()}
-        for ends in self.ends("assembling"):
+        for ends in self._folded_ends("assembling"):
             phase = ends.chunk.phase
             stiffness.add(ends, *ends.entries(packed[phase]))
             kernels.tally(ends.chunk.volumes, ends.far_phases, volumes[phase])
@@ -121,7 +131,9 @@ class PeridynamicForm(Form):
         energy = np.zeros((cases, cases))
         for phase, tables in self.tables.items():
             stretches = tables.stretches(strains)
-            energy += np.einsum("pb,pbci,pbki->ck", volumes[phase], stretches, tables.bond_forces(stretches))
+            energy += np.einsum(
+                "pb,pbci,pbki->ck", balls[phase].unfolded(volumes[phase]), stretches, tables.bond_forces(stretches)
+            )
         matrix = space.matrix(stiffness.parts())
         loads = space.restrict(forces.reshape(space.nodes, cases, space.components))
         energy = allreduce(space.comm, energy)
@@ -133,20 +145,36 @@ class PeridynamicForm(Form):
         more_energy, more_loads = projected.load_cases(strains)
         return Assembled(matrix, energy + more_energy, loads + more_loads, (projected.operator, projected.coupling))
 
-    def stress_field(self, strains: Array, values: Array) -> StressField:
+    def _thermal_forces(self, ends: Ends, heating: Heating) -> Array:
+        """Return the pair forces (points, bonds, n) of a chunk under the thermal strain."""
+        chunk = ends.chunk
+        tables = self.tables[chunk.phase]
+        per_degree = tables.bond_forces(tables.stretches(heating.strain[None]))[:, :, 0]
+        temperatures = np.repeat(heating.temperatures[chunk.cells], len(chunk.near))
+        return per_degree[ends.far_phases, np.arange(len(tables.bonds))] * temperatures[:, None, None]
+
+    def heat_load(self, heating: Heating) -> Array:
+        space = self.space
+        forces = np.zeros((space.nodes, space.components))
+        for ends in self.ends("thermal load"):
+            table = self._thermal_forces(ends, heating) * ends.presence(self.medium.solid)[:, :, None]
+            kernels.spread(*ends.arguments, ends.own_rows, table, extent(space.components), forces)
+        return space.restrict(forces[:, None])[0] + (self.projected.heat_load(heating) if self.projected else 0.0)
+
+    def stress_field(self, strains: Array, values: Array, heating: Heating | None = None) -> StressField:
         """Start a stress field, which adds the forces of the moments by itself."""
         conjugate = None
         if self.projected is not None:
-            parts = self.space.comm.allgather(self.projected.conjugate(strains, values))
+            parts = self.space.comm.allgather(self.projected.conjugate(strains, values, heating))
             conjugate = np.concatenate(parts, axis=1).reshape(len(strains), -1, self.medium.moment_count).swapaxes(0, 1)
         return StressField(self.phase_space, self.tables, conjugate, len(strains))
 
-    def stress(self, strains: Array, values: Array) -> tuple[Array, Array]:
+    def stress(self, strains: Array, values: Array, heating: Heating | None = None) -> tuple[Array, Array]:
         cases = len(strains)
         n = self.space.components
         affine = self._affine_forces(strains)
         flat = values.reshape(len(values), -1)
-        field = self.stress_field(strains, values)
+        field = self.stress_field(strains, values, heating)
         mean_stretch = np.zeros(1)
         for ends in self.ends("stress"):
             chunk = ends.chunk
@@ -157,6 +185,8 @@ class PeridynamicForm(Form):
             if self.reference is not None:
                 mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
             kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(n))
+            if heating:
+                forces += self._thermal_forces(ends, heating)[:, :, None]
             field.add(ends, forces if chunk.boost is None else forces * chunk.boost[:, :, None, None])
         stress, in_pores = field.finish()
         if (reference := self.reference) is not None:

@@ -40,3 +40,10 @@ class PhaseSpace:
         """Return the mean in each cell of the field with these integrals against the shape functions (nodes, m)."""
         nodal = integrals / self.lumped[:, None] + self.sharpening() @ integrals
         return np.mean([nodal[corner] for corner in self.cell_nodes.T], axis=0)
+
+    def nodal_means(self, values: Array) -> Array:
+        """Return the mean around each node (nodes,) of a number in each cell (cells,)."""
+        corners = self.cell_nodes.shape[1]
+        return (
+            np.bincount(self.cell_nodes.ravel(), np.repeat(self.mesh.volumes * values / corners, corners)) / self.lumped
+        )

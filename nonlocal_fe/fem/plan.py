@@ -55,7 +55,8 @@ class GalerkinPlan(ABC):
     def seconds(self) -> float:
         """Count 40 µs for meshing each element, and d / 4 µs for each entry of the matrices."""
         medium = self.cell.medium
-        n, dim = medium.field.shape
+        n = medium.field.components
+        dim = medium.dim
         elements = self.elements()
         nodes = elements / math.factorial(dim) * self.degree**dim
         size = (self.cell.periodicity.volume / nodes) ** (1 / dim)

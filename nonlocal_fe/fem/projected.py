@@ -1,11 +1,13 @@
 """The energy of a few projected measures of strain: the moments of a state-based law, or a rubber's dilatation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array
 from ..linalg import Matrix, allreduce
+from .heating import Heating
 from .space import FunctionSpace
 
 
@@ -23,6 +25,8 @@ class ProjectedEnergy:
         For each test function that this rank owns, the derivative of a by its phase's uniform strain.
     phases : (tests,)
         That phase.
+    means
+        Takes a number in each cell to its mean under each of those test functions.
     """
 
     space: FunctionSpace
@@ -30,6 +34,7 @@ class ProjectedEnergy:
     coupling: Matrix
     slopes: Array
     phases: Array
+    means: Callable[[Array], Array]
 
     def affine(self, strains: Array) -> Array:
         """Return this rank's a (cases, entries) under each phase's uniform strain (cases, p, n, d)."""
@@ -47,8 +52,16 @@ class ProjectedEnergy:
             loads[case] = self.operator.times(conjugate, transposed=True)
         return allreduce(self.space.comm, energy), loads
 
-    def conjugate(self, strains: Array, values: Array) -> Array:
+    def _heated(self, heating: Heating) -> Array:
+        """Return what a temperature field adds to this rank's a (entries,)."""
+        return self.affine(heating.strain[None])[0] * np.repeat(self.means(heating.temperatures), self.slopes.shape[1])
+
+    def heat_load(self, heating: Heating) -> Array:
+        """Return the load vector of a temperature field (entries,)."""
+        return self.operator.times(self.coupling.times(self._heated(heating)), transposed=True)
+
+    def conjugate(self, strains: Array, values: Array, heating: Heating | None = None) -> Array:
         """Return this rank's Q y (cases, entries), for nodal `values` (nodes, cases, n) on top of uniform strains."""
         vectors = values[self.space.free[self.space.owned]].swapaxes(0, 1)
-        pairs = zip(vectors, self.affine(strains), strict=True)
+        pairs = zip(vectors, self.affine(strains) + (self._heated(heating) if heating else 0.0), strict=True)
         return np.array([self.coupling.times(self.operator.times(u.ravel()) + affine) for u, affine in pairs])

@@ -10,9 +10,10 @@ from ..discretization import Fields, History, Loading
 from ..errors import InputError
 from ..linalg import Comm
 from ..materials import Medium
-from ..mesh import MeshCell
+from ..mesh import Mesh, MeshCell
 from ..mesh.tiling import with_collar
 from .form import Form
+from .heating import Heating
 from .local import LocalForm
 from .nonlinear import Deformed
 from .nonlinear_bonds import DeformedBonds
@@ -29,9 +30,17 @@ _COARSEST = 0.75  # of a horizon, at interfaces: the layer that bonds cross then
 def make_space(cell: MeshCell, constraint: Constraint, comm: Comm, degree: int, collar: float = 0.0) -> FunctionSpace:
     """Return the space of a cell's field on its solid phases. A `collar` continues the mesh so far past its box."""
     mesh = with_collar(cell.solid_mesh(), collar)
-    # The true field jumps at interfaces. Elements wider than the horizon would come apart if theirs did.
-    horizon = min(cell.medium.horizons, default=0.0)
-    return FunctionSpace(mesh, constraint, components=cell.medium.field, degree=degree, jumps_below=horizon, comm=comm)
+    return space_on(mesh, cell.medium, constraint, comm, degree)
+
+
+def space_on(mesh: Mesh, medium: Medium, constraint: Constraint, comm: Comm, degree: int) -> FunctionSpace:
+    """Return the space of a medium's field on a mesh whose groups are phases. It can jump where the true field does."""
+    phases = [medium.names.index(name) for name in mesh.groups]
+    cuts = medium.resistances[np.ix_(phases, phases)] > 0
+    horizon = min(medium.horizons, default=0.0)  # wider elements would come apart if their field could jump
+    return FunctionSpace(
+        mesh, constraint, components=medium.field, degree=degree, jumps_below=horizon, cuts=cuts, comm=comm
+    )
 
 
 def make_form(cell: MeshCell, space: FunctionSpace, quadrature: float, surface_correction: bool = False) -> Form:
@@ -68,12 +77,12 @@ def form_on(space: FunctionSpace, medium: Medium) -> Form:
     return PeridynamicForm(space, medium.phases, plane=medium.setting.plane, interface=medium.interface)
 
 
-def deformed(form: Form, strain: Array, values: Array, history: History) -> Deformed:
+def deformed(form: Form, strain: Array, values: Array, history: History, heating: Heating | None = None) -> Deformed:
     """Return a form at one deformation, with the arguments of `Deformed`."""
     if isinstance(form, PeridynamicForm):
-        return DeformedBonds(form, strain, values, history)
+        return DeformedBonds(form, strain, values, history, heating)
     assert isinstance(form, LocalForm)
-    return DeformedPoints(form, strain, values, history)
+    return DeformedPoints(form, strain, values, history, heating)
 
 
 def sampled(form: Form, medium: Medium, loading: Loading, values: Array, stress: Array, in_pores: Any) -> Fields:

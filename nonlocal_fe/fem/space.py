@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array
 from ..errors import InputError
@@ -51,6 +52,8 @@ class FunctionSpace:
         Of the polynomials.
     jumps_below
         The field is continuous, but may jump between groups at points whose elements are all smaller than this.
+    cuts : (groups, groups)
+        In place of that, true for each pair of the mesh's groups between which the field may jump.
     comm
         The communicator, by default that of all ranks.
     """
@@ -63,6 +66,7 @@ class FunctionSpace:
         components: int | Field | None = None,
         degree: int = 1,
         jumps_below: float = 0.0,
+        cuts: Array | None = None,
         comm: Comm | None = None,
     ) -> None:
         if degree not in (1, 2):
@@ -90,6 +94,10 @@ class FunctionSpace:
             largest[self.sites[tied]] = np.inf
             groups = self.mesh.phases(list(mesh.groups))
             keys = keys * len(mesh.groups) + groups[:, None] * (largest[keys] < jumps_below)
+        self.has_cuts = cuts is not None and bool(cuts.any())
+        if cuts is not None and self.has_cuts:
+            sides = _sides(keys, self.mesh.phases(list(mesh.groups)), cuts)
+            keys = keys * len(cuts) + sides * ~np.isin(keys, self.sites[tied])
         self.cell_nodes, first = number_in_order(keys)
         self.coordinates = points[cells.ravel()[first]]
         """A position of each node."""
@@ -144,6 +152,16 @@ class FunctionSpace:
     def wraps(self) -> bool:
         """Whether bonds wrap around the box."""
         return isinstance(self.constraint, VolumetricPeriodic)
+
+    @property
+    def prismatic(self) -> bool:
+        """Whether the mesh is the cross-section of a prism, so that gradients have a third column."""
+        return self._field is not None and self._field.prismatic
+
+    @cached_property
+    def gradients(self) -> Array:
+        """Those of each cell's barycentric coordinates (cells, corners, d)."""
+        return self._field.in_space(self.mesh.gradients) if self._field else self.mesh.gradients
 
     @cached_property
     def locator(self) -> Locator:
@@ -234,7 +252,19 @@ class FunctionSpace:
     def mean_gradients(self, values: Array) -> Array:
         """Return the mean of ∂u_i/∂x_j in each cell (cells, cases, n, d), from nodal values (nodes, cases, n)."""
         slopes = element.slopes(np.full((1, self.dim + 1), 1 / (self.dim + 1)), self.degree)[0]
-        return np.einsum("enci,enj->ecij", values[self.cell_nodes], slopes @ self.mesh.gradients, optimize=True)
+        return np.einsum("enci,enj->ecij", values[self.cell_nodes], slopes @ self.gradients, optimize=True)
+
+
+def _sides(sites: Array, groups: Array, cuts: Array) -> Array:
+    """Return a number for each node of each cell, which is the same for the groups that are joined at its site.
+
+    Two groups that are cut apart still share a node where a third one is joined to both.
+    """
+    present = np.zeros((sites.max() + 1, len(cuts)), bool)
+    present[sites, groups[:, None]] = True
+    kinds, kind_of_site = np.unique(present, axis=0, return_inverse=True)
+    labels = np.array([connected_components(~cuts & np.outer(kind, kind), directed=False)[1] for kind in kinds])
+    return labels[kind_of_site.ravel()[sites], groups[:, None]]
 
 
 def number_in_order(keys: Array) -> tuple[Array, Array]:

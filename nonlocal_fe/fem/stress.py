@@ -23,7 +23,7 @@ class StressField:
         self.nodes = nodes
         self.tables = tables
         self.conjugate = conjugate
-        self.shape = nodes.mesh.dim, cases, nodes.space.components
+        self.shape = next(iter(tables.values())).bonds.shape[1], cases, nodes.space.components
         self.integrals = np.zeros((len(nodes.lumped) + 1, np.prod(self.shape)))
 
     def add(self, ends: Ends, forces: Array) -> None:
@@ -36,14 +36,14 @@ class StressField:
             forces = forces + states.swapaxes(1, 2) * ends.presence(tables.medium.solid)[:, :, None, None]
         flat = np.ascontiguousarray(forces).reshape(*forces.shape[:2], -1)
         lengths = np.diff(chunk.ball.radii, prepend=0.0)
-        middles = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).bonds
+        middles = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).offsets
         locator = self.nodes.space.locator
         cells = locator.cells(chunk.points, middles)
         where = (
-            cells,
-            locator.barycentric(cells, chunk.points, middles),
+            chunk.ball.unfolded(cells),
+            chunk.ball.unfolded(locator.barycentric(cells, chunk.points, middles)),
             self.nodes.cell_nodes,
-            extent(self.shape[0] + 1),
+            extent(self.nodes.mesh.dim + 1),
         )
         kernels.deposit(
             chunk.volumes, *where, flat, extent(flat.shape[2]), chunk.ball.directions, lengths, self.integrals

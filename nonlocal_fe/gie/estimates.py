@@ -9,6 +9,7 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_order
 from ..discretization import Cell, Run
+from ..discretization.conduction import with_conduction
 from ..errors import InputError
 from ..homogenization import Load, LoadPathError
 from ..homogenization.result import Curve
@@ -71,6 +72,7 @@ class ClosureEstimate(Run):
         return None if self.path is None or self.path.stopped else self.path.stresses[-1]
 
 
+@with_conduction
 @progress.tracing()
 def estimate(
     medium: RandomMedium | Cell,

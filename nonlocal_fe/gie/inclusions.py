@@ -23,7 +23,6 @@ from ..fem.isolated import GalerkinIsolated
 from ..lattice.isolated import LatticeIsolated
 from ..lattice.symbol import Symbol
 from ..linalg import Comm, on_root, require_memory, world
-from ..materials import Micromodulus
 from ..microstructure import Ball
 from ..storage import describe
 from .basis import affine_fields, polynomial_basis
@@ -64,7 +63,7 @@ class InclusionSolver:
     def isotropic(self) -> bool:
         """Whether every rotation leaves its shapes and its laws as they are."""
         medium = self.embedded.medium
-        laws = medium.isotropic and not any(isinstance(law, Micromodulus) for law in medium.materials)
+        laws = medium.isotropic and medium.calibrated
         return laws and self.centrosymmetric and all(isinstance(shape, Ball) for shape in self.embedded.shapes)
 
     @cached_property

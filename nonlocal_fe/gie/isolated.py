@@ -10,6 +10,7 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_order
 from ..discretization import Cell, Fields, Run
+from ..discretization.conduction import with_conduction
 from ..discretization.waves import grid_points
 from ..errors import InputError
 from ..homogenization.response import unit_loading
@@ -75,6 +76,7 @@ class Isolated(Run):
         return self.perturbator.concentration
 
 
+@with_conduction
 @progress.tracing()
 def perturbator(
     inclusion: Cell | RandomMedium,

@@ -52,6 +52,8 @@ class Population(ABC):
     """Whether the statistics and all phases are."""
 
     def __init__(self, subject: RandomMedium | Cell, cells: Sequence[Cell], densities: Array, pool: SolverPool) -> None:
+        if subject.medium.setting.prismatic:
+            raise InputError("closures and perturbators do not take plane = 'generalized'; use monte-carlo")
         self.subject = subject
         self.medium = subject.medium
         self.field = subject.medium.field

@@ -12,6 +12,7 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..discretization import Run
+from ..discretization.conduction import one_field, with_conduction
 from ..errors import ComputationError, InputError, require_choice, require_positive
 from ..homogenization import bounds, monte_carlo
 from ..homogenization.variants import with_horizon
@@ -88,6 +89,7 @@ def _richest_first(closures: Mapping[str, Closure | None], population: RandomPop
     return sorted(orders, key=lambda name: (orders[name], CLOSURES.index(name) if name in CLOSURES else -1))[::-1]
 
 
+@with_conduction
 @progress.tracing()
 def sweep(
     random: RandomMedium,
@@ -159,7 +161,7 @@ def sweep(
                 if closure := closures[name]:
                     table[name][k] = closure.solve(population, ClosureRequest(particles=particles)).moduli.stiffness
                     continue
-                sampled = monte_carlo(
+                sampled = one_field(monte_carlo)(
                     medium,
                     standard_error=standard_error,
                     particles=particles,

@@ -1,5 +1,6 @@
 """Effective properties: of periodic cells, of finite samples and of random media."""
 
+from ..discretization.conduction import conducting
 from .apparent import Apparent, apparent_moduli
 from .ensemble import Estimate, monte_carlo
 from .load import Load
@@ -16,6 +17,7 @@ __all__ = [
     "LoadPathError",
     "RveStudy",
     "apparent_moduli",
+    "conducting",
     "homogenize",
     "monte_carlo",
     "rve",

@@ -67,6 +67,8 @@ def apparent_moduli(
         raise InputError("the classical condition ties the faces of a mesh; use method = 'galerkin'")
     if "subc" in conditions and len(cell.medium.solid) < len(cell.medium.phases):
         raise InputError("subc cannot apply a uniform stress through pores; use kubc and periodic")
+    if "subc" in conditions and cell.medium.setting.prismatic:
+        raise InputError("subc cannot apply a uniform stress along an endless prism; use kubc and periodic")
     comm = world(comm)
     results = {}
     problem = choose_plan(cell, method, Options(spacing, quadrature=quadrature, slabs=False, fields=False)).build(comm)

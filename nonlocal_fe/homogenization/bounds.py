@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from ..materials import Medium, Micromodulus
+from ..materials import Medium
 from ..microstructure import RandomMedium
 
 
@@ -21,13 +21,19 @@ def reuss_mean(medium: Medium, fractions: Array) -> Array:
 
 def ordered(medium: Medium) -> bool:
     """Say whether Reuss ≤ SUBC ≤ periodic must hold. With two horizons, say, the stiffness can lie below both."""
-    calibrated = not any(isinstance(material, Micromodulus) for material in medium.materials)
-    return not medium.peridynamic or (medium.interface == "arithmetic" and medium.one_kernel and calibrated)
+    if not medium.peridynamic:
+        return not medium.resistances.any()
+    return medium.interface == "arithmetic" and medium.one_kernel and medium.calibrated
 
 
-def hashin_shtrikman(medium: Medium, fractions: Array) -> tuple[Array, Array]:
-    """Return the lower and upper bound of an isotropic mixture of isotropic local phases, in 2D or 3D."""
-    return medium.field.hashin_shtrikman(medium.moduli, fractions)
+def hashin_shtrikman(medium: Medium, fractions: Array) -> dict[str, Array]:
+    """Return the bounds of an isotropic mixture of the phases in their local limit, by name.
+
+    There are none in 1D, for anisotropic phases, or with an interface resistance.
+    """
+    applies = medium.dim > 1 and medium.isotropic and not medium.resistances.any()
+    pair = medium.field.hashin_shtrikman(medium.moduli, fractions) if applies else None
+    return {} if pair is None else dict(zip(("hashin_shtrikman_lower", "hashin_shtrikman_upper"), pair, strict=True))
 
 
 def of_random(random: RandomMedium) -> dict[str, Array]:
@@ -35,6 +41,4 @@ def of_random(random: RandomMedium) -> dict[str, Array]:
     medium = random.medium
     fractions = random.fractions()
     found = {"voigt": voigt_mean(medium, fractions), "reuss": reuss_mean(medium, fractions)}
-    if medium.dim > 1 and medium.isotropic and random.particles.isotropic:
-        found["hashin_shtrikman_lower"], found["hashin_shtrikman_upper"] = hashin_shtrikman(medium, fractions)
-    return found
+    return found | (hashin_shtrikman(medium, fractions) if random.particles.isotropic else {})

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..materials import Medium
+from .ply import in_ply_axes, ply_expansion
 
 # With these two, the methods agree within their errors on the cells of tests/homogenization/test_drawn_cells.py.
 _SAFETY = 1.5
@@ -35,6 +36,14 @@ def engineering_constants(stiffness: Array, medium: Medium) -> dict[str, float]:
     return medium.field.constants(stiffness)
 
 
+def ply_constants(stiffness: Array, expansion: Array | None, medium: Medium) -> dict[str, float] | None:
+    """Return the same with 1 along the fibres, and the expansions "alpha1" to "alpha3"; or None if it is no prism."""
+    if not medium.setting.prismatic:
+        return None
+    constants = engineering_constants(in_ply_axes(medium.field, stiffness), medium)
+    return {name: value for name, value in constants.items() if name != "K"} | ply_expansion(expansion)
+
+
 @dataclass(frozen=True, eq=False)
 class ErrorEstimate:
     """The discretisation errors of a result, from a second solve at another resolution.
@@ -52,6 +61,8 @@ class ErrorEstimate:
         The error of each engineering constant, in its own units.
     worst
         The name of the constant, or of the entry, that `relative` belongs to.
+    ply
+        For a prism, the errors of the constants in the ply's axes.
     """
 
     spacing: float
@@ -60,6 +71,7 @@ class ErrorEstimate:
     relative: float
     constants: Mapping[str, float] = field(default_factory=dict)
     worst: str = ""
+    ply: Mapping[str, float] | None = None
 
 
 def compare_resolutions(

@@ -11,9 +11,11 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..discretization import Options, Run
+from ..discretization.conduction import one_field, with_conduction
 from ..errors import InputError, require_positive
 from ..linalg import Comm, comm_self, world
 from ..microstructure import RandomMedium
+from .constants import ply_constants
 from .periodic import choose_plan, homogenize
 from .sampling import Average, Running, Values, resumable, sample
 
@@ -45,6 +47,13 @@ class Estimate(Run):
         return self.averages["stiffness"].standard_error
 
     @property
+    def ply(self) -> dict[str, float] | None:
+        """For a prism, its constants with 1 along the fibres, as in `Homogenized`."""
+        expansion = self.averages["expansion"].mean if "expansion" in self.averages else None
+        own = ply_constants(self.stiffness, expansion, self.random.medium)
+        return None if own is None else own | ((self.conduction.ply or {}) if self.conduction else {})
+
+    @property
     def realisations(self) -> int:
         return self.averages["stiffness"].count
 
@@ -54,6 +63,7 @@ def is_isotropic(random: RandomMedium) -> bool:
     return random.particles.isotropic and random.medium.isotropic
 
 
+@with_conduction
 @progress.tracing()
 def monte_carlo(
     random: RandomMedium,
@@ -107,7 +117,7 @@ def monte_carlo(
     unknown = random.medium.field
 
     def realise(number: int) -> Values:
-        result = homogenize(
+        result = one_field(homogenize)(
             random.cell(count, (seed, number)), method=method, spacing=spacing, fields=False, comm=comm_self()
         )
         values = {"stiffness": unknown.isotropic_part(result.stiffness) if isotropic else result.stiffness}

@@ -91,7 +91,7 @@ def _matrix(name: str, given: Any, shape: tuple[int, int]) -> Array:
     if given is None:
         return np.full(shape, np.nan)
     try:
-        entries = np.array(given, dtype=object)
+        entries = np.array(given, dtype=object, ndmin=2 if shape[0] == 1 < shape[1] else 0)  # a scalar has one row
         free = np.vectorize(lambda entry: entry is None or str(entry).lower() == "free")(entries)
         numbers = np.where(free, 0.0, entries).astype(float)
         if numbers.shape == shape and np.isfinite(numbers).all():

@@ -14,6 +14,7 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell, CellProblem, Fields, LinearSystem, Loading, Options, Plan
+from ..discretization.conduction import with_conduction
 from ..errors import ComputationError, InputError, require_choice
 from ..fem.plan import galerkin_plan
 from ..lattice.plan import LatticePlan
@@ -23,6 +24,7 @@ from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
 from .linear import Condensed, condense
 from .load import Load
 from .path import follow
+from .ply import in_ply_axes
 from .response import CellResponse, LinearResponse, NonlinearResponse, unit_loading
 from .result import Homogenized
 
@@ -49,6 +51,7 @@ class LoadPathError(ComputationError):
         self.result = result
 
 
+@with_conduction
 @progress.tracing()
 def homogenize(
     cell: Cell,
@@ -92,7 +95,8 @@ def homogenize(
     Returns
     -------
     Homogenized
-        The Voigt stiffness (v, v), the engineering constants, the fields, and the load path if there is one.
+        The Voigt stiffness (v, v), the engineering constants, the fields, and the load path if there is one. If the
+        phases conduct, also the `conductivity` (d, d).
     """
     if not isinstance(cell, Cell):
         raise InputError(f"homogenize takes a UnitCell, a MeshCell or an ImageCell, not a {type(cell).__name__}")
@@ -232,6 +236,7 @@ def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: fl
         third, step = other.neighbour()
         others += [(third, ratio * step)] * ((step > 1) == (ratio > 1))
     size = len(result.stiffness)
+    medium = result.cell.medium
     errors = []
     for other, ratio in others:
         with progress.unheard():  # its warnings would be about a resolution that the user did not choose
@@ -239,9 +244,13 @@ def _estimate_error(plan: Plan, loading: Loading, result: Homogenized, least: fl
             system, condensed, _ = _solve(problem, loading, result.comm)
         system.operator.destroy()
         stiffness = condensed.energy[:size, :size]
-        errors.append(
-            compare_resolutions(result.stiffness, stiffness, problem.spacing, ratio, result.cell.medium, least)
-        )
+        error = compare_resolutions(result.stiffness, stiffness, problem.spacing, ratio, medium, least)
+        if medium.setting.prismatic:
+            turned = [in_ply_axes(medium.field, one) for one in (result.stiffness, stiffness)]
+            error = replace(
+                error, ply=compare_resolutions(turned[0], turned[1], problem.spacing, ratio, medium, least).constants
+            )
+        errors.append(error)
     error = max(errors, key=lambda one: one.relative)
     if error.relative > _LARGE_ERROR:
         log.warning(

@@ -218,7 +218,7 @@ class NonlinearResponse:
     def _require_stable(self, tangent: Array, target: Control) -> None:
         """Check the acoustic tensor in many directions, and the stiffness against the stress-driven entries."""
         least = -_TANGENT_TOLERANCE * self._modulus
-        normals = sphere_rule(self.medium.dim, 59)[0]
+        normals = sphere_rule(self.medium.field.dim, 59)[0]
         acoustic = np.einsum("ijkl,nj,nl->nik", tangent.reshape(self.medium.field.shape * 2), normals, normals)
         if np.linalg.eigvalsh(acoustic).min() < least:
             raise ComputationError("the cell lost stability: long waves would grow, as the tangent is not elliptic")

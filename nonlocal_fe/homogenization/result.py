@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .._arrays import Array
 from ..discretization import Cell, Fields, Onset, Run
 from . import bounds
-from .constants import ErrorEstimate, engineering_constants
+from .constants import ErrorEstimate, engineering_constants, ply_constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,18 @@ class Homogenized(Run):
     def engineering_constants(self) -> dict[str, float]:
         """E_i, G_ij, ν_ij = −ε_j / ε_i and the bulk modulus K of the cell's own dimension.
 
-        In plane strain they are in-plane constants, with the thickness held. A cell that falls apart has none.
+        In plane strain they are in-plane constants, with the thickness held. A cell that falls apart has none. Axis 1
+        is x.
         """
         return engineering_constants(self.stiffness, self.cell.medium)
+
+    @property
+    def ply(self) -> dict[str, float] | None:
+        """For a prism, its constants with 1 along the fibres: E, G and ν, any expansions, and any conductivities."""
+        own = ply_constants(self.stiffness, self.expansion, self.cell.medium)
+        return None if own is None else own | ((self.conduction.ply or {}) if self.conduction else {})
+
+    @property
+    def hashin_shtrikman(self) -> dict[str, Array]:
+        """The bounds of an isotropic mixture in the local limit, by name. A peridynamic cell can lie outside them."""
+        return bounds.hashin_shtrikman(self.cell.medium, self.fractions)

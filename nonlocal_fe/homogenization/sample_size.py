@@ -12,6 +12,7 @@ from .. import progress
 from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell, Options, Run
+from ..discretization.conduction import with_conduction
 from ..errors import InputError, require_positive
 from ..linalg import Comm, comm_self, world
 from ..materials import Medium
@@ -66,6 +67,7 @@ class RveStudy(Run):
         return self.source
 
 
+@with_conduction
 @progress.tracing()
 def rve(
     source: RandomMedium | Cell,
@@ -107,7 +109,7 @@ def rve(
     Returns
     -------
     RveStudy
-        The moduli at each size, and the sizes that meet the tolerance. A porous medium has no SUBC.
+        The moduli at each size, and the sizes that meet the tolerance. A porous medium has no SUBC, nor has a prism.
     """
     require_positive("tolerance", tolerance)
     for size in sizes or ():
@@ -120,7 +122,9 @@ def rve(
     medium = source.medium
     series = series_of(source, sorted(sizes or ()), seed, realisations)
     draws = series.draws
-    conditions = CONDITIONS if len(medium.solid) == len(medium.phases) else CONDITIONS[:2]
+    conditions = (
+        CONDITIONS if len(medium.solid) == len(medium.phases) and not medium.setting.prismatic else CONDITIONS[:2]
+    )
     counts = series.counts
     largest = draws[max(draws)](0)
     method = choose_plan(largest, method, Options(spacing, fields=False)).method
@@ -216,6 +220,6 @@ def _bounds(medium: Medium, fractions: Array, largest: Running, isotropic: bool)
         found["reuss_lower"] = bounds.reuss_mean(medium, fractions)
         if "compliance" in largest.means:
             found["subc_lower"] = np.linalg.inv(largest["compliance"].mean)
-    if isotropic and not medium.peridynamic and medium.dim > 1:
-        found["hashin_shtrikman_lower"], found["hashin_shtrikman_upper"] = bounds.hashin_shtrikman(medium, fractions)
+    if isotropic and not medium.peridynamic:
+        found |= bounds.hashin_shtrikman(medium, fractions)
     return found

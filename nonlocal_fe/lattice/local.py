@@ -10,6 +10,7 @@ from ..linalg import allreduce
 from ..materials import Medium
 from ..microstructure.voxels import Voxels
 from .halo import HaloLayout
+from .jumps import EmbeddedJumps
 from .operator import LatticeOperator, VoxelFields
 from .pointwise import by_parts, packed, table_product
 from .slabs import Slabs
@@ -41,7 +42,8 @@ class LocalOperator(LatticeOperator):
         self.corners = np.array(list(np.ndindex(*[2] * dim)))
         gauss = np.array(list(itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=dim)))
         factors = np.where(self.corners, gauss[:, None], 1 - gauss[:, None])
-        self.gauss_slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
+        slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
+        self.gauss_slopes = self.field.in_space(slopes)
         self.slopes = self.gauss_slopes.mean(axis=0)
 
         size = self.field.size
@@ -52,6 +54,9 @@ class LocalOperator(LatticeOperator):
         self._moduli = self._mixed_moduli(medium.moduli)
         capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
         self._elements = self._element_matrices(self._moduli, capped)
+        self._jumps = None
+        if medium.resistances.any():
+            self._jumps = EmbeddedJumps(medium, voxels, slabs, self.corners, self.slopes, self._elements)
 
     def _element_matrices(self, moduli: Array, capped: Array) -> Array:
         """Return the element's matrix for each of some moduli (..., v, v), given their capped parts."""
@@ -72,7 +77,7 @@ class LocalOperator(LatticeOperator):
         """
         solid = self.medium.solid
         fractions = self.voxels.mixtures[len(self.fractions) :, solid]
-        jumps = np.einsum("vij,xj->xvi", self.field.pattern, self.voxels.normals)[:, None]
+        jumps = np.einsum("vij,xj->xvi", self.field.pattern, self.field.in_space(self.voxels.normals))[:, None]
         tractions = jumps.swapaxes(2, 3) @ moduli[solid]
         compliances = np.linalg.inv(tractions @ jumps)
         slips = compliances @ tractions @ strains[:, solid, :, None]
@@ -117,7 +122,14 @@ class LocalOperator(LatticeOperator):
         runs = [run.ravel() for run in np.array_split(planes, min(2 * threads, len(planes)))]
         for colour in (runs[::2], runs[1::2]):
             list(pool(threads).map(sweep, colour) if threads > 1 else map(sweep, colour))
+        if self._jumps:
+            self._jumps.add_forces(self._jumps.of_field(flat[0][0]), flat[1][0])
         return forces
+
+    def _uniform_jumps(self, strain: Array) -> Array:
+        """Return the work of each phase's uniform strain (p, n, d) on the embedded jumps."""
+        assert self._jumps
+        return self._jumps.of_stress(self.field.stress_tensor(self._mixed_stress(self.field.strain_vector(strain))))
 
     @property
     def diagonal(self) -> Array:
@@ -142,6 +154,8 @@ class LocalOperator(LatticeOperator):
         forces = self.slabs.buffers.zeros((self.components, *self.layout.shape), float)
         for view, slope in zip(self._at_corners(forces), self.slopes, strict=True):
             view += (stress @ slope).T.take(self.voxels.index, axis=1)
+        if self._jumps:
+            self._jumps.add_forces(self._uniform_jumps(strain), forces.reshape(-1))
         return self.slabs.forward(self.slabs.fold(forces, self.reach))
 
     def affine_energy(self, strains: Array) -> Array:
@@ -154,11 +168,17 @@ class LocalOperator(LatticeOperator):
             for own in vectors
         ]
         energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
+        if self._jumps:
+            work = np.array([self._uniform_jumps(strain) for strain in strains])
+            energy -= work * self._jumps.compliances @ work.T
         return allreduce(self.slabs.comm, energy) / self.slabs.grid.count
 
     def states(self, spectrum: Array, members: Array) -> Array:
         u = self.slabs.backward(spectrum, overwrite=False)
-        corners = np.array(self._at_corners(self.slabs.extend(u, self.reach)))
+        extended = self.slabs.extend(u, self.reach)
+        corners = np.array(self._at_corners(extended))
+        if self._jumps:
+            self._jumps.remove(self._jumps.of_field(extended.ravel()), corners.reshape(len(corners), -1))
         if np.iscomplexobj(u):  # take off the wave's phase at each element's first corner
             corners /= self._at_corners(self.slabs.extend(np.ones_like(u[:1]), self.reach))[0]
         strain = np.tensordot(np.einsum("vij,aj->vai", self.field.pattern, self.slopes), corners)
@@ -177,11 +197,15 @@ class LocalOperator(LatticeOperator):
         field = self.field
         index = self.voxels.index
         phases = len(self.fractions)
-        corners = self._at_corners(self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach))
+        extended = self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach)
+        corners = self._at_corners(extended)
         slopes = np.zeros((*field.shape, *index.shape))
         for i, j in np.ndindex(field.shape):
             for values, slope in zip(corners, self.slopes, strict=True):
                 slopes[i, j] += slope[j] * values[i]
+        if self._jumps:
+            work = self._jumps.of_field(extended.ravel()) + self._uniform_jumps(strain)
+            slopes.reshape(field.dim, -1)[:, self._jumps.voxels] -= self._jumps.gradients(work).T
         sums = self.phase_sums(slopes)
         fluctuating = np.tensordot(field.pattern, slopes)
         del slopes

@@ -46,7 +46,7 @@ def phase_gradient_sums(operator: LatticeOperator, u: Array, gradient: Array) ->
         fraction = fits.fraction(phase)
         slopes, rim = _inner_slopes(fits.u, fraction, fits.own, fits.layout.strides)
         slopes += np.einsum("x,xji->ij", fraction[rim], fits.fit(fraction, rim)[:, 1:])
-        sums[phase] = slopes / spacing + gradient * fraction[fits.own].sum()
+        sums[phase] = operator.medium.field.in_space(slopes / spacing) + gradient * fraction[fits.own].sum()
     return sums
 
 

@@ -94,7 +94,8 @@ class LatticePlan:
     def _bonds(self) -> float:
         """Estimate the number of bonds of a voxel."""
         reach = max(self.cell.medium.horizons, default=0.0) * np.array(self.shape) / self.size + 0.5
-        return UNIT_BALL[self.cell.dim] * float(reach.prod())
+        along_prism = (3 if self.cell.medium.linear else 5) if self.cell.medium.setting.prismatic else 1
+        return UNIT_BALL[self.cell.dim] * float(reach.prod()) * along_prism
 
     def seconds(self) -> float:
         """Count CG's iterations, which grow as √contrast, at 50 ns an unknown, and the visits to bonds at 2 ns."""

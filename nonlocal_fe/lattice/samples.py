@@ -102,8 +102,8 @@ def static(inner: LatticeOperator) -> FiniteSample:
     reference = medium.shortest_ranged
 
     def collared(phases: list[int], cells: Voxels) -> LatticeOperator:
-        inside = {f"inside {phase}": medium.materials[phase] for phase in phases}
-        outside = {f"collar {phase}": Void() if local else medium.materials[phase] for phase in phases}
+        inside = {medium.names[phase]: medium.materials[phase] for phase in phases}
+        outside = {f" collar {phase}": Void() if local else medium.materials[phase] for phase in phases}
         whole = Medium(inside | outside, medium.setting, medium.interface)
         return (
             LocalOperator(whole, cells, slabs)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
+from ..discretization.gauss import gauss_rules
 from ..errors import InputError
 from ..materials import Kernel, Medium
 from ..microstructure.voxels import voxel_samples
@@ -13,6 +14,8 @@ from ..microstructure.voxels import voxel_samples
 # and the correction of the fourth moments takes up the rest.
 _SAMPLES = {1: 64, 2: 12, 3: 6}
 LEAST_VOXELS_PER_HORIZON = 1.5  # just beyond the diagonal neighbours at √2, without which a lattice resists no shear
+
+_LAYERS_PER_HORIZON = 12  # along a prism, where nothing varies, this is as many as a plane's bonds have by default
 
 
 def reach(horizon: float, spacing: Array) -> tuple[int, ...]:
@@ -73,24 +76,33 @@ class MomentTerm:
 class Stencil:
     """The bonds of the longest horizon. Bond n − 1 − k is the reverse of bond k.
 
-    Phases whose micromoduli differ by a factor only share a term, and so share their transforms.
+    Phases whose micromoduli differ by a factor only share a term, and so share their transforms. In the cross-section
+    of a prism, `offsets` count voxels in the plane while `bonds` lie in space, and several bonds have the same offset.
     """
 
     def __init__(self, medium: Medium, spacing: Array, stride: int = 1) -> None:
         self.medium = medium
         spacing = spacing * stride
+        if medium.setting.prismatic:
+            spacing = np.append(spacing, max(spacing.max(), min(medium.horizons) / _LAYERS_PER_HORIZON))
         horizon = max(medium.horizons)
         widths = np.array(reach(horizon, spacing))
-        offsets = np.indices(2 * widths + 1).reshape(medium.dim, -1).T - widths
+        offsets = np.indices(2 * widths + 1).reshape(len(spacing), -1).T - widths
         touched = np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0) * spacing, axis=1) < horizon
         offsets = offsets[touched & offsets.any(axis=1)]
-        kernels = {law.kernel for law in medium.peridynamic.values()}
+        kernels = dict.fromkeys(law.kernel for law in medium.peridynamic.values())
         weights = {kernel: bond_weights(kernel, offsets * spacing, spacing) for kernel in kernels}
         used = np.any([values > 0 for values in weights.values()], axis=0)
         used |= used[::-1]
-        self.offsets = offsets[used] * stride
-        self.bonds = offsets[used] * spacing
-        self.weights = {phase: weights[law.kernel][used] for phase, law in medium.peridynamic.items()}
+        offsets = offsets[used]
+        bonds = offsets * spacing
+        weights = {kernel: values[used] for kernel, values in weights.items()}
+        if medium.setting.prismatic:
+            polynomial = medium.linear and medium.calibrated and (medium.one_kernel or medium.interface == "arithmetic")
+            offsets, bonds, weights = _by_columns(offsets, bonds, weights, 3 if polynomial else 5)
+        self.offsets = offsets * stride
+        self.bonds = bonds
+        self.weights = {phase: weights[law.kernel] for phase, law in medium.peridynamic.items()}
         self.reach = tuple(np.abs(self.offsets).max(axis=0).tolist())
         self.solid = np.isin(range(len(medium.phases)), medium.solid) * 1.0
 
@@ -126,6 +138,36 @@ class Stencil:
             elif moments.size:
                 terms.append(MomentTerm([phase], moments))
         return terms
+
+
+def _by_columns(
+    offsets: Array, bonds: Array, weights: dict[Kernel, Array], count: int
+) -> tuple[Array, Array, dict[Kernel, Array]]:
+    """Replace each column of a prism's bonds along z by the `count` points of a Gauss rule for the weight w / |ξ|².
+
+    Times |ξ|², every term of a calibrated linear law is a polynomial of at most fourth degree in ξ_z, so three points
+    are exact. Return the offsets in the plane, the bonds, and each kernel's weights.
+    """
+    plane, first, column = np.unique(offsets[:, :2], axis=0, return_index=True, return_inverse=True)
+    layers, layer = np.unique(bonds[:, 2], return_inverse=True)
+    unit = np.abs(layers).max()
+    halves = []
+    for values in weights.values():
+        masses = np.zeros((len(plane), len(layers)))
+        masses[column.ravel(), layer] = values / (bonds**2).sum(axis=1)
+        heights, shares = gauss_rules(layers / unit, masses, count)
+        points = np.column_stack([np.repeat(bonds[first, :2], count, axis=0), unit * heights.ravel()])
+        new_weights = shares.ravel() * (points**2).sum(axis=1)
+        kept = np.flatnonzero(new_weights[: len(points) // 2] > 1e-14 * new_weights.max())
+        halves.append((plane[kept // count], points[kept], new_weights[kept]))
+    new_offsets, new_bonds, half_weights = map(np.concatenate, zip(*halves, strict=True))
+    owners = np.repeat(np.arange(len(halves)), [len(half[2]) for half in halves])
+
+    def mirrored(half: Array, sign: int = -1) -> Array:
+        return np.concatenate([half, sign * half[::-1]])
+
+    by_kernel = {kernel: mirrored(half_weights * (owners == number), 1) for number, kernel in enumerate(weights)}
+    return mirrored(new_offsets), mirrored(new_bonds), by_kernel
 
 
 def _merge(terms: list[BondTerm], new: BondTerm) -> None:

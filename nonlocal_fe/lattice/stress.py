@@ -50,7 +50,7 @@ def line_stress(slabs: Slabs, stencil: Stencil, forces: PairForces, u: Array) ->
 
     symmetric = forces.listed is None and _central(given, stencil.bonds[:half])
     symmetric = symmetric and _central(np.moveaxis(stiffness, -1, 0), stencil.bonds[:half])
-    shape = components, slabs.dim
+    shape = components, stencil.bonds.shape[1]
     entries = np.column_stack(np.triu_indices(components)) if symmetric else np.array(list(np.ndindex(shape)))
     paths = [path(tuple(offset)) for offset in stencil.offsets[:half].tolist()]
     bonds = (

@@ -1,20 +1,26 @@
 """Constitutive laws, profiles, interface rules and Voigt tensors."""
 
 from . import voigt
-from .anisotropic import orthotropic
-from .base import Material, Peridynamic, Setting, Void
+from .anisotropic import orthotropic, transversely_isotropic
+from .base import Material, Peridynamic, Void
 from .bond_based import BondBased
+from .conduction import BondConductor, Conductor
 from .correspondence import Correspondence
-from .field import Displacement, Field, Temperature
+from .displacement import Displacement
+from .field import Field
 from .force_law import ForceLaw
 from .kernel import Kernel
 from .local import Local
 from .medium import Medium
 from .micromodulus import Micromodulus
+from .setting import Setting
 from .state_based import StateBased
+from .temperature import Temperature
 
 __all__ = [
     "BondBased",
+    "BondConductor",
+    "Conductor",
     "Correspondence",
     "Displacement",
     "Field",
@@ -30,5 +36,6 @@ __all__ = [
     "Temperature",
     "Void",
     "orthotropic",
+    "transversely_isotropic",
     "voigt",
 ]

@@ -1,16 +1,19 @@
 """Elastic constants of any symmetry, in any orientation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError, require_positive
 from . import voigt
-from .base import Setting, Strain, symmetric
+from .base import Strain
 from .isotropic import Isotropic
-from .orientation import Orientation, rotation
+from .orientation import Orientation, axes_in_space, leading_axes
+from .setting import Setting
+from .tensors import require_keys, symmetric
 
 _IN_SETTING = {1: [0], 2: [0, 1, 5], 3: [0, 1, 2, 3, 4, 5]}
 
@@ -27,10 +30,9 @@ class Anisotropic(Isotropic):
     orientation: Orientation = 0.0
 
     def check_constants(self) -> None:
-        size = len(self.orientation) if isinstance(self.orientation, Sequence | np.ndarray) else 3
-        axes = np.eye(3)
-        axes[:size, :size] = rotation(self.orientation, 2 if size == 2 else 3)
-        object.__setattr__(self, "orientation", tuple(map(tuple, axes.tolist())))
+        object.__setattr__(self, "orientation", axes_in_space(self.orientation))
+        if any(np.ndim(value) or isinstance(value, Mapping) for value in (self.young, self.poisson, self.shear)):
+            self._take_directional_constants()
         if self.stiffness is None:
             return super().check_constants()
         if self.given():
@@ -44,15 +46,22 @@ class Anisotropic(Isotropic):
             )
         return None
 
-    def _axes(self, dim: int) -> Array:
-        axes = np.array(self.orientation)[:dim, :dim]
-        if not np.allclose(axes @ axes.T, np.eye(dim)):
-            raise InputError("orientation turns the material out of the cell's plane; give its constants in 3D")
-        return axes
+    def _take_directional_constants(self) -> None:
+        """Replace a fibre's tables, or the lists of an orthotropic material, by their stiffness."""
+        if self.stiffness is not None:
+            raise InputError("stiffness and young are both given; keep one description of the moduli")
+        given: dict[str, Any] = {key: getattr(self, key) for key in ("young", "poisson", "shear")}
+        if any(isinstance(value, Mapping) for value in given.values()):
+            stiffness = transversely_isotropic(**given)
+        else:
+            stiffness = orthotropic(**{key: np.atleast_1d(value).tolist() for key, value in given.items()})
+        object.__setattr__(self, "stiffness", stiffness)
+        for key in given:
+            object.__setattr__(self, key, None)
 
     def _turned(self) -> Array:
         own = np.array(self.stiffness)
-        axes = self._axes(voigt.dimension(own))
+        axes = leading_axes(self.orientation, voigt.dimension(own))
         return voigt.from_tensor(np.einsum("abcd,ai,bj,ck,dl->ijkl", voigt.to_tensor(own), *[axes] * 4, optimize=True))
 
     def moduli(self, setting: Setting) -> Array:
@@ -63,14 +72,14 @@ class Anisotropic(Isotropic):
         if len(turned) == len(kept):
             return turned
         if len(turned) != 6:
-            raise InputError(f"stiffness must be 6 × 6 or {len(kept)} × {len(kept)} in a {setting.dim}D cell")
+            raise InputError(f"stiffness must be 6 × 6 or {len(kept)} × {len(kept)} in {setting.dim}D")
         if setting.dim == 2 and setting.plane == "strain":
             return turned[np.ix_(kept, kept)]
         return np.linalg.inv(np.linalg.inv(turned)[np.ix_(kept, kept)])
 
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
         if np.ndim(strain):
-            axes = self._axes(len(np.array(strain)))
+            axes = leading_axes(self.orientation, len(np.array(strain)))
             strain = (axes.T @ np.array(strain) @ axes).tolist()
         return super().free_strain(strain, setting)
 
@@ -101,7 +110,10 @@ def orthotropic(young: Sequence[float], poisson: Sequence[float], shear: Sequenc
         The Voigt stiffness in the material's own axes, for the `stiffness` of `Local` or `Correspondence`.
     """
     if not len(young) == len(poisson) == len(shear) == 3:
-        raise InputError("an orthotropic material needs 3 entries in each of young, poisson and shear")
+        raise InputError(
+            "an orthotropic material needs 3 entries in each of young, poisson and shear; a fibre takes tables, "
+            "such as young = {longitudinal = 230, transverse = 15}"
+        )
     for modulus in (*young, *shear):
         require_positive("each entry of young and shear", modulus)
     compliance = np.diag(1 / np.array([*young, *shear], dtype=float))
@@ -110,3 +122,49 @@ def orthotropic(young: Sequence[float], poisson: Sequence[float], shear: Sequenc
     if not np.linalg.eigvalsh(compliance)[0] > 0:
         raise InputError("young and poisson give a stiffness that is not positive definite; poisson is (ν₂₃, ν₁₃, ν₁₂)")
     return np.linalg.inv(compliance)
+
+
+def transversely_isotropic(
+    young: Mapping[str, float], poisson: Mapping[str, float] | float, shear: Mapping[str, float]
+) -> Array:
+    """Return the stiffness of a fibre along z, from the constants on its data sheet.
+
+    Across the fibre, give either the shear modulus or Poisson's ratio, since G_TT = E_T / (2 (1 + ν_TT)).
+
+    Parameters
+    ----------
+    young
+        The "longitudinal" modulus E_L and the "transverse" one E_T.
+    poisson
+        The "major" ratio ν_LT, the contraction across the fibre under a pull along it; and maybe the "transverse" one
+        ν_TT. A number is the major ratio.
+    shear
+        The "longitudinal" modulus G_LT, and maybe the "transverse" one G_TT.
+
+    Returns
+    -------
+    (6, 6)
+        The Voigt stiffness, for the `stiffness` of `Local` or `Correspondence`.
+    """
+    ratios = {"major": poisson} if isinstance(poisson, float | int) else poisson
+    for name, table in {"young": young, "poisson": ratios, "shear": shear}.items():
+        first = "major" if name == "poisson" else "longitudinal"
+        if not isinstance(table, Mapping):
+            raise InputError(f"{name} of a fibre must be a table with the keys {first} and transverse")
+        require_keys(name, table, (first, "transverse"), (first, "transverse") if name == "young" else (first,))
+    for name, table in {"young": young, "shear": shear}.items():
+        for key, modulus in table.items():
+            require_positive(f"{name}.{key}", modulus)
+    if ("transverse" in ratios) == ("transverse" in shear):
+        raise InputError("give either shear.transverse or poisson.transverse, since each follows from the other")
+    along = young["longitudinal"]
+    across = young["transverse"]
+    ratio = ratios["transverse"] if "transverse" in ratios else across / (2 * shear["transverse"]) - 1
+    minor = ratios["major"] * across / along
+    if not -1 < ratio < 1 - 2 * minor * ratios["major"]:
+        raise InputError(
+            f"these constants give no stable fibre: its transverse Poisson's ratio, {ratio:.3g}, must lie between -1 and "
+            f"1 - 2 major² E_T / E_L = {1 - 2 * minor * ratios['major']:.3g}; check the transverse constants"
+        )
+    shears = [shear["longitudinal"], shear["longitudinal"], across / (2 * (1 + ratio))]
+    return orthotropic([across, across, along], [minor, minor, ratio], shears)

@@ -1,7 +1,7 @@
 """What a solver may ask of a material."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,51 +9,31 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..errors import InputError, require_choice
+from ..errors import InputError
 from . import voigt
-from .field import Displacement, Field
+from .displacement import Displacement
+from .field import Field
 from .kernel import Kernel, Profile
+from .setting import Setting
+from .tensors import Tensor, second_order
 
 Strain = float | Sequence[Sequence[float]]
+"""A stress-free strain as a law keeps it: a number or a matrix."""
 Flux = tuple[Array, Array, Array]
 """What every law returns: a stress or a bond's force, its tangent, and the new history."""
 
 
-def symmetric(name: str, value: Any, sizes: Sequence[int]) -> Any:
-    """Return a finite symmetric matrix as nested tuples, which can be compared and hashed. Size 0 allows a number."""
+def _resistances(given: Any) -> tuple[tuple[str, float], ...]:
+    """Return resistances by the other phase's name as pairs, which can be compared and hashed."""
     try:
-        matrix = np.array(value, dtype=float)
+        pairs = tuple((str(name), float(value)) for name, value in dict(given).items())
     except (TypeError, ValueError):
-        matrix = np.array(np.nan)
-    if matrix.shape not in [(size, size) if size else () for size in sizes] or not np.isfinite(matrix).all():
-        forms = " or ".join(f"{size} × {size}" for size in sizes if size)
-        raise InputError(f"{name} must be {'a finite number or ' * (0 in sizes)}a {forms} matrix of finite numbers")
-    if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
-        raise InputError(f"{name} must be symmetric; give both triangles of the matrix")
-    return tuple(map(tuple, ((matrix + matrix.T) / 2).tolist())) if matrix.ndim else float(matrix)
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The dimension of space and, in 2D, whether the out-of-plane strain or stress is zero.
-
-    Parameters
-    ----------
-    dim
-        1, 2 or 3.
-    plane
-        In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
-    """
-
-    dim: int
-    plane: str = "strain"
-
-    def __post_init__(self) -> None:
-        if self.dim not in (1, 2, 3):
-            raise InputError(f"a cell has 1, 2 or 3 dimensions, not {self.dim}")
-        require_choice("plane", self.plane, ("strain", "stress"))
-        if self.plane == "stress" and self.dim != 2:
-            raise InputError(f"plane = 'stress' is for 2D cells and this one is {self.dim}D; leave it out")
+        raise InputError(
+            f'resistance must give a number for each other phase, as in {{"matrix": 0.1}}, not {given!r}'
+        ) from None
+    if not all(0 <= value < np.inf for _, value in pairs):
+        raise InputError("an interface resistance must be finite and not negative; an insulator is a void phase")
+    return pairs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,30 +43,46 @@ class Material(ABC):
     A linear local law gives its `moduli`. A nonlinear one also overrides `flux`, and if it has a history, it says in
     `history_size` how many numbers it keeps at each point. `Peridynamic` does the same for bonds.
 
-    `expansion` is the strain per degree, and `eigenstrain` a fixed stress-free strain. Each is a number for the same
-    strain along every axis of space, or a symmetric matrix: 3 × 3, or d × d for the strain in the cell's own plane.
+    `expansion`, `eigenstrain` and `conductivity` are tensors. Each is a number for all axes of space, a list of the
+    values along the axes, a symmetric matrix, or a fibre's `{"longitudinal": ..., "transverse": ...}` with its length
+    along z. Lists and matrices are for the three axes of space, or for the cell's own.
 
     Parameters
     ----------
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     """
 
     name: str | None = None
-    expansion: Strain = 0.0
-    eigenstrain: Strain = 0.0
+    expansion: Any = 0.0
+    eigenstrain: Any = 0.0
+    conductivity: Tensor | None = None
+    resistance: Mapping[str, float] | Sequence[tuple[str, float]] | None = None
 
     def __post_init__(self) -> None:
         for key in ("expansion", "eigenstrain"):
-            object.__setattr__(self, key, symmetric(key, getattr(self, key), (0, 1, 2, 3)))
+            object.__setattr__(self, key, second_order(key, getattr(self, key)))
+        if self.conductivity is not None:
+            conductivity = second_order("conductivity", self.conductivity)
+            object.__setattr__(self, "conductivity", conductivity)
+            if not np.linalg.eigvalsh(np.atleast_2d(conductivity))[0] > 0:
+                raise InputError("conductivity must be positive in every direction; an insulator is a void phase")
+        if self.resistance is not None:
+            object.__setattr__(self, "resistance", _resistances(self.resistance))
+            if self.conductivity is None:
+                raise InputError("an interface resistance needs a conductivity; give every solid phase one")
 
     def field(self, setting: Setting) -> Field:
         """Return the unknown that this law acts on."""
-        return Displacement(setting.dim)
+        return Displacement(setting.dim, setting.prismatic)
 
     @abstractmethod
     def moduli(self, setting: Setting) -> Array:
@@ -133,7 +129,7 @@ class Material(ABC):
             return np.zeros(self.field(setting).shape)
         tensor = np.array(strain) if np.ndim(strain) else strain * np.eye(3)
         if len(tensor) not in (3, dim):
-            raise InputError(f"expansion and eigenstrain must be numbers, or 3 × 3 or {dim} × {dim} matrices")
+            raise InputError(f"expansion and eigenstrain must be numbers, or tensors of {dim} or of 3 axes")
         return self.in_setting(tensor, setting) if len(tensor) == 3 else tensor
 
     def in_setting(self, strain: Array, setting: Setting) -> Array:
@@ -155,7 +151,14 @@ class Void(Material):
         The label of the phase in results.
     expansion, eigenstrain
         These have no effect.
+    conductivity, resistance
+        A pore has none.
     """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.conductivity is not None:
+            raise InputError("a void phase conducts nothing; remove its conductivity, or give the pores a material")
 
     def moduli(self, setting: Setting) -> Array:
         return voigt.isotropic(0.0, 0.0, setting.dim)
@@ -173,9 +176,13 @@ class Peridynamic(Material):
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     horizon
         δ, the length of the longest bond.
     profile

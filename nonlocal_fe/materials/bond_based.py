@@ -7,9 +7,10 @@ import numpy as np
 
 from .._arrays import Array, Extent, compiled, extent
 from ..errors import InputError, require_choice
-from .base import Peridynamic, Setting
+from .base import Peridynamic
 from .force_law import LAWS, ForceLaw
 from .isotropic import Isotropic
+from .setting import Setting
 
 _ROUNDING = 0.004  # lets 0.33 stand for 1/3
 
@@ -26,9 +27,13 @@ class BondBased(Isotropic, Peridynamic):
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     horizon
         δ, the length of the longest bond.
     profile

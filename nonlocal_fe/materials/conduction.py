@@ -1,19 +1,25 @@
 """Laws of a temperature. They serve as well for a concentration or an electric potential."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from .base import Material, Peridynamic, Setting, Strain, symmetric
-from .field import Field, Temperature
+from .base import Material, Peridynamic, Strain
+from .field import Field
+from .orientation import Orientation, axes_in_space, leading_axes
+from .setting import Setting
+from .temperature import Temperature
 
 
 @dataclass(frozen=True, kw_only=True)
 class Conductor(Material):
-    """Fourier's law, W = ½ ∇T · k ∇T.
+    """Fourier's law, W = ½ ∇T · k ∇T, for a phase that has no moduli.
+
+    A 2D cell takes from a 3 × 3 conductivity that with no gradient along z. In plane stress, and in a bar, it takes
+    that with no flux through the sides.
 
     Parameters
     ----------
@@ -22,25 +28,36 @@ class Conductor(Material):
     expansion, eigenstrain
         These have no effect.
     conductivity
-        k: a number, or a symmetric d × d matrix.
+        k: a number, the values along the axes, a symmetric matrix, or a fibre's "longitudinal" and "transverse" values.
+    resistance
+        The temperature jump per unit of flux at the interface with each other phase, by its name.
+    orientation
+        An angle about z in degrees, or the material's own axes as rows.
     """
 
-    conductivity: float | Sequence[Sequence[float]]
+    orientation: Orientation = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "conductivity", symmetric("conductivity", self.conductivity, (0, 1, 2, 3)))
-        if not np.linalg.eigvalsh(np.atleast_2d(self.conductivity))[0] > 0:
-            raise InputError("conductivity must be positive in every direction; an insulator is a void phase")
+        if self.conductivity is None:
+            raise InputError("conductivity is missing; a conductor needs it")
+        object.__setattr__(self, "orientation", axes_in_space(self.orientation))
 
     def field(self, setting: Setting) -> Field:
-        return Temperature(setting.dim)
+        return Temperature(setting.dim, setting.prismatic)
 
     def moduli(self, setting: Setting) -> Array:
-        given = np.array(self.conductivity)
-        if given.ndim and len(given) != setting.dim:
-            raise InputError(f"conductivity must be a number or a {setting.dim} × {setting.dim} matrix in this cell")
-        return given if given.ndim else given * np.eye(setting.dim)
+        dim = setting.dim
+        own = np.array(self.conductivity)
+        if not own.ndim:
+            return own * np.eye(dim)
+        if len(own) not in (dim, 3):
+            raise InputError(f"conductivity must be a number, or a tensor of {f'{dim} or ' * (dim < 3)}3 axes here")
+        axes = leading_axes(self.orientation, len(own))
+        turned = axes.T @ own @ axes
+        if dim == 1 or setting.plane == "stress":
+            return np.linalg.inv(np.linalg.inv(turned)[:dim, :dim])
+        return turned[:dim, :dim]
 
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
         return np.zeros((1, setting.dim))
@@ -65,8 +82,16 @@ class BondConductor(Conductor, Peridynamic):
     profile
         The weight w of a bond: "constant", "triangular" or "pmb", or a function of an array of |ξ|/δ.
     conductivity
-        k: a number, or a symmetric d × d matrix.
+        k, as in `Conductor`.
+    resistance
+        Bonds take none.
+    orientation
+        An angle about z in degrees, or the material's own axes as rows.
     """
+
+    @property
+    def _is_tensor(self) -> bool:
+        return isinstance(self.conductivity, tuple)
 
     def _mean(self, setting: Setting) -> float:
         return float(np.trace(self.moduli(setting))) / setting.dim
@@ -77,13 +102,24 @@ class BondConductor(Conductor, Peridynamic):
 
     def moments(self, bonds: Array, setting: Setting) -> Array:
         """The d entries of ∫ w η ξ dξ, scaled to be G in the bulk. A number k needs none."""
-        if not np.ndim(self.conductivity):
+        if not self._is_tensor:
             return super().moments(bonds, setting)
         return bonds[:, :, None] * (setting.dim / self.kernel.second_moment(setting.dim))
 
     def coupling(self, affine: Array, setting: Setting) -> Array:
-        if not np.ndim(self.conductivity):
+        if not self._is_tensor:
             return super().coupling(affine, setting)
         share = affine[..., 0, :]
         inverse = np.linalg.pinv(share, rcond=1e-6)  # the bonds near a pore may not even span space
         return inverse.swapaxes(-1, -2) @ (self.moduli(setting) - self._mean(setting) * share) @ inverse
+
+
+def conductor_of(law: Material, name: str | None = None) -> Material:
+    """Return the law by which a phase conducts heat, with its horizon and its profile. A pore stays a pore."""
+    if law.conductivity is None or isinstance(law, Conductor):
+        return law
+    shared: dict[str, Any] = {key: getattr(law, key) for key in ("conductivity", "resistance")}
+    shared |= {"name": law.name or name, "orientation": getattr(law, "orientation", 0.0)}
+    if isinstance(law, Peridynamic):
+        return BondConductor(horizon=law.horizon, profile=law.profile, **shared)
+    return Conductor(**shared)

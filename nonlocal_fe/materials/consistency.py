@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import InputError
-from .base import Flux, Material, Peridynamic, Setting
+from .base import Flux, Material, Peridynamic
+from .setting import Setting
 
 _PROBE = 1e-7  # a strain below any yield point, at which rounding still leaves nine digits of a finite-strain law
 _TOLERANCE = 1e-3  # far above what a smooth law's curvature and rounding make of that strain

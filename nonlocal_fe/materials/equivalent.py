@@ -7,14 +7,17 @@ import numpy as np
 
 from .._arrays import Array
 from . import voigt
-from .base import Material, Peridynamic, Setting
+from .base import Material, Peridynamic
 from .bond_based import BondBased
 from .conduction import BondConductor, Conductor
 from .correspondence import Correspondence
-from .field import Displacement, Field, Temperature
+from .displacement import Displacement
+from .field import Field
 from .local import Local
 from .medium import Medium
+from .setting import Setting
 from .state_based import StateBased
+from .temperature import Temperature
 
 
 def with_moduli(medium: Medium, matrix: int, moduli: Array, slack: float) -> Material:

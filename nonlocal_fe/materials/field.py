@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from .._arrays import Array
-from . import voigt, volumetric
+from .orientation import rotation
 
 
 @dataclass(frozen=True)
@@ -23,9 +22,13 @@ class Field(ABC):
     ----------
     dim
         d.
+    prismatic
+        Whether it lives in an endless prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
+        y alone. Its *isotropy* is that about z.
     """
 
     dim: int
+    prismatic: bool = False
     name: ClassVar[str]
     """What results call u."""
     stress_name: ClassVar[str] = "stress"
@@ -50,7 +53,7 @@ class Field(ABC):
 
     @abstractmethod
     def null_modes(self, points: Array) -> Array:
-        """Return the fields that store no energy (modes, m, n), at points (m, d). The n constants come first."""
+        """Return the fields that store no energy (modes, m, n), at points of the cell. The n constants come first."""
 
     @abstractmethod
     def rotation(self, axes: Array) -> Array:
@@ -61,20 +64,36 @@ class Field(ABC):
         """Return the unit vectors (..., n) along which central bonds with some directions (..., d) resist."""
 
     @abstractmethod
-    def isotropic_part(self, moduli: Array) -> Array:
-        """Return the average of moduli (v, v) over all rotations."""
+    def _mean_moduli(self, moduli: Array) -> Array:
+        """Return the average of moduli (v, v) over all rotations of space."""
 
     @abstractmethod
+    def _mean_gradient(self, gradient: Array) -> Array:
+        """Return the same of gradients (..., n, d)."""
+
+    def isotropic_part(self, moduli: Array) -> Array:
+        """Return the average of moduli (v, v) over all rotations of the cell."""
+        if not self.prismatic:
+            return self._mean_moduli(moduli)
+        strains = self.strain_vector(self._turned_about_z(self.unit_strains))
+        return (strains @ moduli @ strains.swapaxes(1, 2)).mean(axis=0)
+
     def isotropic_gradient(self, gradient: Array) -> Array:
-        """Return the average of gradients or stresses (..., n, d) over all rotations."""
+        """Return the average of gradients or stresses (..., n, d) over all rotations of the cell."""
+        return self._turned_about_z(gradient).mean(axis=0) if self.prismatic else self._mean_gradient(gradient)
+
+    def _turned_about_z(self, gradient: Array) -> Array:
+        """Return gradients after each of five equal turns, which average a tensor of up to fourth order exactly."""
+        axes = np.array([rotation(angle, 3) for angle in range(0, 360, 72)])
+        return np.einsum("aik,ajl,...kl->a...ij", self.rotation(axes), axes, gradient)
 
     @abstractmethod
     def constants(self, moduli: Array) -> dict[str, float]:
         """Return the constants by which engineers quote regular moduli (v, v), by their names."""
 
     @abstractmethod
-    def hashin_shtrikman(self, moduli: Array, fractions: Array) -> tuple[Array, Array]:
-        """Return the lower and the upper bound (v, v) of an isotropic mixture of isotropic local phases.
+    def hashin_shtrikman(self, moduli: Array, fractions: Array) -> tuple[Array, Array] | None:
+        """Return the lower and the upper bound (v, v) of an isotropic mixture of isotropic local phases, if known.
 
         The phases have the `moduli` (p, v, v) and the volume `fractions` (p,), in 2D or 3D.
         """
@@ -90,6 +109,15 @@ class Field(ABC):
     def admits(self, gradient: Array) -> bool:
         """Say whether a body can take a finite uniform gradient (n, d)."""
         return True
+
+    @property
+    def cell_dim(self) -> int:
+        """The dimension of the mesh or the grid: d, or 2 for the cross-section of a prism."""
+        return self.dim - self.prismatic
+
+    def in_space(self, vectors: Array) -> Array:
+        """Return vectors of the cell (..., cell_dim) as vectors of space (..., d)."""
+        return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 1)]) if self.prismatic else vectors
 
     @property
     def components(self) -> int:
@@ -159,142 +187,6 @@ class Field(ABC):
         return np.einsum("vij,ijkl,wkl->vw", self.unit_strains, tensor, self.unit_strains)
 
 
-@dataclass(frozen=True)
-class Displacement(Field):
-    """A vector with n = d. Its strain is the symmetric part of H in Voigt's notation.
-
-    Parameters
-    ----------
-    dim
-        d.
-    """
-
-    name = "displacement"
-
-    @cached_property
-    def pattern(self) -> Array:
-        return (voigt.unit_strains(self.dim) > 0) * 1.0
-
-    @property
-    def labels(self) -> list[str]:
-        return voigt.labels(self.dim)
-
-    def null_modes(self, points: Array) -> Array:
-        """The translations, and then the small rotations about the origin."""
-        unit = np.eye(self.dim)
-        modes = [np.broadcast_to(direction, points.shape) for direction in unit]
-        modes += [points[:, [i]] * unit[j] - points[:, [j]] * unit[i] for i in range(self.dim) for j in range(i)]
-        return np.array(modes)
-
-    def rotation(self, axes: Array) -> Array:
-        return axes
-
-    def bond_axes(self, directions: Array) -> Array:
-        return directions
-
-    def isotropic_part(self, moduli: Array) -> Array:
-        return voigt.isotropic_part(moduli)
-
-    def isotropic_gradient(self, gradient: Array) -> Array:
-        return np.multiply.outer(np.einsum("...ii", gradient) / self.dim, np.eye(self.dim))
-
-    def constants(self, moduli: Array) -> dict[str, float]:
-        """E_i = 1 / S_ii, G_ij, ν_ij = −S_ij / S_ii, and K = 1 / Σ S_ij over the normal entries, with S = L⁻¹."""
-        dim = self.dim
-        compliance = np.linalg.inv(moduli)
-        constants = {}
-        for k, (i, j) in enumerate(voigt.PAIRS[dim]):
-            constants[f"E{i + 1}" if i == j else f"G{i + 1}{j + 1}"] = 1 / compliance[k, k]
-        for i, j in voigt.PAIRS[dim][dim:]:
-            constants[f"nu{i + 1}{j + 1}"] = -compliance[i, j] / compliance[i, i]
-        if dim > 1:
-            constants["K"] = 1 / compliance[:dim, :dim].sum()
-        return {name: float(value) for name, value in constants.items()}
-
-    def hashin_shtrikman(self, moduli: Array, fractions: Array) -> tuple[Array, Array]:
-        dim = self.dim
-        shears = moduli[:, -1, -1]
-        bulks = moduli[:, 0, 1] + 2 * shears / dim
-
-        def bound(bulk: float, shear: float) -> Array:
-            """Return the estimate about a comparison medium with these moduli."""
-            if not shear:
-                return np.zeros_like(moduli[0])
-            shear_shift = shear * (dim * bulk / 2 + (dim + 1) * (dim - 2) * shear / dim) / (bulk + 2 * shear)
-            mixed_bulk = _shifted_harmonic_mean(bulks, fractions, 2 * (dim - 1) / dim * shear)
-            mixed_shear = _shifted_harmonic_mean(shears, fractions, shear_shift)
-            return voigt.isotropic(mixed_bulk - 2 * mixed_shear / dim, mixed_shear, dim)
-
-        return bound(bulks.min(), shears.min()), bound(bulks.max(), shears.max())
-
-    def excess_bulk(self, moduli: Array) -> float:
-        return volumetric.excess_bulk(moduli)
-
-    def capped(self, moduli: Array) -> Array:
-        return volumetric.capped(moduli)
-
-    def admits(self, gradient: Array) -> bool:
-        """It must not be turned inside out."""
-        return bool(np.linalg.det(np.eye(self.dim) + gradient) > 0)
-
-
-@dataclass(frozen=True)
-class Temperature(Field):
-    """A scalar, with n = 1. Its strain is its gradient, and its moduli are the conductivity (d, d).
-
-    Parameters
-    ----------
-    dim
-        d.
-    """
-
-    name = "temperature"
-    stress_name = "flux"
-    symbol = "T"
-    stress_symbol = "q"
-    stress_sign = -1.0
-    moduli_name = "conductivity"
-    scalar = True
-
-    @cached_property
-    def pattern(self) -> Array:
-        return np.eye(self.dim)[:, None]
-
-    @property
-    def labels(self) -> list[str]:
-        return [str(axis + 1) for axis in range(self.dim)]
-
-    def null_modes(self, points: Array) -> Array:
-        return np.ones((1, len(points), 1))
-
-    def rotation(self, axes: Array) -> Array:
-        return np.ones((*axes.shape[:-2], 1, 1))
-
-    def bond_axes(self, directions: Array) -> Array:
-        return np.ones((*directions.shape[:-1], 1))
-
-    def isotropic_part(self, moduli: Array) -> Array:
-        return np.trace(moduli) / self.dim * np.eye(self.dim)
-
-    def isotropic_gradient(self, gradient: Array) -> Array:
-        return np.zeros_like(gradient)
-
-    def constants(self, moduli: Array) -> dict[str, float]:
-        """k_i, the conductivity of a bar along each axis with insulated sides."""
-        resistivities = np.diag(np.linalg.inv(moduli))
-        return {f"k{label}": float(1 / value) for label, value in zip(self.labels, resistivities, strict=True)}
-
-    def hashin_shtrikman(self, moduli: Array, fractions: Array) -> tuple[Array, Array]:
-        conductivities = moduli[:, 0, 0]
-
-        def bound(comparison: float) -> Array:
-            if not comparison:
-                return np.zeros_like(moduli[0])
-            return _shifted_harmonic_mean(conductivities, fractions, (self.dim - 1) * comparison) * np.eye(self.dim)
-
-        return bound(conductivities.min()), bound(conductivities.max())
-
-
-def _shifted_harmonic_mean(values: Array, fractions: Array, shift: float) -> float:
+def shifted_harmonic_mean(values: Array, fractions: Array, shift: float) -> float:
     """Return ⟨(value + shift)⁻¹⟩⁻¹ − shift, the form of every Hashin–Shtrikman bound."""
     return float(1 / (fractions @ (1 / (values + shift))) - shift)

@@ -1,12 +1,14 @@
 """Isotropic elastic constants, as users give them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .._arrays import Array
 from ..errors import InputError, require_positive
 from . import voigt
-from .base import Material, Setting
+from .base import Material
+from .setting import Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,8 @@ class Isotropic(Material):
     def check_constants(self) -> None:
         """Refuse constants that do not define one stable solid."""
         given = self.given()
+        if any(isinstance(getattr(self, key), Mapping | Sequence) for key in given):
+            raise InputError('constants that differ by direction need model = "correspondence" or "local"')
         pair = len(given) == 2 and not {"young", "poisson"} & set(given)
         if given not in (["young"], ["young", "poisson"]) and not pair:
             found = " and ".join(given) or "no modulus"

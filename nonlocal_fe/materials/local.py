@@ -14,11 +14,16 @@ class Local(Anisotropic):
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     young, poisson
-        Young's modulus and Poisson's ratio, as in 3D.
+        Young's modulus and Poisson's ratio, as in 3D. Together with `shear`, they may be the tables of
+        `transversely_isotropic` or the lists of `orthotropic`.
     lame, shear, bulk
         In place of those, any two of λ, μ and the bulk modulus, as in 3D.
     stiffness

@@ -10,13 +10,16 @@ import numpy as np
 from .. import progress
 from .._arrays import Array
 from ..errors import InputError, require_choice
-from .base import Material, Peridynamic, Setting, Void
+from .base import Material, Peridynamic, Void
 from .consistency import require_consistent
 from .field import Field
+from .micromodulus import Micromodulus
+from .setting import Setting
 
 log = logging.getLogger(__name__)
 
 _LIKE_A_PORE = 1e3  # the contrast from which a user may mean a soft phase as a pore
+_RESISTIVE = 100.0  # a resistive interface counts as this contrast: two more digits in the residual
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,12 @@ class Medium:
             )
         if self.interface == "harmonic" and (self.moment_count or not self.linear):
             raise InputError("interface = 'harmonic' is for linear bond-based phases only; use 'arithmetic'")
+        if any(law.resistance for law in self.peridynamic.values()):
+            raise InputError(
+                "an interface resistance is for local phases; between bonds, interface = 'harmonic' comes nearest"
+            )
+        if self.resistances.any() and not self.linear:
+            raise InputError("an interface resistance needs linear laws; remove one of the two")
         if self.peridynamic:
             self._caution()
 
@@ -91,7 +100,8 @@ class Medium:
 
     @property
     def dim(self) -> int:
-        return self.setting.dim
+        """That of the cell. The cross-section of a prism has 2, while its field's gradients have 3."""
+        return self.setting.cell_dim
 
     @cached_property
     def field(self) -> Field:
@@ -157,6 +167,31 @@ class Medium:
         """Each phase's fixed stress-free strain (p, n, d)."""
         return self._of_solids(lambda law: law.free_strain(law.eigenstrain, self.setting))
 
+    @cached_property
+    def resistances(self) -> Array:
+        """The jump of a temperature per unit of flux between each two phases (p, p). If both give one, they add up."""
+        table = np.zeros((len(self.phases),) * 2)
+        for phase in self.solid if self.field.scalar else ():
+            law = self.materials[phase]
+            given = dict(law.resistance or ())
+            for other in self.solid:
+                if self.materials[other] is not law:
+                    table[phase, other] = given.get(self.names[other], 0.0)
+        return table + table.T
+
+    @property
+    def conducts(self) -> bool:
+        """Whether the phases have conductivities. It is an error if only some solid ones do."""
+        lacking = [self.names[phase] for phase in self.solid if self.materials[phase].conductivity is None]
+        if lacking and len(lacking) < len(self.solid):
+            raise InputError(
+                f"phases.{lacking[0]} has no conductivity, and others have one; give every solid phase one"
+            )
+        for name, law in self.phases.items():
+            for other in dict(law.resistance or ()):
+                require_choice(f"each phase in the resistance of {name}", other, set(self.phases) - {name})
+        return not lacking
+
     @property
     def linear(self) -> bool:
         """Whether every law is."""
@@ -191,7 +226,7 @@ class Medium:
     @property
     def conditioning(self) -> float:
         """How far the moduli spread, between the phases and within them. Solvers tighten their tolerance by it."""
-        return self.contrast * self.incompressibility
+        return self.contrast * self.incompressibility * (_RESISTIVE if self.resistances.any() else 1.0)
 
     @property
     def softest(self) -> int:
@@ -208,10 +243,15 @@ class Medium:
         """Whether all phases share a horizon and a profile, or are all local."""
         return len({material.kernel for material in self.peridynamic.values()}) <= 1
 
+    @property
+    def calibrated(self) -> bool:
+        """Whether no phase has a user's own micromodulus."""
+        return not any(isinstance(material, Micromodulus) for material in self.materials)
+
     @cached_property
     def moment_count(self) -> int:
         """The most moments that the law of any phase has."""
-        probe = np.eye(self.dim)
+        probe = np.eye(self.field.dim)
         return max((law.moments(probe, self.setting).shape[1] for law in self.peridynamic.values()), default=0)
 
     @property
@@ -236,9 +276,11 @@ class Medium:
         numbers = []
         for law in self.peridynamic.values():
             lengths = law.horizon * (np.arange(97) + 0.5) / 97
-            turns = np.cos(np.outer(np.arange(97), np.sqrt([2, 3, 5][: self.dim])))
+            turns = np.cos(np.outer(np.arange(97), np.sqrt([2, 3, 5][: self.field.dim])))
             bonds = turns / np.linalg.norm(turns, axis=1, keepdims=True) * lengths[:, None]
-            differences = bonds[:, np.arange(self.field.components) % self.dim] * np.sin(np.arange(97))[:, None] / 5
+            differences = (
+                bonds[:, np.arange(self.field.components) % self.field.dim] * np.sin(np.arange(97))[:, None] / 5
+            )
             history = np.zeros((1, len(bonds), law.history_size(self.setting)))
             forces = law.bond_flux(bonds, differences[None], history, self.setting)[0][0]
             numbers.append(f"{np.abs(forces).sum(axis=1) @ law.kernel(lengths):.9e}")

@@ -8,8 +8,9 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from . import voigt
-from .base import Peridynamic, Setting
+from .base import Peridynamic
 from .kernel import SPHERE_AREA, sphere_rule
+from .setting import Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +22,13 @@ class Micromodulus(Peridynamic):
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     horizon
         δ, the length of the longest bond.
     profile

@@ -47,3 +47,19 @@ def _is_orientation_tensor(matrix: Array) -> bool:
     if not (abs(trace - 1) <= 0.1 or abs(trace - 100) <= 10):
         return False
     return bool(np.abs(matrix - matrix.T).max() <= 0.02 * trace and np.linalg.eigvalsh(matrix)[0] >= -0.02 * trace)
+
+
+def axes_in_space(orientation: Orientation) -> tuple[tuple[float, ...], ...]:
+    """Return a material's three axes as nested tuples, which can be compared and hashed. Two axes lie in the plane."""
+    size = len(orientation) if isinstance(orientation, Sequence | np.ndarray) else 3
+    axes = np.eye(3)
+    axes[:size, :size] = rotation(orientation, 2 if size == 2 else 3)
+    return tuple(map(tuple, axes.tolist()))
+
+
+def leading_axes(axes: Orientation, dim: int) -> Array:
+    """Return the first of a material's three axes (dim, dim), for constants that are given in so many dimensions."""
+    leading = np.array(axes)[:dim, :dim]
+    if not np.allclose(leading @ leading.T, np.eye(dim)):
+        raise InputError("orientation turns the material out of the cell's plane; give its constants in 3D")
+    return leading

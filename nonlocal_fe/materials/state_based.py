@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .base import Peridynamic, Setting
+from .base import Peridynamic
 from .isotropic import Isotropic
+from .setting import Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,9 +19,13 @@ class StateBased(Isotropic, Peridynamic):
     name
         The label of the phase in results.
     expansion
-        The stress-free strain per degree: a number, or a symmetric 3 × 3 or d × d matrix.
+        The stress-free strain per degree: a number, the values along the axes, or a symmetric matrix.
     eigenstrain
         A fixed stress-free strain, in the same form.
+    conductivity
+        k, in the same form. If all solid phases have one, studies give the conductivity too.
+    resistance
+        For local phases, the temperature jump per unit of flux at the interface with each other phase, by its name.
     horizon
         δ, the length of the longest bond.
     profile

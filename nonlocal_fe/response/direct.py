@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from ..discretization import Cell
+from ..discretization.conduction import one_field
 from ..discretization.unbounded import Cloud, CloudFields
 from ..errors import InputError
 from ..homogenization import homogenize
@@ -95,7 +96,7 @@ class CloudRoute:
 
         def realise(number: int) -> Values:
             cell = subject.cell(self.particles, (self.seed, number)) if isinstance(subject, RandomMedium) else subject
-            result = homogenize(cell, method=self.method, spacing=self.spacing, comm=comm_self())
+            result = one_field(homogenize)(cell, method=self.method, spacing=self.spacing, comm=comm_self())
             assert result.fields is not None
             stress = np.tensordot(weights, result.fields.phase_stress[: unknown.size], (0, 1)) / (weights.sum() or 1)
             return {"moduli": np.array([result.stiffness, unknown.stress_vector(stress).T])}

@@ -50,6 +50,15 @@ class UnboundedMedium:
         if not isinstance(self.subject, Cell | RandomMedium):
             raise InputError(f"the medium must be a cell or a RandomMedium, not a {type(self.subject).__name__}")
         medium = self.subject.medium
+        if medium.setting.prismatic:
+            raise InputError(
+                "a compact load on an endless prism is not supported; use plane = 'strain', or a 3D medium"
+            )
+        if medium.conducts and not medium.field.scalar:
+            progress.once(
+                log.info,
+                "the load is a force; for a heat source, set model.field = 'temperature', or pass conducting(medium)",
+            )
         if len(medium.solid) < len(medium.phases):
             cure = (
                 "A soft filling is no substitute, since its bonds to the solid stay stiff"

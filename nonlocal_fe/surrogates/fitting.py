@@ -195,8 +195,9 @@ def _field_problem(spectra: Spectra, name: str, horizon: float, degree: int, sam
         values = (
             (about.local_moduli[:1] if name == "stress" else about.local_moduli[1:]).reshape(-1, components * dim).T
         )
-    grams = grams.reshape(-1, count, count)
-    return Regression(grams, targets.reshape(len(grams), count, -1), sums.norms, rows, values, samples), unit
+    return Regression(
+        grams.reshape(-1, count, count), targets.reshape(len(grams), count, -1), sums.norms, rows, values, samples
+    ), unit
 
 
 def _field(spectra: Spectra, name: str, horizons: list[float], samples: int) -> tuple[FieldKernel, Choice]:

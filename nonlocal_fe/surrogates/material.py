@@ -78,7 +78,7 @@ class LearnedKernel(Peridynamic):
 
     Parameters
     ----------
-    name, expansion, eigenstrain, horizon, profile
+    name, expansion, eigenstrain, conductivity, resistance, horizon, profile
         As in `Peridynamic`.
     dimension
         d.
@@ -110,6 +110,10 @@ class LearnedKernel(Peridynamic):
         return field_named(self.field_name or Displacement.name, self.dimension)
 
     def field(self, setting: Setting) -> Field:
+        if setting.prismatic:
+            raise InputError(
+                "a learned kernel is for the plane that it was learned in; choose another than 'generalized'"
+            )
         if setting.dim != self.dimension:
             raise InputError(
                 f"this kernel was learned in {self.dimension}D, and the mesh is {setting.dim}D; learn another"

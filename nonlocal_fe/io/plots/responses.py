@@ -61,7 +61,8 @@ def draw_response(result: Response, path: Path) -> None:
     for axes, name in zip(grid.T, result.rve_radius, strict=True):
         entry = _draw_profile(axes[0], result, name)
         if nested.dim > 1:
-            plane = result.mean.grids.named()[name][0, :, :, *[nested.count // 2] * (nested.dim - 2), *entry]
+            finest: Any = result.mean.grids.named()[name][0]
+            plane = finest[:, :, *[nested.count // 2] * (nested.dim - 2), *entry]
             draw_map(axes[1], plane, nested.half_width * np.array([-1, 1, -1, 1]), True)
             axes[1].set(xlabel="x", ylabel="y")
     figure.savefig(path)
