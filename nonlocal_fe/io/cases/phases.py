@@ -38,7 +38,7 @@ def build(kind: Any, label: str, arguments: Mapping[str, Any]) -> Any:
 def material_of(name: str, table: schema.Phase) -> Material:
     require_choice("model", table.model, MODELS)
     kind = MODELS[table.model]
-    arguments = {key: value for key, value in table.given().items() if key not in ("model", "tags")}
+    arguments = {key: value for key, value in table.given().items() if key not in ("model", "tags", "range")}
     if arguments.get("law") == "linear":
         del arguments["law"]
     for key in ("expansion", "eigenstrain"):
@@ -70,3 +70,13 @@ def named(name: str, phases: Mapping[str, Material]) -> Material:
     if len(found) != 1:
         raise InputError(f"phase {name!r} has no [phases.{name}] table; {suggestion(name, phases)}")
     return phases[found[0]]
+
+
+def matrix_of(phases: Mapping[str, Material]) -> Material:
+    """Return the phase that fills what no inclusion takes."""
+    fillers = [material for name, material in phases.items() if name.lower() == "matrix" or len(phases) == 1]
+    if len(fillers) != 1:
+        raise InputError(
+            "phases.matrix is missing; give that name to the phase that fills the space around the inclusions"
+        )
+    return fillers[0]

@@ -16,10 +16,11 @@ from ...response import CompactLoad
 from ...storage import locate, read_text
 from . import schema
 from .case import Case
+from .cells import CELL_KEYS, source_of
 from .correlations import is_file
 from .loads import COMPACT_KEYS, compact_load_of, legs_of
 from .phases import MODELS, arguments_of
-from .subjects import CELL_KEYS, conditions_of, source_of, subject_of
+from .subjects import conditions_of, subject_of
 from .toml import parse
 from .usage import BODY_FORCE, MEDIUM, note_unused
 
@@ -119,6 +120,6 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
         resolved["random"]["correlation"] = str(locate(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
         require_choice(f"phases.{name}.model", phase["model"], MODELS)
-        keys = {"model", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
+        keys = {"model", "range", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}
     return resolved

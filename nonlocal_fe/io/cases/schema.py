@@ -1,92 +1,13 @@
 """The tables and keys of a case file. The objects that they describe check the values."""
 
-import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError
 
-from ...errors import LARGEST, InputError, suggestion
+from ...errors import InputError
 from ...microstructure import Particles
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _largest(value: Any) -> float:
-    """Return the greatest magnitude in a key's value."""
-    if isinstance(value, list):
-        return max(map(_largest, value), default=0)
-    return abs(value) if isinstance(value, float | int) else 0
-
-
-Word = Annotated[str, AfterValidator(lambda word: word.strip().lower())]
-Count = Annotated[int, BeforeValidator(_whole)]
-Seed = Annotated[Count, Field(ge=0)]
-Vector = Annotated[list[float], BeforeValidator(_listed)]
-Matrix = list[list[float]]
-Driven = list[list[float | Literal["free", "Free", "FREE"]]]
-
-
-class CaseTable(BaseModel):
-    """Keys may be in any letter case. An unknown one is an error that suggests the nearest."""
-
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, protected_namespaces=())
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            raise ValueError("should be a table of keys")
-        lowered = {key.lower(): value for key, value in table.items()}
-        if len(lowered) < len(table):
-            raise ValueError("has one key twice, in different letter case; keep one")
-        for key in table:
-            if key.lower() not in cls.model_fields:
-                raise ValueError(f"has the unknown key {key!r}; {suggestion(key, cls.model_fields)}")
-            if LARGEST < _largest(table[key]) < math.inf:
-                raise ValueError(f"has a number beyond {LARGEST:g} in {key}; choose other units")
-        return lowered
-
-    def given(self) -> dict[str, Any]:
-        """Return the keys that the file sets."""
-        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
-
-
-class Coating(CaseTable):
-    phase: str
-    thickness: float
-
-
-class InclusionTable(CaseTable):
-    phase: str
-    shape: Word = "ball"
-    center: Vector | None = None
-    file: str | None = None
-    radius: float | None = None
-    semi_axes: Vector | None = None
-    orientation: float | Matrix | None = None
-    axis: Vector | None = None
-    length: float | None = None
-    thickness: float | None = None
-    normal: Vector | None = None
-    coatings: list[Coating] = []
-
-
-class CellTable(CaseTable):
-    size: Vector | None = None
-    inclusions: list[InclusionTable] = []
-    mesh: str | None = None
-    image: str | None = None
-    shape: list[Count] | None = None
-    dtype: str | None = None
-    dataset: str | None = None
-    axes: str | list[str] | None = None
-    mirror: bool = False
+from .cell_table import CellTable
+from .table import CaseTable, Count, Driven, Matrix, Seed, Vector, Word, listed
 
 
 class Phase(CaseTable):
@@ -104,7 +25,8 @@ class Phase(CaseTable):
     stabilization: float = 1.0
     expansion: float | list[float] | Matrix = 0.0
     eigenstrain: float | list[float] | Matrix = 0.0
-    tags: Annotated[list[int | float | str], BeforeValidator(_listed)] = []
+    tags: Annotated[list[int | float | str], BeforeValidator(listed)] = []
+    range: Vector | None = None
 
 
 class Model(CaseTable):
@@ -130,7 +52,7 @@ class LoadTable(Leg):
 
 
 class OutputTable(CaseTable):
-    probes: Annotated[list[Vector], BeforeValidator(_listed)] = []
+    probes: Annotated[list[Vector], BeforeValidator(listed)] = []
     tolerance: float = 0.01
     levels: Annotated[Count, Field(ge=1, le=12)] | None = None
 

@@ -1,0 +1,111 @@
+"""Turn the table [cell] of a case into a cell, and read the files that it names."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ... import mesh
+from ...discretization import Cell
+from ...errors import InputError, blaming, require_choice
+from ...materials import Material
+from ...microstructure import Ball, Coated, Cylinder, Ellipsoid, ImageCell, Layer, Shape, UnitCell, read_image
+from ...storage import locate
+from .cell_table import CellTable, InclusionTable
+from .centres import read_packing
+from .phases import build, matrix_of, named
+from .schema import Phase
+
+log = logging.getLogger(__name__)
+
+_SHAPES: dict[str, type[Shape]] = {
+    **dict.fromkeys(["ball", "rod", "disc", "sphere"], Ball),
+    **dict.fromkeys(["ellipse", "ellipsoid"], Ellipsoid),
+    "cylinder": Cylinder,
+    "layer": Layer,
+}
+CELL_KEYS = {
+    "mesh": {"mesh"},
+    "image": {"image", "size", "shape", "dtype", "dataset", "axes", "mirror"},
+    "size": {"size", "inclusions"},
+}
+
+
+def source_of(table: CellTable) -> str:
+    source = next((key for key in CELL_KEYS if getattr(table, key) is not None), None)
+    if source is None or (source == "image" and table.size is None):
+        raise InputError("cell needs size (with inclusions), or mesh, or image with size; add one")
+    if extra := [key for key in table.given() if key not in CELL_KEYS[source]]:
+        raise InputError(
+            f"cell.{extra[0]} does not go with cell.{source}; give size with inclusions, or mesh, or image with size"
+        )
+    return source
+
+
+def tags_of(tables: Mapping[str, Phase]) -> dict[str, Any]:
+    """Return the groups or labels of each phase that names some."""
+    return {name: phase.tags for name, phase in tables.items() if phase.tags}
+
+
+def cell_of(
+    table: CellTable,
+    phases: Mapping[str, Material],
+    tables: Mapping[str, Phase],
+    model: Mapping[str, Any],
+    folder: Path,
+) -> Cell:
+    """Return the cell of a case.
+
+    Parameters
+    ----------
+    table
+        [cell].
+    phases
+        The material of each phase, by its name.
+    tables
+        The table of each phase, which says where it lies in a mesh or an image.
+    model
+        The keys of [model].
+    folder
+        Paths are relative to it.
+    """
+    source = source_of(table)
+    if source == "mesh":
+        with blaming("cell.mesh"):
+            elements = mesh.read(locate(folder, str(table.mesh)))
+        cell = mesh.MeshCell(elements, phases, tags=tags_of(tables), **model)
+        if len(cell.medium.phases) > len(phases):
+            log.warning(f"{elements.porosity:.3%} of the mesh's box has no elements, and is taken as pore")
+        return cell
+    if source == "image":
+        options: dict[str, Any] = {"shape": table.shape, "dtype": table.dtype, "dataset": table.dataset}
+        with blaming("cell.image"):
+            image = read_image(locate(folder, str(table.image)), **options, axes="".join(table.axes or "") or None)
+        return ImageCell(image, table.size or [], phases, tags=tags_of(tables), mirror=table.mirror, **model)
+    assert table.size is not None
+    matrix = matrix_of(phases)
+    inclusions = []
+    for number, entry in enumerate(table.inclusions):
+        with blaming(f"cell.inclusions[{number}]"):
+            inclusions += _inclusions(entry, phases, table.size, folder)
+    return UnitCell(table.size, matrix, inclusions, **model)
+
+
+def _inclusions(
+    table: InclusionTable, phases: Mapping[str, Material], size: list[float], folder: Path
+) -> list[Shape | Coated]:
+    require_choice("shape", table.shape, _SHAPES)
+    arguments = {
+        key: value for key, value in table.given().items() if key not in ("phase", "shape", "coatings", "file")
+    }
+    material = named(table.phase, phases)
+    inclusions: list[Shape | Coated]
+    if table.file is None:
+        inclusions = [build(_SHAPES[table.shape], f'shape = "{table.shape}"', {**arguments, "material": material})]
+    elif set(arguments) - {"radius"} or _SHAPES[table.shape] is not Ball:
+        raise InputError("file gives the centres and shapes; beside it, keep only phase, radius and coatings")
+    else:
+        inclusions = [*read_packing(locate(folder, table.file), size, table.radius).inclusions(material)]
+    for coating in table.coatings:
+        inclusions = [Coated(core, coating.thickness, named(coating.phase, phases)) for core in inclusions]
+    return inclusions
