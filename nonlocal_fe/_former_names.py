@@ -12,7 +12,7 @@ IN_PACKAGES: dict[str, dict[str, str]] = {
     "nonlocal_fe.response": {},
 }
 IN_CLASSES: dict[str, dict[str, str]] = {
-    "Shape": {},
+    "Shape": {"endless": "unbounded"},
 }
 
 

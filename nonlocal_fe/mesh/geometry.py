@@ -17,7 +17,7 @@ def window(cell: UnitCell) -> Array:
     """Return where to cut the periodic medium: at the origin, or a hair from it if a shape would graze a face."""
     origin = np.zeros(cell.dim)
     for axis, period in enumerate(cell.size if cell.dim > 1 else ()):
-        shapes = [shape for shape in cell.shapes if axis not in shape.endless and not isinstance(shape, Layer)]
+        shapes = [shape for shape in cell.shapes if axis not in shape.unbounded and not isinstance(shape, Layer)]
         if shapes:
             tips = np.array([shape.center[axis] + np.array([-1, 1]) * shape.reach()[axis] for shape in shapes])
             radii = np.array([[shape.inradius] for shape in shapes])
@@ -65,10 +65,10 @@ def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> in
     """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box."""
     dim = shape.dim
     if dim == 1 or isinstance(shape, Layer):
-        half = shape.reach() / unit + size / 2 * [axis in shape.endless for axis in range(dim)]
+        half = shape.reach() / unit + size / 2 * [axis in shape.unbounded for axis in range(dim)]
         return _box(occ, center - half, 2 * half)
     if isinstance(shape, Cylinder):
-        along = np.array(shape.axis) * (shape.length / unit if shape.length else size[min(shape.endless)])
+        along = np.array(shape.axis) * (shape.length / unit if shape.length else size[min(shape.unbounded)])
         tag = occ.addCylinder(*(center - along / 2), *along, shape.radius / unit)
         occ.rotate([(3, tag)], *center, *shape.axis, 0.61)
         return tag

@@ -39,7 +39,7 @@ class Sizing:
         dim, volume = cell.dim, math.prod(cell.size)
         count = volume / self.coarse**dim
         for shape, fine in zip(cell.shapes, self.fine, strict=True):
-            area = (dim - len(shape.endless)) * shape.volume(cell.size) / shape.inradius
+            area = (dim - len(shape.unbounded)) * shape.volume(cell.size) / shape.inradius
             depth = self.band + fine / self.slope / max(dim - 1, 0.5)
             count += min(2 * area * depth, volume) * (fine**-dim - self.coarse**-dim)
         return _CELLS_PER_VOLUME[dim] * min(count, volume / min(self.fine, default=self.coarse) ** dim)

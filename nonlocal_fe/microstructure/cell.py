@@ -107,8 +107,10 @@ class UnitCell(Cell):
         return min((shape.inradius for shape in self.shapes), default=math.inf)
 
     def inclusion_boxes(self, host: int) -> tuple[Array, Array]:
-        if any(shape.endless for shape in self.shapes):
-            raise InputError("a layer or an endless cylinder is no bounded inclusion; give it a length, or work in 2D")
+        if any(shape.unbounded for shape in self.shapes):
+            raise InputError(
+                "a layer or an unbounded cylinder is no bounded inclusion; give it a length, or work in 2D"
+            )
         centers = np.reshape([shape.center for shape in self.shapes], (-1, self.dim))
         reach = np.reshape([shape.reach() for shape in self.shapes], (-1, self.dim))
         return centers - reach, centers + reach
@@ -120,7 +122,7 @@ class UnitCell(Cell):
         phases = np.zeros([len(axis) for axis in ticks], int)
         for number in sorted(range(len(self.shapes)), key=lambda n: -self.shapes[n].volume(self.size)):
             shape = self.shapes[number]
-            reach = [np.inf if axis in shape.endless else half for axis, half in enumerate(shape.reach())]
+            reach = [np.inf if axis in shape.unbounded else half for axis, half in enumerate(shape.reach())]
             for center in self.images(shape):
                 box = [slice(*x.searchsorted([c - r, c + r])) for x, c, r in zip(ticks, center, reach, strict=True)]
                 if (near := phases[*box]).size:
@@ -148,7 +150,7 @@ class UnitCell(Cell):
         shapes = [
             shape.moved(np.multiply(turn, self.size))
             for shape in self.shapes
-            for turn in np.ndindex(*[1 if axis in shape.endless else copies for axis in range(self.dim)])
+            for turn in np.ndindex(*[1 if axis in shape.unbounded else copies for axis in range(self.dim)])
         ]
         return replace(self, size=np.multiply(copies, self.size).tolist(), inclusions=shapes)
 
@@ -167,7 +169,7 @@ class UnitCell(Cell):
         for axis, (center, reach) in enumerate(zip(np.subtract(shape.center, origin), shape.reach(), strict=True)):
             period = self.size[axis]
             turns = np.arange(np.floor((-reach - center) / period + 1e-9) + 1, (reach - center) / period + 1 - 1e-9)
-            ranges.append([period / 2] if axis in shape.endless else center + period * turns)
+            ranges.append([period / 2] if axis in shape.unbounded else center + period * turns)
         return (np.add(center, origin) for center in itertools.product(*ranges))
 
 

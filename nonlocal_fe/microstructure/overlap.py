@@ -56,11 +56,11 @@ def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tupl
     radii = np.array([shape.radius if isinstance(shape, Ball) else np.inf for shape in shapes])
     families: dict[frozenset[int], list[int]] = {}
     for number, shape in enumerate(shapes):
-        families.setdefault(shape.endless, []).append(number)
+        families.setdefault(shape.unbounded, []).append(number)
 
     pairs = {(i, i) for i in np.flatnonzero((2 * reach > size).any(axis=1)).tolist()}
-    for (endless, seekers), (other_endless, members) in itertools.product(families.items(), repeat=2):
-        bounded = np.array([axis not in endless | other_endless for axis in range(len(size))])
+    for (unbounded, seekers), (other_unbounded, members) in itertools.product(families.items(), repeat=2):
+        bounded = np.array([axis not in unbounded | other_unbounded for axis in range(len(size))])
         places = centers * bounded
         tree = cKDTree(places[members], boxsize=size)
         found = tree.query_ball_point(places[seekers], 2 * widths[seekers], p=np.inf)
@@ -80,7 +80,7 @@ def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
     offset, reach = np.subtract(one.center, other.center), one.reach() + other.reach()
     ranges = [
         [0.0]
-        if axis in one.endless | other.endless
+        if axis in one.unbounded | other.unbounded
         else offset[axis]
         + period * np.arange(np.ceil((-far - offset[axis]) / period), (far - offset[axis]) // period + 1)
         for axis, (period, far) in enumerate(zip(size, reach, strict=True))
@@ -91,15 +91,15 @@ def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
 def _gap(one: Shape, other: Shape, offset: Array) -> float:
     if isinstance(one, Ball) and isinstance(other, Ball):
         return float(np.linalg.norm(offset)) - one.radius - other.radius
-    return _maximum(lambda n: n @ offset - one.support(n) - other.support(n), one.dim, one.endless | other.endless)
+    return _maximum(lambda n: n @ offset - one.support(n) - other.support(n), one.dim, one.unbounded | other.unbounded)
 
 
 def _protrusion(inner: Shape, outer: Shape, offset: Array) -> float:
     if isinstance(inner, Ball) and isinstance(outer, Ball):
         return float(np.linalg.norm(offset)) + inner.radius - outer.radius
-    if not inner.endless <= outer.endless:
+    if not inner.unbounded <= outer.unbounded:
         return np.inf
-    return _maximum(lambda n: n @ offset + inner.support(n) - outer.support(n), inner.dim, outer.endless)
+    return _maximum(lambda n: n @ offset + inner.support(n) - outer.support(n), inner.dim, outer.unbounded)
 
 
 def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[int]) -> float:

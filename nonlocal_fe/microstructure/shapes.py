@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Array
+from .._former_names import with_former_names
 from ..errors import InputError, require_positive
 from ..materials import Material
 from ..materials.orientation import Orientation, rotation
@@ -28,6 +29,7 @@ def coordinates(name: str, values: Any) -> tuple[float, ...]:
     return numbers
 
 
+@with_former_names
 class Shape(ABC):
     """What meshers, voxelisers and the overlap check ask of an inclusion. Offsets count from its centre."""
 
@@ -42,7 +44,7 @@ class Shape(ABC):
         return len(self.center)
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         """The coordinate axes along which the shape runs through the whole cell."""
         return frozenset()
 
@@ -57,7 +59,7 @@ class Shape(ABC):
 
     @abstractmethod
     def support(self, directions: Array) -> Array:
-        """Return how far the shape reaches along unit directions, which are normal to its endless axes."""
+        """Return how far the shape reaches along unit directions, which are normal to its unbounded axes."""
 
     @abstractmethod
     def distance(self, offsets: Array) -> Array:
@@ -73,8 +75,8 @@ class Shape(ABC):
         return twin
 
     def reach(self) -> Array:
-        """Return the half-widths of the bounding box, zero along endless axes."""
-        return self.support(np.eye(self.dim)) * [axis not in self.endless for axis in range(self.dim)]
+        """Return the half-widths of the bounding box, zero along unbounded axes."""
+        return self.support(np.eye(self.dim)) * [axis not in self.unbounded for axis in range(self.dim)]
 
 
 @dataclass(frozen=True)
@@ -184,7 +186,7 @@ class Cylinder(Shape):
     axis : (3,)
         The direction along it.
     length
-        Its whole length, or None for an endless one.
+        Its whole length, or None for an unbounded one.
     """
 
     center: Sequence[float]
@@ -202,10 +204,10 @@ class Cylinder(Shape):
         if self.length is not None:
             require_positive("length", self.length)
         elif np.count_nonzero(self.axis) > 1:
-            raise InputError("axis of an endless cylinder must be a coordinate axis; give a tilted one a length")
+            raise InputError("axis of an unbounded cylinder must be a coordinate axis; give a tilted one a length")
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.axis).tolist() if self.length is None else ())
 
     @property
@@ -213,7 +215,7 @@ class Cylinder(Shape):
         return min(self.radius, (self.length or math.inf) / 2)
 
     def volume(self, size: Sequence[float]) -> float:
-        return math.pi * self.radius**2 * (self.length or size[min(self.endless)])
+        return math.pi * self.radius**2 * (self.length or size[min(self.unbounded)])
 
     def support(self, directions: Array) -> Array:
         along = np.abs(directions @ self.axis)
@@ -264,7 +266,7 @@ class Layer(Shape):
         return 0 if self.normal is None else int(np.flatnonzero(self.normal)[0])
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         return frozenset(range(self.dim)) - {self.across}
 
     @property

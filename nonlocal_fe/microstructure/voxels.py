@@ -143,7 +143,7 @@ def _cover(cell: "UnitCell", shape: Shape, grid: Grid) -> tuple[Array, Array, Ar
     """Return the flat numbers of the voxels that a shape's images touch, its part of each, and its normal there."""
     spacing, dim, found = grid.spacing, grid.dim, []
     samples = voxel_samples(spacing, _SAMPLES[dim])
-    reach = shape.reach() + [grid.size[axis] * (axis in shape.endless) for axis in range(dim)]
+    reach = shape.reach() + [grid.size[axis] * (axis in shape.unbounded) for axis in range(dim)]
     corner = np.array([grid.planes.start, *[0] * (dim - 1)])
     for center in cell.images(shape):
         first = np.maximum(np.floor((center - reach) / spacing).astype(int), corner)

@@ -1,4 +1,4 @@
-"""One and two inclusions in the endless matrix, against closed forms and direct solves."""
+"""One and two inclusions in the unbounded matrix, against closed forms and direct solves."""
 
 import numpy as np
 import pytest
