@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError, blaming
 from ...microstructure import Packing
-from .spreadsheets import read_columns
+from ...storage.spreadsheets import read_columns
 
 _ALIASES = {"r|rad": "radius", "d|diam": "diameter"}
 _ALIASES |= {rf"(cent\w*?|pos\w*?|c)?[ _]?{axis}[ _]?(c|cent\w*|pos\w*|coord\w*|0)?": axis for axis in "xyz"}

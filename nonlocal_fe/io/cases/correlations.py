@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, blaming
 from ...gie.correlation import Given
 from ...storage import read_json
-from .spreadsheets import read_columns
+from ...storage.spreadsheets import read_columns
 
 _COLUMNS = ("r", "g")
 _ALIASES = {"distance|separation": "r", "value|rdf|(pair[ _])?correlation": "g"}

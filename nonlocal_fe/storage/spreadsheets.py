@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._arrays import Array
-from ...errors import InputError, listing
-from ...storage import read_text
+from .._arrays import Array
+from ..errors import InputError, listing
+from .text import read_text
 
 log = logging.getLogger(__name__)
 
