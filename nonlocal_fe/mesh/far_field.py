@@ -12,7 +12,7 @@ _STEEPEST = 0.6
 def with_far_field(mesh: Mesh, center: Array, factor: float, group: str) -> Mesh:
     """Return a mesh without holes, wrapped in copies of its surface that are scaled about `center` up to `factor`.
 
-    The new elements join `group`. The first layer is as thick as the facets are wide.
+    The new elements join `group`, and have the axes of the mesh. The first layer is as thick as the facets are wide.
     """
     dim, (cells, opposite) = mesh.dim, np.nonzero(mesh.neighbours < 0)
     facets = np.sort(mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, dim + 1)) % (dim + 1)], axis=1)
@@ -29,4 +29,7 @@ def with_far_field(mesh: Mesh, center: Array, factor: float, group: str) -> Mesh
         inner = outer
     added = np.arange(len(mesh.cells), sum(map(len, simplices)))
     groups = {**mesh.groups, group: np.concatenate([mesh.groups.get(group, added[:0]), added])}
-    return Mesh(np.concatenate(points), np.concatenate(simplices), groups)
+    orientations = mesh.orientations
+    if orientations is not None:
+        orientations = np.concatenate([orientations, np.tile(np.eye(3), (len(added), 1, 1))])
+    return Mesh(np.concatenate(points), np.concatenate(simplices), groups, orientations=orientations)

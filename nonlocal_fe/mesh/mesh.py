@@ -21,11 +21,29 @@ _REGULAR_VOLUME = {1: 1.0, 2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Points (n, d), the simplices between them (m, d + 1), and named groups of simplices, which may overlap.
+    """Points, the simplices between them, and named groups of simplices.
 
-    `box` holds the lower and upper corner of the periodic cell, by default the bounding box; what the simplices
-    leave of it is pore. `midpoints` keeps the curved geometry of a second-order mesh, as edges and their middles.
-    `seam` is a point where cells touch without sharing their nodes, if reading found one.
+    Parameters
+    ----------
+    points : (n, d)
+        The vertices.
+    cells : (m, d + 1)
+        The vertices of each simplex, numbered from 0.
+    groups
+        The simplices of each group, by its name. Groups may overlap.
+    box : (2, d)
+        The lower and the upper corner of the periodic cell, by default those of the bounding box. What the simplices
+        leave of it is pore.
+    midpoints : (e, 2) and (e, d)
+        The curved geometry of a second-order mesh: edges by their vertices, and the middle of each.
+    seam : (d,)
+        A point where simplices touch without sharing their nodes, if reading found one.
+    orientations : (m, 3, 3)
+        The material's axes in each simplex, as the rows of a rotation, if the file gives them. A simplex that the file
+        does not orient has the identity.
+    translations : (k, d)
+        The translations between the parts of the boundary that the file declares periodic, each with one of its two
+        signs. They need be neither independent nor complete.
     """
 
     points: Array
@@ -34,6 +52,8 @@ class Mesh:
     box: Array = field(default_factory=lambda: np.empty(0))
     midpoints: tuple[Array, Array] | None = None
     seam: Array | None = None
+    orientations: Array | None = None
+    translations: Array | None = None
 
     def __post_init__(self) -> None:
         points, cells = np.ascontiguousarray(self.points, float), np.ascontiguousarray(self.cells, np.int32)
@@ -41,6 +61,8 @@ class Mesh:
             raise InputError(f"points must be shaped (n, d) and cells (m, d + 1), not {points.shape} and {cells.shape}")
         if not len(cells) or cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
             raise InputError("a mesh needs finite points, and at least one cell that numbers them from 0")
+        if self.orientations is not None and np.shape(self.orientations) != (len(cells), 3, 3):
+            raise InputError(f"orientations must be shaped ({len(cells)}, 3, 3), not {np.shape(self.orientations)}")
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "cells", cells)
         if not len(self.box):
@@ -93,7 +115,11 @@ class Mesh:
         number = np.full(len(self.cells), -1)
         number[chosen] = np.arange(len(number[chosen]))
         groups = {name: number[cells][number[cells] >= 0] for name, cells in self.groups.items()}
-        return replace(self, cells=self.cells[chosen], groups=groups)
+        return replace(self, cells=self.cells[chosen], groups=groups, orientations=self.orientations_of(chosen))
+
+    def orientations_of(self, parents: Array) -> Array | None:
+        """Return the orientations (k, 3, 3) for the cells of another mesh, given the cell that each came from (k,)."""
+        return None if self.orientations is None else self.orientations[parents]
 
     def ordered(self) -> Self:
         """Return the mesh with its cells along a space-filling curve, and their vertices in a canonical order.

@@ -46,7 +46,7 @@ def refine(mesh: Mesh) -> Mesh:
     Returns
     -------
     Mesh
-        With 2^d times the simplices, in the same groups.
+        With 2^d times the simplices, in the same groups and with the same orientations.
     """
     points, nodes = with_edge_nodes(mesh, curved=True)
     children = nodes[:, _CORNERS[mesh.dim]]
@@ -57,4 +57,6 @@ def refine(mesh: Mesh) -> Mesh:
         children = np.concatenate([children, np.take_along_axis(nodes[:, None], inner, axis=2)], axis=1)
     brood = 2**mesh.dim
     groups = {name: (brood * cells[:, None] + np.arange(brood)).ravel() for name, cells in mesh.groups.items()}
-    return Mesh(points, children.reshape(-1, mesh.dim + 1), groups, mesh.box)
+    orientations = mesh.orientations_of(np.arange(len(mesh.cells)).repeat(brood))
+    cells = children.reshape(-1, mesh.dim + 1)
+    return Mesh(points, cells, groups, mesh.box, orientations=orientations, translations=mesh.translations)

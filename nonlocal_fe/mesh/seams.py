@@ -1,7 +1,5 @@
 """Find where cells touch without sharing their nodes: at hanging nodes, or between parts that were meshed apart."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._arrays import Array
@@ -25,7 +23,7 @@ def find_seam(mesh: Mesh) -> Array | None:
     inner = (np.abs(middles - mesh.box[:, None]) > TOLERANCE * mesh.size).all(axis=(0, 2))
     if not inner.any():
         return None
-    skin = Locator(replace(mesh, cells=mesh.cells[np.unique(cells[inner])], groups={}), periodic=False)
+    skin = Locator(Mesh(mesh.points, mesh.cells[np.unique(cells[inner])], box=mesh.box), periodic=False)
     middles, apex = middles[inner], apex[inner]
     touching = skin.cells(middles + _STEP * (middles - apex), np.zeros((1, mesh.dim)))[:, 0] >= 0
     # The two sides of a pore come that close at a cusp, but only there.

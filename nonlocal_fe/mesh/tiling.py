@@ -25,7 +25,7 @@ def tiled(mesh: Mesh, turns: Array, depth: float = math.inf) -> Mesh:
     groups = {name: np.flatnonzero(np.isin(np.concatenate(parents), members)) for name, members in mesh.groups.items()}
     whole = compact(Mesh(np.concatenate(points), np.concatenate(cells), groups))
     joined = compact(replace(whole, cells=join_nodes(whole.points, 1e-7 * mesh.size.min())[whole.cells]))
-    return Mesh(joined.points, joined.cells, groups)
+    return Mesh(joined.points, joined.cells, groups, orientations=mesh.orientations_of(np.concatenate(parents)))
 
 
 def with_collar(mesh: Mesh, depth: float) -> Mesh:

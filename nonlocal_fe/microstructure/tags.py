@@ -7,6 +7,19 @@ from ..errors import InputError, listing
 Tags = Mapping[str, Sequence[str | int]]
 """For each phase, the names or numbers of the groups that it takes."""
 
+PHASE_ARRAYS = (
+    "gmsh:physical",
+    "phase",
+    "material",
+    "mat_id",
+    "materialid",
+    "medit:ref",
+    "cell_tags",
+    "region",
+    "block",
+)
+"""The names, in lower case, of the arrays in which programs write each element's or voxel's phase."""
+
 
 def claims(phases: Collection[str], tags: Tags, groups: Collection[str], kind: str) -> dict[str, list[str]] | None:
     """Return the groups of each phase: those in its tags, or else that of its own name, in any letter case.

@@ -35,7 +35,7 @@ def folder(tmp_path_factory):
         def write(wanted):
             for version, binary, way in (one for one in GMSH if one[2] in wanted):
                 options = {"MshFileVersion": version, "Binary": binary, "SaveAll": way == "all"}
-                for name, value in (options | {"SaveParametric": way == "parametric" and version > 4}).items():
+                for name, value in (options | {"SaveParametric": way == "parametric"}).items():
                     gmsh.option.setNumber(f"Mesh.{name}", value)
                 gmsh.write(str(folder / f"{version}-{binary}-{way}.msh"))
 
@@ -215,7 +215,7 @@ SQUARE = "*Node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*Element,type=CPE4\n1,1,2,3,4\n"
     [
         (SQUARE.replace("CPE4", "U1"), "element type U1 is not known"),
         (SQUARE.replace("3,4\n", "3,5\n"), "names node 5 but does not define it"),
-        (SQUARE.replace("4,0,1", "3,0,1"), "two nodes have the number 3"),
+        (SQUARE.replace("4,0,1", "3,0,1"), "names node 4 but does not define it"),
         (SQUARE.replace("3,1,1", "3,nan,1"), "NaN or infinite"),
         (SQUARE.replace("3,1,1", "3,<1+0>,1"), "cannot be read"),
         (SQUARE + "*Elgen\n1,2\n", "ELGEN is not supported"),

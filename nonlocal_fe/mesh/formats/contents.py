@@ -1,6 +1,5 @@
 """What a mesh file holds, before anything is repaired."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,9 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import InputError
 from ..simplices import family
+
+DEEPEST_INCLUDE = 16
+"""Files that are nested more deeply are taken to include each other. This is a choice, far above what decks need."""
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,32 @@ class Block:
     def dim(self) -> int:
         if shape := family(self.kind):
             return shape.dim
-        return 0 if self.kind == "vertex" else 2 if self.kind == "polygon" else 3
+        return {"vertex": 0, "polyline": 1, "polygon": 2}.get(self.kind, 3)
 
 
 @dataclass(frozen=True)
 class Contents:
-    """`groups` number the elements through all the blocks."""
+    """The points and the elements of a file. Elements are numbered through all the blocks.
+
+    Parameters
+    ----------
+    points : (n, 1 to 3)
+        The nodes.
+    blocks
+        The elements of any dimension.
+    groups
+        The elements of each named group.
+    orientations : (elements, 3, 3)
+        The material's axes in each element as rows, if the format has its own way to give them.
+    translations : (k, 3)
+        The translations between the parts of the boundary that the file declares periodic.
+    """
 
     points: Array
     blocks: list[Block]
     groups: Mapping[str, Array] = field(default_factory=dict)
+    orientations: Array | None = None
+    translations: Array | None = None
 
 
 class Numbering:
@@ -48,7 +66,7 @@ class Numbering:
         steps = np.diff(self._sorted)
         if not steps.all():
             raise InputError(f"two {what}s have the number {self._sorted[steps.argmin()]}; renumber them")
-        self._table = None
+        self._table = None  # a direct look-up, where the gaps would not make it much longer than the labels
         if len(labels) and self._sorted[0] >= 0 and self._sorted[-1] < 8 * len(labels) + 1000:
             self._table = np.full(self._sorted[-1] + 3, -1, np.int32)
             self._table[self._sorted + 1] = self._order
@@ -66,13 +84,6 @@ class Numbering:
         if (places := self.find(labels)).min(initial=0) < 0:
             raise InputError(f"it names {self._what} {labels[places < 0][0]} but does not define it; export it again")
         return places
-
-
-def numbers(text: str | bytes, dtype: Any) -> Array:
-    """Parse numbers between white space. Anything else is a ValueError."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DeprecationWarning)  # NumPy before 2.3 only warns, and stops early
-        return np.empty(0, dtype) if text.isspace() else np.fromstring(text, dtype, sep=" ")
 
 
 def members_of(values: Array) -> dict[int, Array]:

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...storage import hdf5
 from .contents import Block, Contents
 
+# By the first three letters of an element type.
 _SHAPES = {"HEX": "hexahedron", "TET": "tetra", "WED": "wedge", "PYR": "pyramid", "QUA": "quad", "SHE": "quad"}
 _SHAPES |= {"TRI": "triangle", "SPH": "vertex", "CIR": "vertex"} | dict.fromkeys(["BAR", "BEA", "TRU", "EDG"], "line")
 _EDGES = {"hexahedron": "01 12 23 30 04 15 26 37 45 56 67 74", "wedge": "01 12 20 03 14 25 34 45 53"}
@@ -38,26 +39,51 @@ def _names(rows: Any) -> list[str]:
     return [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in rows]
 
 
+def _kind(given: str | bytes, count: int) -> tuple[str, str]:
+    """Return meshio's name for an element type of so many nodes, and the order of its mid-edge nodes."""
+    name = (given.decode() if isinstance(given, bytes) else str(given)).upper()
+    shape = _SHAPES.get(name[:3], name)
+    if name.startswith("SHE"):
+        shape = {2: "line", 3: "triangle", 6: "triangle"}.get(count, shape)
+    return shape if shape == "vertex" else f"{shape}{count}", _EDGES.get(shape, "")
+
+
+def _element_data(arrays: dict[str, Array], block: int) -> dict[str, Array]:
+    """Return a block's element variables at the first time. Those named a_x, a_y and a_z also form a vector a."""
+    data = {}
+    for number, name in enumerate(_names(arrays.get("name_elem_var", [])), start=1):
+        if len(steps := arrays.get(f"vals_elem_var{number}eb{block}", np.empty(0))):
+            data[name] = steps[0]
+    for stem in [name[:-1] for name in data if name.endswith("_x") and f"{name[:-1]}y" in data]:
+        data[stem[:-1]] = np.column_stack([data[stem + axis] for axis in "xyz" if stem + axis in data])
+    return data
+
+
 def load(path: Path) -> Contents:
+    """Read the blocks, the element sets and the element variables. A plain number always names a block."""
     arrays, types = _variables(path)
     axes = arrays.get("coord", [arrays[name] for name in ("coordx", "coordy", "coordz") if name in arrays])
-    names, fields = (_names(arrays.get(name, [])) for name in ("eb_names", "name_elem_var"))
-    groups: dict[str, Array] = {}
-    blocks, start = [], 0
-    for k in sorted(int(name[7:]) for name in arrays if name.startswith("connect")):
-        nodes, given = arrays[f"connect{k}"].astype(np.int64) - 1, types[f"connect{k}"]
-        kind = (given.decode() if isinstance(given, bytes) else str(given)).upper()
-        shape, count = _SHAPES.get(kind[:3], kind), nodes.shape[1]
-        shape = {("SHE", 2): "line", ("SHE", 3): "triangle", ("SHE", 6): "triangle"}.get((kind[:3], count), shape)
-        data = {"block": np.full(len(nodes), arrays["eb_prop1"][k - 1] if "eb_prop1" in arrays else k)}
-        for number, name in enumerate(fields, start=1):
-            if len(steps := arrays.get(f"vals_elem_var{number}eb{k}", np.empty(0))):
-                data[name] = steps[0]
-        blocks.append(Block(shape if shape == "vertex" else f"{shape}{count}", nodes, data, _EDGES.get(shape, "")))
-        members = np.arange(start, start := start + len(nodes))
+    names = _names(arrays.get("eb_names", []))
+    named: dict[str, Array] = {}
+    numbered: dict[str, Array] = {}
+    blocks = []
+    start = 0
+    for k in sorted(int(name.removeprefix("connect")) for name in arrays if name.startswith("connect")):
+        nodes = arrays[f"connect{k}"].astype(np.int64) - 1
+        number = int(arrays["eb_prop1"][k - 1]) if "eb_prop1" in arrays else k
+        data = _element_data(arrays, k)
+        if "name_elem_var" in arrays:  # so that "block:1" can stand beside "phase:1"
+            data.setdefault("block", np.full(len(nodes), number))
+        kind, edges = _kind(types[f"connect{k}"], nodes.shape[1])
+        blocks.append(Block(kind, nodes, data, edges))
+        members = start + np.arange(len(nodes))
+        start += len(nodes)
+        numbered[str(number)] = np.concatenate([numbered.get(str(number), members[:0]), members])
         if k <= len(names) and (name := names[k - 1]):
-            groups[name] = np.concatenate([groups.get(name, members[:0]), members])
+            named[name] = np.concatenate([named.get(name, members[:0]), members])
     for k, name in enumerate(_names(arrays.get("els_names", [])), start=1):
         if name and f"elem_els{k}" in arrays:
-            groups.setdefault(name, arrays[f"elem_els{k}"].astype(np.int64) - 1)
-    return Contents(np.array(axes, float).T, blocks, groups)
+            named.setdefault(name, arrays[f"elem_els{k}"].astype(np.int64) - 1)
+    return Contents(
+        np.array(axes, float).T, blocks, named | {key: numbered[key] for key in numbered if key not in named}
+    )

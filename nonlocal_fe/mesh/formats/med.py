@@ -34,7 +34,7 @@ _FAMILY = "cell_tags"  # meshio's name for it, which is also what its conversion
 
 
 def load(path: Path) -> Contents:
-    """Read the one mesh of a file, with its families, its groups and its fields of one number for each element."""
+    """Read the one mesh of a file, with its families, its groups and its fields on the elements."""
     with hdf5.library().File(path, "r") as file:
         name, mesh = _only_member(file["ENS_MAA"], "meshes")
         if "NOE" not in mesh:
@@ -71,16 +71,15 @@ def _block(file: Any, code: str, elements: Any) -> Block:
 
 
 def _field(file: Any, stored: Any, count: int) -> Array | None:
-    """Return a field's number in each element, which is NaN outside its profile; or None if it has several."""
+    """Return a field's row in each element, which is NaN outside its profile; or None if it has Gauss points."""
     profile = stored.attrs["PFL"].decode()
     given = stored[profile]["CO"][()]
-    if profile == "MED_NO_PROFILE_INTERNAL":
-        return given if given.size == count else None
-    elements = file["PROFILS"][profile]["PFL"][()] - 1
-    if given.size != len(elements):
+    whole = profile == "MED_NO_PROFILE_INTERNAL"
+    elements = np.arange(count) if whole else file["PROFILS"][profile]["PFL"][()] - 1
+    if stored[profile].attrs.get("NGA", 1) != 1 or not len(elements) or given.size % len(elements):
         return None
-    values = np.full(count, np.nan)
-    values[elements] = given
+    values = np.full((count, given.size // len(elements)), np.nan)
+    values[elements] = given.reshape(len(elements), -1, order="F")
     return values
 
 

@@ -12,7 +12,9 @@ import numpy as np
 from ..._arrays import Array, compiled
 from ...errors import InputError, listing
 from ...storage import decode
-from .contents import Block, Contents, Numbering, members_of, numbers
+from ...storage.numerals import numbers
+from ..periodic import TOLERANCE
+from .contents import Block, Contents, Numbering, members_of
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +93,7 @@ def load(path: Path) -> Contents:
     listed = list(_sections(data))
     sections = dict(listed)
     for name in ("Nodes", "Elements"):
-        if [found for found, _ in listed].count(name) != 1:
+        if [found.removeprefix("Parametric") for found, _ in listed].count(name) != 1:
             raise ValueError(f"it needs one ${name} section")
     header, _, mark = sections["MeshFormat"].partition(b"\n")
     version, binary, size = header.split()
@@ -121,7 +123,11 @@ def load(path: Path) -> Contents:
         own = slice(start, start := start + len(block.nodes))
         loose = {} if grouped[own].all() else {"entity": np.where(grouped[own], np.nan, block.data["entity"])}
         blocks.append(replace(block, data=loose | {name: values[own] for name, values in arrays.items()}))
-    return Contents(points, blocks, groups)
+    translations = None
+    if "Periodic" in sections:
+        links = _links_2(sections["Periodic"]) if version.startswith(b"2") else _links_4(sections["Periodic"], sizes)
+        translations = _translations(links, points, elements.nodes)
+    return Contents(points, blocks, groups, translations=translations)
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -141,14 +147,34 @@ def _nodes_of(code: int) -> int:
     return _SHAPES[code][1]
 
 
-def _format_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple[Array, _Elements]:
+def _nodes_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple[Array, Array]:
+    """Return the labels and the coordinates of the nodes of format 2.2."""
+    if "ParametricNodes" in sections:
+        return _parametric_nodes(sections["ParametricNodes"], sizes)
     count, _, body = sections["Nodes"].partition(b"\n")
     if sizes:
         rows = np.frombuffer(body, [("label", sizes["int"]), ("x", sizes["real"], 3)], int(count))
-        labels, points = rows["label"], rows["x"].astype(float)
-    else:
-        table = numbers(body, float).reshape(int(count), 4)
-        labels, points = table[:, 0], table[:, 1:]
+        return rows["label"], rows["x"].astype(float)
+    table = numbers(body, float).reshape(int(count), 4)
+    return table[:, 0], table[:, 1:]
+
+
+def _parametric_nodes(section: bytes, sizes: dict[str, str] | None) -> tuple[Array, Array]:
+    """Each node is followed by its entity's dimension and tag, and on a curve or a surface by its parameters there."""
+    count, _, body = section.partition(b"\n")
+    stream = _Stream(body, sizes)
+    labels = []
+    points = []
+    for _node in range(int(count)):
+        labels.append(stream.one("int"))
+        points.append(stream.take("real", 3))
+        dim = int(stream.take("int", 2)[0])
+        stream.take("real", dim if dim < 3 else 0)
+    return np.array(labels), np.reshape(points, (-1, 3))
+
+
+def _format_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple[Array, _Elements]:
+    labels, points = _nodes_2(sections, sizes)
     elements = _Elements(Numbering(labels, "node"))
 
     count, _, body = sections["Elements"].partition(b"\n")
@@ -225,22 +251,63 @@ def _entities(stream: _Stream, partitioned: bool) -> dict[tuple[int, int], list[
     return physical
 
 
+def _links_2(section: bytes) -> Iterator[tuple[Array, Array]]:
+    """Yield the affine map, which may be empty, and the pairs of nodes of each periodic link. This is always text."""
+    words = section.split()
+    at = 1
+    for _ in range(int(words[0])):
+        at += 3  # the dimension, and the tags of the two entities
+        affine = words[at + 1 : at + 17] if words[at] == b"Affine" else []
+        at += len(affine) + bool(affine)
+        end = at + 1 + 2 * int(words[at])
+        yield np.array(affine, float), np.array(words[at + 1 : end], np.int64).reshape(-1, 2)
+        at = end
+
+
+def _links_4(section: bytes, sizes: dict[str, str] | None) -> Iterator[tuple[Array, Array]]:
+    """Yield the same for format 4.1."""
+    stream = _Stream(section, sizes)
+    for _ in range(stream.one("size")):
+        stream.take("int", 3)
+        affine = stream.take("real", stream.one("size"))
+        yield affine, stream.take("size", 2 * stream.one("size")).reshape(-1, 2)
+
+
+def _translations(links: Iterator[tuple[Array, Array]], points: Array, nodes: Numbering) -> Array | None:
+    """Return the distinct translations (k, 3) of periodic links, each with one sign. Rotations are left out."""
+    slack = TOLERANCE * np.ptp(points, axis=0).max()
+    found: list[Array] = []
+    for affine, pairs in links:
+        places = nodes.find(pairs)
+        places = places[(places >= 0).all(axis=1)]  # nodes in no physical group are not saved
+        if len(affine) == 16 and not np.allclose(affine.reshape(4, 4)[:3, :3], np.eye(3)):
+            continue
+        shifts = affine.reshape(4, 4)[None, :3, 3] if len(affine) == 16 else points[places[:, 0]] - points[places[:, 1]]
+        if not len(shifts) or np.ptp(shifts, axis=0).max() > slack:
+            continue
+        known = [np.zeros(3), *found, *(-shift for shift in found)]
+        if np.abs(shifts[0] - known).max(axis=1).min() > slack:
+            found.append(shifts[0])
+    return np.array(found) if found else None
+
+
 def _element_data(
     sections: list[tuple[str, bytes]], sizes: dict[str, str] | None, elements: _Elements
 ) -> Iterator[tuple[str, Array]]:
-    """Yield each view of one number for each element."""
+    """Yield each view, with a row for each element."""
     for body in (body for name, body in sections if name == "ElementData"):
         tags = []
         for _ in ("strings", "reals", "integers"):
             count, body = body.split(b"\n", 1)
             *lines, body = body.split(b"\n", int(count))
             tags.append(lines)
-        if int(tags[2][1]) == 1:
-            if sizes:
-                rows = np.frombuffer(body, [("label", sizes["int"]), ("value", sizes["real"])], int(tags[2][2]))
-                labels, given = rows["label"], rows["value"]
-            else:
-                labels, given = numbers(body, float).reshape(-1, 2).T
-            values = np.full(elements.count + 1, np.nan)  # the last takes those of elements that were not saved
-            values[Numbering(np.concatenate(elements.labels), "element").find(labels.astype(int))] = given
-            yield tags[0][0].decode(errors="replace").strip(' "\r'), values[:-1]
+        components = int(tags[2][1])
+        if sizes:
+            layout = [("label", sizes["int"]), ("value", sizes["real"], (components,))]
+            rows = np.frombuffer(body, layout, int(tags[2][2]))
+            table = np.column_stack([rows["label"], rows["value"]])
+        else:
+            table = numbers(body, float).reshape(-1, 1 + components)
+        values = np.full((elements.count + 1, components), np.nan)  # the last takes the elements that were not saved
+        values[Numbering(np.concatenate(elements.labels), "element").find(table[:, 0].astype(int))] = table[:, 1:]
+        yield tags[0][0].decode(errors="replace").strip(' "\r'), values[:-1]

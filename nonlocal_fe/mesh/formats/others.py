@@ -2,8 +2,6 @@
 
 import contextlib
 import io
-import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,37 +23,32 @@ _LAGRANGE_SHAPES = {
 }
 
 
+def recognises(path: Path) -> bool:
+    """Say whether meshio has a reader for a file's suffix."""
+    import meshio
+
+    return path.name.lower().endswith(tuple(meshio.extension_to_filetypes))
+
+
 def load(path: Path) -> Contents:
-    """Read a file by the reader that meshio has for its suffix."""
+    """Read a file by meshio, which prints its complaints and exits when it fails."""
     import meshio
 
     if path.suffix.lower() in (".h5m", ".cgns", ".hmf"):
         hdf5.library()
-    return read_quietly(meshio.read, path)
-
-
-def read_quietly(reader: Callable[[Path], Any], path: Path) -> Contents:
-    """Call one of meshio's readers. It prints what it skips and exits when it fails, and both become errors here."""
     output = io.StringIO()
     try:
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
-            mesh = reader(path)
+            mesh = meshio.read(path)
     except SystemExit:
         raise ValueError(output.getvalue().replace("Error:", "")) from None
     except KeyError as error:
-        if not is_missing_kind(error):
+        if error.args not in [("wedge15",), ("pyramid13",)]:  # its readers know these, and its meshes do not
             raise
         raise InputError(
             f"{error.args[0]} elements cannot be read from this format; save the mesh as .msh, .inp, .med or .vtu"
         ) from None
-    if skipped := re.search(r"cannot handle \(type (\d+)", " ".join(output.getvalue().split())):
-        raise InputError(f"VTK's cell type {skipped[1]} is not supported; apply ParaView's Tetrahedralize filter")
     return from_meshio(mesh)
-
-
-def is_missing_kind(error: KeyError) -> bool:
-    """Say whether meshio failed on one of the two kinds of element that its readers know and its meshes do not."""
-    return error.args in [("wedge15",), ("pyramid13",)]
 
 
 def from_meshio(source: Any) -> Contents:

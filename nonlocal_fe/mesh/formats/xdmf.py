@@ -10,7 +10,8 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import InputError
 from ...storage import hdf5
-from .contents import Block, Contents, joined, numbers, physical_groups
+from ...storage.numerals import numbers
+from .contents import Block, Contents, joined, physical_groups
 
 # By the code of an element in a mixed topology: its kind and its number of nodes.
 _CODES = {
