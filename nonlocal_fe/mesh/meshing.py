@@ -36,4 +36,5 @@ def _voxels_split(cell: ImageCell, sizing: Sizing | float | None = None, comm: C
     points, cells, voxels = split_grid(cell.periodicity.lengths, np.array(cell.labels.shape))
     phases: Array = cell.labels.ravel()[voxels]
     groups = {name: np.flatnonzero(phases == phase) for phase, name in enumerate(cell.phases)}
-    return MeshCell(Mesh(points, cells, groups), cell.phases, plane=cell.plane, interface=cell.interface)
+    mesh = Mesh(points + cell.periodicity.origin, cells, groups)
+    return MeshCell(mesh, cell.phases, plane=cell.plane, interface=cell.interface)

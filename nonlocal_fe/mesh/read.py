@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .._limits import require_room
 from ..errors import InputError, blaming, unreadable_as
-from ..microstructure.rotations import from_arrays, names_orientations
+from ..microstructure.rotations import frame_of, from_arrays, names_orientations
 from ..microstructure.tags import PHASE_ARRAYS
 from .formats import Block, Contents, load
 from .formats.contents import members_of
@@ -76,7 +76,7 @@ def mesh_of(contents: Contents) -> Mesh:
         cells,
         _inherited(groups, parents),
         midpoints=(middles[:, :2], points[middles[:, 2]]) if len(middles) else None,
-        orientations=None if orientations is None else (orientations @ _frame(axes).T)[parents],
+        orientations=None if orientations is None else (orientations @ frame_of(axes).T)[parents],
         translations=None if contents.translations is None else contents.translations[:, axes],
     )
     return repair(mesh)
@@ -103,13 +103,6 @@ def _simplices(blocks: list[Block], numbers: Array, points: Array) -> tuple[Arra
         middles.append(mid_edge_nodes(block.kind, nodes, block.edges))
         count += len(nodes)
     return np.concatenate(cells), np.concatenate(parents), np.concatenate(middles)
-
-
-def _frame(axes: Array) -> Array:
-    """Return the mesh's x, y and z in the file's coordinates, as rows. They start with the axes that the mesh spans."""
-    frame = np.eye(3)[[*axes, *(axis for axis in range(3) if axis not in axes)]]
-    frame[2] = np.cross(frame[0], frame[1])
-    return frame
 
 
 def _oriented(blocks: list[Block]) -> Array | None:

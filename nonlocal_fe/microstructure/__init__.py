@@ -2,8 +2,10 @@
 
 from .cell import UnitCell
 from .image import ImageCell
-from .image_files import read_image
+from .image_files import read_image, read_scan
+from .orientation_files import read_orientations
 from .random import Packing, Particles, RandomMedium
+from .scan import Scan
 from .shapes import Ball, Coated, Cylinder, Ellipsoid, Layer, Shape
 from .voxels import Grid
 
@@ -18,7 +20,10 @@ __all__ = [
     "Packing",
     "Particles",
     "RandomMedium",
+    "Scan",
     "Shape",
     "UnitCell",
     "read_image",
+    "read_orientations",
+    "read_scan",
 ]

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -44,7 +44,7 @@ def from_bunge(angles: Array) -> Array:
 
 
 def from_quaternions(quaternions: Array) -> Array:
-    r"""Return the axes of crystals from unit quaternions, in the convention of DAMASK, MTEX and Neper.
+    r"""Return the axes of crystals from unit quaternions, in the convention of DAMASK.
 
     Parameters
     ----------
@@ -60,6 +60,18 @@ def from_quaternions(quaternions: Array) -> Array:
     if wrong.any():
         raise InputError(f"the quaternion {quaternions[wrong][0].tolist()} is not of unit length; normalise it")
     return Rotation.from_quat(np.array(quaternions, float), scalar_first=True).inv().as_matrix()
+
+
+def from_dream3d_quaternions(quaternions: Array) -> Array:
+    """Return the same (n, 3, 3) from DREAM.3D's quaternions (n, 4), whose vector comes first and has the other sign."""
+    return from_quaternions(quaternions[:, [3, 0, 1, 2]] * [1, -1, -1, -1])
+
+
+def frame_of(axes: Sequence[int] | Array) -> Array:
+    """Return the right-handed frame (3, 3) of a cell that spans some of a file's axes, which are its first rows."""
+    frame = np.eye(3)[[*axes, *(axis for axis in range(3) if axis not in axes)]]
+    frame[2] = np.cross(frame[0], frame[1])
+    return frame
 
 
 def from_directions(first: Array, second: Array | None = None) -> Array:
@@ -135,7 +147,7 @@ def _from_array(name: str, values: Array) -> Array:
     if components == 4:
         scalar_last = _bare(name) == "quats"  # DREAM.3D's name, and its convention
         log.info(f"the array {name!r} is read as quaternions with the scalar {'last' if scalar_last else 'first'}")
-        return from_quaternions(values[:, [3, 0, 1, 2]] * [1, -1, -1, -1] if scalar_last else values)
+        return from_dream3d_quaternions(values) if scalar_last else from_quaternions(values)
     if components in (2, 3):
         log.info(f"the array {name!r} is read as the material's first axis, about which it should be isotropic")
         return from_directions(np.pad(values, [(0, 0), (0, 3 - components)]))

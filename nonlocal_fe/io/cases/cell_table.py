@@ -32,4 +32,7 @@ class CellTable(CaseTable):
     dtype: str | None = None
     dataset: str | None = None
     axes: str | list[str] | None = None
+    crop: list[list[Count]] | None = None
+    threshold: Word | None = None
+    coarsen: Count | list[Count] | None = None
     mirror: bool = False

@@ -9,10 +9,11 @@ from ... import mesh
 from ...discretization import Cell
 from ...errors import InputError, blaming, require_choice
 from ...materials import Material
-from ...microstructure import Ball, Coated, Cylinder, Ellipsoid, ImageCell, Layer, Shape, UnitCell, read_image
+from ...microstructure import Ball, Coated, Cylinder, Ellipsoid, Layer, Shape, UnitCell
 from ...storage import locate
 from .cell_table import CellTable, InclusionTable
 from .centres import read_packing
+from .images import image_cell, points_cell, scan_of
 from .phases import build, matrix_of, named
 from .schema import Phase
 
@@ -26,18 +27,19 @@ _SHAPES: dict[str, type[Shape]] = {
 }
 CELL_KEYS = {
     "mesh": {"mesh"},
-    "image": {"image", "size", "shape", "dtype", "dataset", "axes", "mirror"},
+    "image": {"image", "size", "shape", "dtype", "dataset", "axes", "crop", "threshold", "coarsen", "mirror"},
     "size": {"size", "inclusions"},
 }
 
 
 def source_of(table: CellTable) -> str:
+    """Return the key that says how a cell is given, and refuse the keys of the other ways."""
     source = next((key for key in CELL_KEYS if getattr(table, key) is not None), None)
-    if source is None or (source == "image" and table.size is None):
-        raise InputError("cell needs size (with inclusions), or mesh, or image with size; add one")
+    if source is None:
+        raise InputError("cell needs size (with inclusions), or mesh, or image; add one")
     if extra := [key for key in table.given() if key not in CELL_KEYS[source]]:
         raise InputError(
-            f"cell.{extra[0]} does not go with cell.{source}; give size with inclusions, or mesh, or image with size"
+            f"cell.{extra[0]} does not go with cell.{source}; give size with inclusions, or mesh, or image"
         )
     return source
 
@@ -45,6 +47,14 @@ def source_of(table: CellTable) -> str:
 def tags_of(tables: Mapping[str, Phase]) -> dict[str, Any]:
     """Return the groups or labels of each phase that names some."""
     return {name: phase.tags for name, phase in tables.items() if phase.tags}
+
+
+def ranges_of(tables: Mapping[str, Phase], cell: CellTable | None) -> dict[str, list[float]]:
+    """Return the grey levels of each phase that has a range. Refuse them unless the case has a cell with an image."""
+    ranges = {name: phase.range for name, phase in tables.items() if phase.range is not None}
+    if ranges and (cell is None or cell.image is None):
+        raise InputError(f"phases.{next(iter(ranges))}.range is for the grey levels of an image; remove it")
+    return ranges
 
 
 def cell_of(
@@ -70,18 +80,22 @@ def cell_of(
         Paths are relative to it.
     """
     source = source_of(table)
+    tags = tags_of(tables)
+    ranges = ranges_of(tables, table)
     if source == "mesh":
         with blaming("cell.mesh"):
-            elements = mesh.read(locate(folder, str(table.mesh)))
-        cell = mesh.MeshCell(elements, phases, tags=tags_of(tables), **model)
+            path = locate(folder, str(table.mesh))
+        if path.suffix.lower() == ".txt":
+            return points_cell(path, phases, tags, model)
+        with blaming("cell.mesh"):
+            elements = mesh.read(path)
+        cell = mesh.MeshCell(elements, phases, tags=tags, **model)
         if len(cell.medium.phases) > len(phases):
             log.warning(f"{elements.porosity:.3%} of the mesh's box has no elements, and is taken as pore")
         return cell
     if source == "image":
-        options: dict[str, Any] = {"shape": table.shape, "dtype": table.dtype, "dataset": table.dataset}
-        with blaming("cell.image"):
-            image = read_image(locate(folder, str(table.image)), **options, axes="".join(table.axes or "") or None)
-        return ImageCell(image, table.size or [], phases, tags=tags_of(tables), mirror=table.mirror, **model)
+        scan = scan_of(table, phases, tags, ranges, folder)
+        return image_cell(scan, phases, tags=tags, ranges=ranges or None, mirror=table.mirror, **model)
     assert table.size is not None
     matrix = matrix_of(phases)
     inclusions = []

@@ -116,7 +116,7 @@ def _fields(line: str) -> tuple[str, list[str]]:
     line = line.expandtabs(8)
     first = line[:8].strip()
     if " " in first and first.split()[0] in ("GRID", *_ELEMENTS):
-        raise ValueError(f"{line[:30]!r} is neither in columns of eight characters nor separated by commas")
+        raise InputError(f"{line[:30]!r} is neither in columns of eight characters nor separated by commas; mend it")
     width = 16 if "*" in first else 8
     return first, [line[start : start + width].strip() for start in range(8, 72, width)]
 
