@@ -84,10 +84,13 @@ def _generate(cell: UnitCell, sizes: Sizing) -> Mesh:
 def _grade(gmsh: Any, cell: UnitCell, sizes: Sizing, regions: dict[int, int]) -> None:
     """Make the element size grow with the distance from the surfaces of the shapes and of their images."""
     dim, unit, field = cell.dim, max(cell.size), gmsh.model.mesh.field
+    body_of = _body_numbers(cell)
     surfaces: dict[float, list[int]] = {}
     for _, tag in gmsh.model.getEntities(dim - 1):
         sides = [regions[piece] for piece in gmsh.model.getAdjacencies(dim - 1, tag)[0] if piece in regions]
         shape = cell.shapes[max(sides)] if max(sides, default=-1) >= 0 else None
+        if len(set(sides)) > 1 and len({body_of.get(side) for side in sides}) == 1:
+            continue  # it lies inside a union
         if shape is not None and (len(set(sides)) > 1 or _on_layer_face(gmsh, shape, tag, cell)):
             surfaces.setdefault(min(sizes.fine[side] for side in sides if side >= 0) / unit, []).append(tag)
     thresholds = []
@@ -108,6 +111,11 @@ def _grade(gmsh: Any, cell: UnitCell, sizes: Sizing, regions: dict[int, int]) ->
         field.setAsBackgroundMesh(least)
 
 
+def _body_numbers(cell: UnitCell) -> dict[int, int]:
+    """Return the place in `cell.bodies` of each shape."""
+    return {shape: number for number, body in enumerate(cell.bodies) for shape in body}
+
+
 def _on_layer_face(gmsh: Any, shape: Any, tag: int, cell: UnitCell) -> bool:
     """Say whether a piece of the box's boundary is also the surface of a layer or a rod."""
     if not (isinstance(shape, Layer) or cell.dim == 1):
@@ -123,17 +131,21 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
     """Return the points, with each curved surface moved out until its polygon or polyhedron has the true volume."""
     points, labels = mesh.points.copy(), identify(mesh.points, mesh.box)
     free = (points != mesh.box[0]) & (points != mesh.box[1])
-    members = [np.flatnonzero(shapes == number) for number in range(len(cell.shapes))]
-    for number in sorted(range(len(members)), key=lambda n: cell.shapes[n].volume(cell.size)):
-        if (parent := cell.parents[number]) >= 0:
-            members[parent] = np.concatenate([members[parent], members[number]])
-    for shape, inside in zip(cell.shapes, members, strict=True):
+    body_of = _body_numbers(cell)
+    bodies = np.array([*(body_of[number] for number in range(len(cell.shapes))), -1])[shapes]
+    members = [np.flatnonzero(bodies == number) for number in range(len(cell.bodies))]
+    for number, body in reversed(list(enumerate(cell.bodies))):
+        if (parent := cell.parents[body[0]]) >= 0:
+            members[body_of[parent]] = np.concatenate([members[body_of[parent]], members[number]])
+    for body, volume, inside in zip(cell.bodies, cell.body_volumes, members, strict=True):
+        if cell.dim == 1 or all(isinstance(cell.shapes[number], Layer) for number in body):
+            continue  # flat faces are meshed exactly
         nodes, corners = np.unique(mesh.cells[inside], return_inverse=True)
         corners, images = corners.reshape(len(inside), -1), np.unique(labels[nodes], return_inverse=True)[1]
         for _ in range(3):
             gradients = barycentric_gradients(points[nodes], corners)
             volumes = np.abs(determinants(points[nodes], corners)) / math.factorial(cell.dim)
-            missing = shape.volume(cell.size) - volumes.sum()
+            missing = volume - volumes.sum()
             growth = np.zeros((images.max() + 1, cell.dim))  # the volume's derivative by each node and its images
             np.add.at(growth, images[corners], volumes[:, None, None] * gradients * free[nodes][corners])
             areas = np.linalg.norm(growth, axis=1, keepdims=True)

@@ -33,16 +33,16 @@ def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
     occ, dim, unit = gmsh.model.occ, cell.dim, max(cell.size)
     size = np.array(cell.size) / unit
     box = (dim, _box(occ, np.zeros(dim), size))
-    bodies, owners = [], []
+    solids = []
+    owners = []
     for number, shape in enumerate(cell.shapes):
         for center in cell.images(shape, origin):
-            bodies.append((dim, _body(occ, shape, (center - origin) / unit, size, unit)))
+            solids.append((dim, _body(occ, shape, (center - origin) / unit, size, unit)))
             owners.append(number)
-    pieces, children = occ.fragment([box], bodies) if bodies else ([box], [[box]])
+    pieces, children = occ.fragment([box], solids) if solids else ([box], [[box]])
     regions = {tag: -1 for _, tag in children[0]}
-    for number, parts in sorted(
-        zip(owners, children[1:], strict=True), key=lambda x: -cell.shapes[x[0]].volume(cell.size)
-    ):
+    ranks = {number: rank for rank, number in enumerate(itertools.chain.from_iterable(cell.bodies))}
+    for number, parts in sorted(zip(owners, children[1:], strict=True), key=lambda pair: ranks[pair[0]]):
         regions.update({tag: number for _, tag in parts if tag in regions})
     occ.remove([piece for piece in pieces if piece[1] not in regions], recursive=True)
     occ.synchronize()

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,14 +17,17 @@ from .base import Cell
 from .overlap import nest
 from .periodicity import Periodicity
 from .shapes import Coated, Shape, coordinates
-from .voxels import Grid, Voxels, voxelize
+from .unions import doubled_volumes
+from .voxelization import voxelize
+from .voxels import Grid, Voxels
 
 
 @dataclass(frozen=True)
 class UnitCell(Cell):
     """A box from the origin to `size`, filled with a matrix and inclusions that wrap around its faces.
 
-    An inclusion may lie wholly inside another of a different material; any other overlap is an error.
+    Inclusions of one material may overlap, and form their union. An inclusion may also lie wholly inside one of a
+    different material. Any other overlap is an error.
 
     Parameters
     ----------
@@ -50,9 +54,13 @@ class UnitCell(Cell):
     shapes: list[Shape] = field(init=False, repr=False, compare=False)
     """Every core and coating."""
     parents: list[int] = field(init=False, repr=False, compare=False)
-    """For each shape, the one around it, or -1 for the matrix."""
+    """For each shape, the one of another phase around it, or -1 for the matrix."""
     regions: list[int] = field(init=False, repr=False, compare=False)
     """The phase of each shape, and last that of the matrix, so that `parents` index it too."""
+    overlaps: list[tuple[int, int]] = field(init=False, repr=False, compare=False)
+    """The pairs of shapes that overlap and form a union."""
+    bodies: list[list[int]] = field(init=False, repr=False, compare=False)
+    """The shapes of each union, and each other shape alone. A body comes after those around it."""
 
     def __post_init__(self) -> None:
         size = coordinates("size", self.size)
@@ -74,12 +82,15 @@ class UnitCell(Cell):
             "radii of the least inclusion across the cell", across, "check the units, or take a smaller cell"
         )
         phases, numbers = name_phases([self.matrix, *(shape.material for shape in shapes)])
+        nesting = nest(shapes, numbers[1:], labels, np.array(size))
         derived = {
             "size": size,
             "inclusions": tuple(self.inclusions),
             "medium": Medium(phases, Setting(len(size), self.plane), self.interface),
             "shapes": shapes,
-            "parents": nest(shapes, labels, np.array(size)),
+            "parents": nesting.parents,
+            "overlaps": nesting.overlaps,
+            "bodies": nesting.bodies,
             "regions": [*numbers[1:], 0],
         }
         for name, value in derived.items():
@@ -120,7 +131,7 @@ class UnitCell(Cell):
 
     def phases_at(self, ticks: Sequence[Array]) -> Array:
         phases = np.zeros([len(axis) for axis in ticks], int)
-        for number in sorted(range(len(self.shapes)), key=lambda n: -self.shapes[n].volume(self.size)):
+        for number in itertools.chain.from_iterable(self.bodies):
             shape = self.shapes[number]
             reach = [np.inf if axis in shape.unbounded else half for axis, half in enumerate(shape.reach())]
             for center in self.images(shape):
@@ -135,13 +146,19 @@ class UnitCell(Cell):
         shapes = [shape.grown(0.0, change(shape.material)) for shape in self.shapes]
         return replace(self, matrix=change(self.matrix), inclusions=shapes)
 
+    @cached_property
+    def body_volumes(self) -> Array:
+        """The volume of each of `bodies`, with all that lies inside it. Where shapes overlap, it is sampled."""
+        volumes = np.array([shape.volume(self.size) for shape in self.shapes])
+        volumes -= doubled_volumes(self.shapes, self.overlaps, np.array(self.size))
+        return np.array([volumes[body].sum() for body in self.bodies])
+
     def fractions(self) -> Array:
-        """Return the exact volume fraction of each phase."""
+        """Return the volume fraction of each phase (p,), which is exact unless shapes overlap."""
         fractions = np.eye(len(self.medium.phases))[0]
-        for number, shape in enumerate(self.shapes):
-            share = shape.volume(self.size) / np.prod(self.size)
-            fractions[self.regions[number]] += share
-            fractions[self.regions[self.parents[number]]] -= share
+        for body, share in zip(self.bodies, self.body_volumes / np.prod(self.size), strict=True):
+            fractions[self.regions[body[0]]] += share
+            fractions[self.regions[self.parents[body[0]]]] -= share
         return np.maximum(fractions, 0)
 
     def tiled(self, copies: int) -> "UnitCell":

@@ -6,40 +6,116 @@ support is the smaller in every direction.
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from ..errors import InputError
 from .shapes import Ball, Shape
 
+_TOUCHING = 1e-7  # of the cell's longest side: shapes that overlap by less only touch, as rounded coordinates do
 
-def nest(shapes: Sequence[Shape], labels: Sequence[str], size: Array) -> list[int]:
-    """Return for each shape the smallest one that contains it, or -1. Refuse shapes that overlap in part."""
+
+@dataclass(frozen=True)
+class Nesting:
+    """How the shapes of a cell lie to each other.
+
+    Parameters
+    ----------
+    parents
+        For each shape, the smallest one of another phase around it, or -1.
+    overlaps
+        The pairs (j, i) with j < i that overlap and form a union.
+    bodies
+        The shapes of each union, and each other shape alone. A body comes after those around it.
+    """
+
+    parents: list[int]
+    overlaps: list[tuple[int, int]]
+    bodies: list[list[int]]
+
+
+def nest(shapes: Sequence[Shape], phases: Sequence[int], labels: Sequence[str], size: Array) -> Nesting:
+    """Find which shapes contain or overlap which, and refuse an overlap that leaves the phase of some point open.
+
+    Shapes of one phase form their union. A shape may overlap one of another phase only if it lies wholly inside that
+    shape or another of its union, as the core of a coated particle does.
+
+    Parameters
+    ----------
+    shapes
+        Every core and coating.
+    phases
+        The phase of each.
+    labels
+        What messages call each.
+    size : (d,)
+        The periods of the cell.
+    """
     volumes = [shape.volume(size.tolist()) for shape in shapes]
+    containers, meetings = _meetings(shapes, volumes, labels, size)
     parents = [-1] * len(shapes)
-    slack = 1e-7 * size.max()
+    depths = [0] * len(shapes)
+    for number in sorted(containers, key=lambda n: -volumes[n]):
+        outer = containers[number]
+        same = phases[outer] == phases[number]
+        parents[number] = parents[outer] if same else outer
+        depths[number] = depths[outer] + (not same)
+
+    overlaps = []
+    for first, second in meetings:
+        shallow, deep = sorted((first, second), key=depths.__getitem__)
+        while depths[deep] > depths[shallow]:
+            deep = parents[deep]
+        if phases[deep] != phases[shallow]:
+            raise InputError(
+                f"{labels[first]} and {labels[second]} overlap (inclusions wrap around the cell), and only shapes of "
+                "one phase may; move their centers apart or shrink them"
+            )
+        if depths[first] == depths[second]:
+            overlaps.append((first, second))
+
+    unions = _components(overlaps, len(shapes))
+    bodies: dict[int, list[int]] = {}
+    for number in sorted(range(len(shapes)), key=lambda n: (depths[n], -volumes[n])):
+        bodies.setdefault(unions[number], []).append(number)
+    return Nesting(parents, overlaps, list(bodies.values()))
+
+
+def _components(pairs: list[tuple[int, int]], count: int) -> Sequence[int]:
+    """Return a number for each of `count` shapes, which it shares with those that some pairs link it to."""
+    if not pairs:
+        return range(count)
+    graph = sparse.coo_array((np.ones(len(pairs), bool), tuple(np.transpose(pairs))), (count, count))
+    return connected_components(graph, directed=False)[1].tolist()
+
+
+def _meetings(
+    shapes: Sequence[Shape], volumes: Sequence[float], labels: Sequence[str], size: Array
+) -> tuple[dict[int, int], list[tuple[int, int]]]:
+    """Return the smallest shape around each that has one, and all pairs that share some volume."""
+    slack = _TOUCHING * size.max()
     for label, shape in zip(labels, shapes, strict=True):
         if shape.inradius > size.max():
             raise InputError(f"{label} is larger than the cell; give it in the units of size")
+    containers: dict[int, int] = {}
+    meetings = set()
     for pair in _neighbours(shapes, size, slack):
         small, large = sorted(pair, key=lambda i: volumes[i])
-        inner, outer = shapes[small], shapes[large]
-        for offset in _offsets(inner, outer, size):
-            if (small == large and not offset.any()) or _gap(inner, outer, offset) >= -slack:
+        for offset in offsets_between(shapes[small], shapes[large], size):
+            if (small == large and not offset.any()) or _gap(shapes[small], shapes[large], offset) >= -slack:
                 continue
             if small == large:
                 raise InputError(f"{labels[small]} overlaps its own periodic image; shrink it or enlarge the cell")
-            if inner.material == outer.material or _protrusion(inner, outer, offset) > -slack:
-                first, second = sorted(pair)
-                raise InputError(
-                    f"{labels[first]} and {labels[second]} overlap (inclusions wrap around the cell); "
-                    "move their centers apart or shrink them"
-                )
-            if parents[small] < 0 or volumes[large] < volumes[parents[small]]:
-                parents[small] = large
-    return parents
+            meetings.add(pair)
+            smallest = small not in containers or volumes[large] < volumes[containers[small]]
+            if smallest and _protrusion(shapes[small], shapes[large], offset) <= -slack:
+                containers[small] = large
+    return containers, sorted(meetings)
 
 
 def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tuple[int, int]]:
@@ -75,8 +151,11 @@ def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tupl
     return sorted(pairs)
 
 
-def _offsets(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
-    """Yield the offsets from `other` to each image of `one` whose bounding box meets its own."""
+def offsets_between(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
+    """Yield the offsets from `other` to each image of `one` whose bounding box meets its own.
+
+    They are zero along the axes on which either is unbounded.
+    """
     offset, reach = np.subtract(one.center, other.center), one.reach() + other.reach()
     ranges = [
         [0.0]
@@ -105,7 +184,7 @@ def _protrusion(inner: Shape, outer: Shape, offset: Array) -> float:
 def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[int]) -> float:
     """Maximise over unit directions with no component along some axes, on ever smaller grids.
 
-    Only the sign matters, so the search ends at the first positive value.
+    Only the sign matters, so the search ends at the first positive value. Thirty halvings narrow it to 1e-9.
     """
     steps = [[0.0] if axis in without else np.linspace(-1, 1, 11) for axis in range(dim)]
     grid = np.array(list(itertools.product(*steps)))

@@ -13,7 +13,7 @@ import nonlocal_fe as nfe
 from nonlocal_fe.homogenization import bounds
 from nonlocal_fe.materials import voigt
 from nonlocal_fe.microstructure import Grid
-from nonlocal_fe.microstructure.voxels import voxelize
+from nonlocal_fe.microstructure.voxelization import voxelize
 
 DRAWS = int(os.environ.get("NONLOCAL_FE_DRAWS", 0))
 QUICK = (0, 2, 3, 5, 6, 8, 9, 11, 20)  # the first seeds that take about a second

@@ -4,6 +4,8 @@ import pytest
 import nonlocal_fe as nfe
 from nonlocal_fe.io.cases.centres import write_packing
 
+DUMP = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n-2 2\n0 4\n-1 1\nITEM: ATOMS {}\n{}\n"
+
 
 def read(tmp_path, text, **more):
     (tmp_path / "a.csv").write_text(text, encoding="utf-8")
@@ -18,6 +20,12 @@ def read(tmp_path, text, **more):
         "My fibres\n1,5;2;0,25\n3;0,5;0,5",
         "Centre Y,x_c,Radius\n2,1.5,0.25\n0.5,3,0.5",
         '\ufeffFibres, batch 7\r\n\r\nId;"Y [mm]";X [mm];Diameter\r\n1;2;1,5;0,5\r\n;;;\r\n2;0,5;3;1\r\n',
+        '"index","BaryCenterX","BaryCenterY","EqDiameter"\n,(µm),um,[micron]\n1,1.5,2,0.5\n2,3,0.5,1\n',
+        "x [mm] y [mm] r [mm]\n1.5 2 0.25\n3 0.5 0.5\n-1 4.5 0.5\n5.50001 2 0.25",
+        DUMP.format("x y radius", "0 0 1\n1 1 1") + DUMP.format("id xu yu radius", "1 -0.5 2 0.25\n2 1 0.5 0.5"),
+        DUMP.format("xs ys zs diameter", "0.375 0.5 0.5 0.5\n0.75 0.125 0.5 1"),
+        "9 atoms melted\n\n2 atoms\n-2 2 xlo xhi\n0 4 ylo yhi\n\nAtoms # sphere\n\n"
+        "1 1 0.5 1 -0.5 2 0\n2 1 1 1 1 0.5 0\n\nVelocities\n\n1 0 0 0 0 0 0\n",
         "# x\ty\tz\tr\n1.5\t2\t0\t2.5e-1\n3\t.5\t0\t.5\n",
     ],
 )
@@ -38,6 +46,10 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
         ('x,y,r\n"1,234",2.5,1\n', "one decimal mark"),
         ("n/a,1,0.5\n2,2,0.5\n", "line 1: x is 'n/a'"),
         ("\n", "empty"),
+        ("x,y,r\nmm,mm,µm\n1,2,3\n", "different units"),
+        ("x,y,r\nnan,nan,nan\n1,2,3\n", "line 2: x is 'nan'"),
+        ("u,v,FeretDiameter\n1,2,3\n", "are not known"),
+        (DUMP.format("x y radius", "0 0 1"), "lists 1 of its 2 atoms"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, text, words):

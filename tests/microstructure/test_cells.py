@@ -7,9 +7,9 @@ from support import bond
 import nonlocal_fe as nfe
 from nonlocal_fe.mesh.meshing import meshed
 from nonlocal_fe.microstructure import Grid
-from nonlocal_fe.microstructure.overlap import _gap, _neighbours, _offsets
+from nonlocal_fe.microstructure.overlap import _gap, _neighbours, offsets_between
 from nonlocal_fe.microstructure.periodicity import Periodicity
-from nonlocal_fe.microstructure.voxels import voxelize
+from nonlocal_fe.microstructure.voxelization import voxelize
 
 A, B, C = bond(1), bond(2), bond(3)
 CELLS = {
@@ -62,8 +62,8 @@ def test_a_mesh_is_finer_at_interfaces():
     "inclusions",
     [
         [nfe.Ball([0.3, 0.5], 0.2, B), nfe.Ball([0.6, 0.5], 0.2, C)],
-        [nfe.Ball([0.1, 0.5], 0.2, B), nfe.Ball([0.8, 0.5], 0.15, B)],
-        [nfe.Ball([0.5, 0.5], 0.2, B), nfe.Ball([0.5, 0.5], 0.1, B)],
+        [nfe.Ball([0.1, 0.5], 0.2, B), nfe.Ball([0.8, 0.5], 0.15, C)],
+        [nfe.Ball([0.5, 0.5], 0.2, B), nfe.Ball([0.5, 0.5], 0.2, C)],
         [nfe.Ball([0.5, 0.5], 0.51, B)],
         [nfe.Ellipsoid([0.5, 0.5], [0.4, 0.05], B, 45), nfe.Ball([0.75, 0.75], 0.06, C)],
         [nfe.Layer([0.5, 0], 0.1, B), nfe.Layer([0, 0.5], 0.1, C, [0, 1])],
@@ -72,6 +72,49 @@ def test_a_mesh_is_finer_at_interfaces():
 def test_overlaps_are_refused(inclusions):
     with pytest.raises(nfe.InputError, match=r"inclusions\[0\].* overlap"):
         nfe.UnitCell([1, 1], A, inclusions)
+
+
+def two_discs(radius, distance):
+    lens = 2 * radius**2 * np.arccos(distance / 2 / radius) - distance / 2 * np.sqrt(4 * radius**2 - distance**2)
+    return 2 * np.pi * radius**2 - lens
+
+
+UNIONS = {
+    "rods": ([nfe.Ball([0.9], 0.2, B), nfe.Ball([0.2], 0.15, B), nfe.Ball([0.1], 0.1, B)], [0.65]),
+    "barely": ([nfe.Layer([0.4, 0], 0.2001, B), nfe.Layer([0.6, 0], 0.2, B)], [0.40005]),
+    "crossed layers": ([nfe.Layer([0.5, 0], 0.2, B), nfe.Layer([0, 0.9], 0.3, B, [0, 1])], [1 - 0.8 * 0.7]),
+    "disc in a disc": ([nfe.Ball([0.5, 0.5], 0.1, B), nfe.Ball([0.5, 0.5], 0.2, B)], [np.pi * 0.2**2]),
+    "one disc twice": ([nfe.Ball([0.1, 0.5], 0.2, B), nfe.Ball([1.1, 0.5], 0.2, B)], [np.pi * 0.2**2]),
+    "discs on a layer": (
+        [nfe.Ball([0.6, 0.1], 0.15, B), nfe.Ball([0.6, 0.9], 0.15, B), nfe.Layer([0.4, 0.3], 0.4, B)],
+        [0.4 + two_discs(0.15, 0.2) / 2],
+    ),
+    "coated discs": (
+        [nfe.Coated(nfe.Ball([x, 0.5], 0.15, B), 0.1, C) for x in (0.9, 0.1)],
+        [two_discs(0.15, 0.2), two_discs(0.25, 0.2) - two_discs(0.15, 0.2)],
+    ),
+    "spheres": (
+        [nfe.Ball([x, 0.5, 0.5], 0.25, B) for x in (0.35, 0.65)],
+        [8 / 3 * np.pi * 0.25**3 - np.pi / 12 * (4 * 0.25 + 0.3) * (2 * 0.25 - 0.3) ** 2],
+    ),
+    "crossed cylinders": (
+        [nfe.Cylinder([0.5] * 3, 0.2, B), nfe.Cylinder([0.1, 0.5, 0.3], 0.2, B, [1, 0, 0])],
+        [2 * np.pi * 0.2**2 - 16 / 3 * 0.2**3],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", UNIONS)
+def test_shapes_of_one_phase_form_their_union(name):
+    inclusions, fractions = UNIONS[name]
+    cell = nfe.UnitCell([1] * (2 if name == "coated discs" else inclusions[0].dim), A, inclusions)
+    assert cell.fractions()[1:] == pytest.approx(fractions, abs=2e-4)
+    shape = (37, 41, 32)[: cell.dim]
+    voxels = cell.voxels(Grid(shape, cell.size, range(shape[0])))
+    assert (voxels.counts() @ voxels.mixtures / voxels.grid.count)[1:] == pytest.approx(fractions, abs=3e-4)
+    mesh = nfe.mesh.generate(cell, 0.2)
+    assert nfe.MeshCell(mesh, cell.medium.phases).fractions()[1:] == pytest.approx(fractions, abs=3e-4)
+    assert nfe.fem.FunctionSpace(mesh, nfe.fem.VolumetricPeriodic()).ties is None
 
 
 def test_shapes_may_come_close_or_nest():
@@ -86,7 +129,7 @@ def test_one_large_particle_does_not_make_all_pairs_candidates():
     shapes = [nfe.Ball((20, 20), 10, solid), *(nfe.Ball(place, 0.3, solid) for place in places)]
     assert _neighbours(shapes, np.array([40.0, 40.0]), 1e-6) == []
     with pytest.raises(nfe.InputError, match=r"inclusions\[0\] and inclusions\[\d+\] overlap"):
-        nfe.UnitCell((40, 40), solid, [*shapes, nfe.Ball((30.1, 20), 0.15, solid)])
+        nfe.UnitCell((40, 40), solid, [*shapes, nfe.Ball((30.1, 20), 0.15, nfe.Void())])
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -104,7 +147,7 @@ def test_the_search_for_neighbours_misses_no_overlap(seed):
     overlapping = {
         (i, j)
         for (i, one), (j, other) in itertools.combinations(enumerate(shapes), 2)
-        if any(_gap(one, other, offset) < -1e-6 for offset in _offsets(one, other, size))
+        if any(_gap(one, other, offset) < -1e-6 for offset in offsets_between(one, other, size))
     }
     assert overlapping and overlapping <= set(_neighbours(shapes, size, 1e-6))
 

@@ -102,7 +102,10 @@ def cell_of(
     for number, entry in enumerate(table.inclusions):
         with blaming(f"cell.inclusions[{number}]"):
             inclusions += _inclusions(entry, phases, table.size, folder)
-    return UnitCell(table.size, matrix, inclusions, **model)
+    analytic = UnitCell(table.size, matrix, inclusions, **model)
+    if joined := sum(len(body) for body in analytic.bodies if len(body) > 1):
+        log.info(f"{joined:,} of the {len(analytic.shapes):,} shapes overlap others of their phase, and form unions")
+    return analytic
 
 
 def _inclusions(

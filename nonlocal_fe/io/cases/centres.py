@@ -1,16 +1,30 @@
-"""Tables of particles, as spreadsheets save them."""
+"""Tables of particles, as spreadsheets, Avizo and LAMMPS save them."""
 
 import csv
+import logging
+import re
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ...errors import InputError, blaming
+from ..._arrays import Array
+from ...errors import InputError, blaming, listing, unreadable_as
 from ...microstructure import Packing
-from ...storage.spreadsheets import read_columns
+from ...microstructure.scan import SAME_LENGTH, lengths
+from ...storage import read_text
+from ...storage.spreadsheets import Table, read_table
+from .lammps import Snapshot, snapshot_of
 
-_ALIASES = {"r|rad": "radius", "d|diam": "diameter"}
-_ALIASES |= {rf"(cent\w*?|pos\w*?|c)?[ _]?{axis}[ _]?(c|cent\w*|pos\w*|coord\w*|0)?": axis for axis in "xyz"}
+log = logging.getLogger(__name__)
+
+_EQUIVALENT = r"((eq|equiv|equivalent|particle)[ _.]*)?"
+_POSITION = r"(bary[ _]?)?cent\w*?( of mass)?|pos\w*?|coord\w*?|c"
+_ALIASES = {
+    rf"{_EQUIVALENT}(r|rad|radius)": "radius",
+    rf"{_EQUIVALENT}(d|dia|diam|diameter)": "diameter",
+    **{rf"({_POSITION})?[ _.]?{axis}[ _]?(c|cent\w*|pos\w*|coord\w*|0)?": axis for axis in "xyz"},
+}
 
 
 def _ellipsoid_columns(dim: int) -> list[str]:
@@ -30,10 +44,11 @@ def write_packing(packing: Packing, path: Path) -> None:
 
 
 def read_packing(path: str | Path, size: list[float], radius: float | None = None) -> Packing:
-    """Read the particles of a box from a CSV file.
+    """Read the particles of a box from a table, or from a dump or data file of LAMMPS.
 
-    Its columns are x, y and z as far as the box has them, and `radius` or `diameter` unless all particles have the
-    given radius. Without a header they come in that order.
+    The columns are x, y and z as far as the box has them, and `radius` or `diameter` unless all particles have the
+    given radius. Without a header they come in that order. A particle that is listed again, whole periods away, counts
+    once.
 
     Parameters
     ----------
@@ -49,22 +64,67 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
     Packing
         Its `inclusions` method gives the shapes of a `UnitCell`.
     """
+    path = Path(path)
     dim = len(size)
-    known = {*"xyz", "radius", "diameter", *_ellipsoid_columns(dim)}
-    with blaming(path):
-        columns = read_columns(
-            Path(path), list("xyz"[:dim]), [*"xyz"[:dim], *["radius"] * (radius is None)], known, _ALIASES
-        )
-        centers, count = np.column_stack([columns[axis] for axis in "xyz"[:dim]]), len(columns["x"])
+    axes = list("xyz"[:dim])
+    usual = axes if radius is not None else [*axes, "radius"]
+    with blaming(path), unreadable_as("a table", path):
+        text = read_text(path)
+        snapshot = snapshot_of(text, path)
+        table = read_table(path, ["x"], _ALIASES, snapshot.table if snapshot else text)
+        _require_plain_heading(table, usual)
+        columns = table.columns(axes, usual, {*"xyz", "radius", "diameter", *_ellipsoid_columns(dim)})
         if any(np.ptp(columns[axis]) for axis in "xyz"[dim:] if axis in columns):
             raise InputError(f"its centres have more coordinates than the {dim} of cell.size; add the missing side")
-        ellipsoids = all(name in columns for name in _ellipsoid_columns(dim))
-        if sum([ellipsoids, "radius" in columns, "diameter" in columns, radius is not None]) != 1:
-            raise InputError("the particles need one size: a column named radius or diameter, or else the key radius")
-        if ellipsoids:
-            shapes = np.column_stack([columns[name] for name in _ellipsoid_columns(dim)])
-            return Packing(np.array(size), centers, shapes[:, :dim], shapes[:, dim:].reshape(count, dim, dim))
-        radii = columns.get("radius", columns.get("diameter", np.full(count, 2 * (radius or 0.0))) / 2)
-        return Packing(
-            np.array(size), centers, np.repeat(radii[:, None], dim, axis=1), np.tile(np.eye(dim), (count, 1, 1))
+        centers = np.column_stack([columns[axis] for axis in axes])
+        if snapshot:
+            centers = _from_corner(centers, snapshot, size)
+        return _without_copies(Packing(np.array(size), centers, *_shapes(columns, dim, radius)), path)
+
+
+def _require_plain_heading(table: Table, usual: list[str]) -> None:
+    """Refuse to take columns in the usual order under a header that says that they are something else."""
+    unknown = table.heading if table.titles is None and len(table.heading) == table.width > 1 else []
+    if any(re.search(r"diam|vol|area|^(id|index|label)$", title, re.IGNORECASE) for title in unknown):
+        raise InputError(
+            f"its columns {listing(unknown)} are not known; name them {listing(usual)}, with 'diameter' in place of "
+            "'radius' if need be"
         )
+
+
+def _shapes(columns: dict[str, Array], dim: int, radius: float | None) -> tuple[Array, Array]:
+    """Return the semi-axes (n, d) of the particles, and their directions (n, d, d)."""
+    count = len(columns["x"])
+    ellipsoids = all(name in columns for name in _ellipsoid_columns(dim))
+    if sum([ellipsoids, "radius" in columns, "diameter" in columns, radius is not None]) != 1:
+        raise InputError("the particles need one size: a column named radius or diameter, or else the key radius")
+    if ellipsoids:
+        shapes = np.column_stack([columns[name] for name in _ellipsoid_columns(dim)])
+        return shapes[:, :dim], shapes[:, dim:].reshape(count, dim, dim)
+    radii = columns["diameter"] / 2 if "diameter" in columns else columns.get("radius", np.full(count, radius))
+    return np.repeat(radii[:, None], dim, axis=1), np.tile(np.eye(dim), (count, 1, 1))
+
+
+def _from_corner(centers: Array, snapshot: Snapshot, size: list[float]) -> Array:
+    """Return LAMMPS's centres as measured from the lower corner of its box."""
+    lower, upper = snapshot.box[:, : len(size)]
+    if not np.allclose(upper - lower, size, rtol=SAME_LENGTH, atol=0):
+        log.warning(f"cell.size is {lengths(size)}, but the box of the particles is {lengths(upper - lower)}")
+    return centers * (upper - lower) if snapshot.scaled else centers - lower
+
+
+def _without_copies(packing: Packing, source: Path) -> Packing:
+    """Drop each particle that repeats an earlier one, in place and shape, to within `SAME_LENGTH` of its size."""
+    if packing.semi_axes.min() <= 0 or packing.size.min() <= 0:  # the shapes and the cell refuse these by name
+        return packing
+    slack = SAME_LENGTH * packing.semi_axes.min(axis=1)
+    places = packing.centers % packing.size % packing.size  # a tiny negative number first wraps to the size itself
+    first, second = cKDTree(places, boxsize=packing.size).query_pairs(slack.max(), output_type="ndarray").T
+    apart = np.abs(places[first] - places[second])
+    outlines = np.einsum("nki,nk,nkj->nij", packing.axes, packing.semi_axes, packing.axes)
+    same = np.minimum(apart, packing.size - apart).max(axis=1) <= slack[first]
+    same &= np.abs(outlines[first] - outlines[second]).max(axis=(1, 2)) <= slack[first]
+    copies = np.unique(second[same])
+    if len(copies):
+        log.info(f"{len(copies):,} of the rows in {source} are periodic copies of others, and are left out")
+    return packing.select(np.setdiff1d(np.arange(len(packing)), copies))

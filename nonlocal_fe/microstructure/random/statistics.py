@@ -14,7 +14,8 @@ from ...materials import Local, Void
 from ..cell import UnitCell
 from ..image import ImageCell
 from ..shapes import UNIT_BALL
-from ..voxels import Grid, voxelize
+from ..voxelization import voxelize
+from ..voxels import Grid
 from .packing import Packing
 
 _MOST_VOXELS = {1: 2**18, 2: 1024, 3: 96}
