@@ -227,7 +227,7 @@ class EmbeddedShapes(Embedded):
             both = replace(box, inclusions=[*box.shapes, *(shape.moved(separation) for shape in box.shapes)])
         except InputError:
             return True
-        return both.parents.count(-1) < 2 * box.parents.count(-1)
+        return len(both.bodies) < 2 * len(box.bodies) or both.parents.count(-1) < 2 * box.parents.count(-1)
 
     def window(self, spacing: float, half: Array) -> Window:
         grid = _window_grid(half, np.full(self.cell.dim, spacing))
