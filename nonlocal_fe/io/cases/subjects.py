@@ -14,7 +14,7 @@ from ...microstructure import (
 )
 from ...storage import locate
 from . import schema
-from .cells import cell_of, source_of, tags_of
+from .cells import cell_of, ranges_of, source_of, tags_of
 from .phases import arguments_of, material_of, matrix_of, named
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
             phases[name] = material_of(name, phase)
     model: dict[str, Any] = tables.model.model_dump()
     tags = tags_of(tables.phases)
+    ranges_of(tables.phases, tables.cell)  # refuses them without an image
     if tables.body:
         with blaming("body.mesh"):
             elements = mesh.read(locate(folder, tables.body.mesh))
