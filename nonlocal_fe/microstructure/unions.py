@@ -9,7 +9,7 @@ from .._arrays import Array
 from .overlap import offsets_between
 from .shapes import Shape
 
-_LOG2_POINTS = 14  # with 2^14 points, the lens of two discs or spheres comes out within about 0.2% of its volume
+_LOG2_POINTS = 14  # the lens of two spheres, half a radius or a radius apart, then has its volume within 0.04%
 
 
 def doubled_volumes(shapes: Sequence[Shape], overlaps: Iterable[tuple[int, int]], size: Array) -> Array:
