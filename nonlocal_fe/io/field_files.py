@@ -45,7 +45,7 @@ def write_vtu(fields: Fields, path: Path) -> None:
     to_meshio(fields.domain, point_data=on_points, cell_data={"phase": [fields.phases], **on_cells}).write(path)
 
 
-def write_vti(fields: Fields, path: Path, comm: Comm) -> None:
+def write_vti(fields: Fields, path: Path, comm: Comm, origin: Array | None = None) -> None:
     """Stream the arrays through the first rank, a few layers at a time. This is collective."""
     grid = fields.domain
     assert isinstance(grid, Grid)
@@ -54,10 +54,11 @@ def write_vti(fields: Fields, path: Path, comm: Comm) -> None:
     offsets = np.cumsum([0, *(8 + 4 * 3**order * grid.count for _, order, _ in arrays)])
     extent = " ".join(f"0 {count}" for count in (*grid.shape, 0, 0)[:3])
     spacing = " ".join(map(repr, (grid.spacing.tolist() * 3)[:3]))
+    corner = " ".join(map(str, [*([] if origin is None else origin.tolist()), 0, 0, 0][:3]))
     header = [
         '<?xml version="1.0"?>',
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f'<ImageData WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}"><Piece Extent="{extent}">',
+        f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{spacing}"><Piece Extent="{extent}">',
         '<CellData Scalars="phase">',
         *(
             f'<DataArray type="{"Float32" if order else "Int32"}" Name="{name}" NumberOfComponents="{3**order}" '

@@ -126,7 +126,7 @@ def _write_fields(view: View, stem: Path, comm: Comm) -> None:
     if isinstance(fields.domain, Mesh):
         on_root(comm, lambda: write_vtu(fields, stem.with_suffix(".vtu")))
     else:
-        write_vti(fields, stem.with_suffix(".vti"), comm)
+        write_vti(fields, stem.with_suffix(".vti"), comm, view.origin)
     cuts = sections(fields, comm)
     on_root(comm, lambda: draw_fields(cuts, fields.cases, view.medium, stem.with_suffix(".png"), view.moved))
 

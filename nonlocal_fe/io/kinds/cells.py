@@ -15,6 +15,8 @@ from ...homogenization import Homogenized
 from ...homogenization.constants import negligible_stiffness
 from ...homogenization.result import Curve
 from ...materials import Medium, voigt
+from ...microstructure import ImageCell
+from ...microstructure.scan import lengths
 from ..plots.paths import draw_path
 from ..tables import Summary, Table, entries, matrix, numbers
 from .contents import View, content, summary, views, write_table
@@ -22,7 +24,7 @@ from .contents import View, content, summary, views, write_table
 
 @views.register
 def _cell_views(result: Homogenized) -> list[View]:
-    return [View(result.fields, result.cell.medium)] if result.fields else []
+    return [View(result.fields, result.cell.medium, origin=result.cell.periodicity.origin)] if result.fields else []
 
 
 @views.register
@@ -68,6 +70,7 @@ def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
         "path": path and curve_content(path, folder),
         "error_estimate": result.error and dataclasses.asdict(result.error),
         "spacing": result.spacing,
+        "voxel_size": result.cell.voxel_size if isinstance(result.cell, ImageCell) else None,
     }
 
 
@@ -162,6 +165,8 @@ def _cell_summary(result: Homogenized) -> Summary:
         *free_strains(result.expansion, result.eigenstrain, dim),
         *end_of_path(result.path, float(np.diag(result.stiffness).min())),
     ]
+    if isinstance(result.cell, ImageCell):
+        found.append(f"The image has {lengths(result.cell.voxel_counts)} voxels of {lengths(result.cell.voxel_size)}.")
     if result.onset is not None:
         onset = {
             " | ".join(dict.fromkeys(row["phases"])): [

@@ -7,6 +7,7 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
+from ..._arrays import Array
 from ...discretization import Fields, Run
 from ...materials import Medium
 from ..tables import Summary
@@ -19,6 +20,8 @@ class View:
     fields: Fields
     medium: Medium
     moved: str = "fluctuation"
+    origin: Array | None = None
+    """The corner (d,) of the fields' voxels, if it is not zero."""
 
 
 @singledispatch
