@@ -15,6 +15,7 @@ from ..microstructure.tags import Tags
 from ..microstructure.voxels import Grid, Voxels
 from .locate import Locator
 from .mesh import Mesh
+from .periodic import TOLERANCE
 from .repair import compact
 from .sampling import sample_mesh
 from .seams import seam_message
@@ -80,7 +81,7 @@ class MeshCell(Cell):
 
     @property
     def surrounding_phase(self) -> int | None:
-        on_faces = np.abs(self.mesh.points[:, None] - self.mesh.box) < 1e-6 * self.mesh.size
+        on_faces = np.abs(self.mesh.points[:, None] - self.mesh.box) < TOLERANCE * self.mesh.size
         corners = (on_faces[:, 0] | on_faces[:, 1]).all(axis=1).sum()
         touching = self.labels[on_faces.any(axis=(1, 2))[self.mesh.cells].any(axis=1)]
         return None if corners < 2**self.dim or np.ptp(touching) else int(touching[0])

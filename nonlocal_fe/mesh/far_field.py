@@ -5,6 +5,8 @@ import numpy as np
 from .._arrays import Array
 from .mesh import Mesh
 
+# Each layer's thickness, as a part of its distance from the centre, is this factor above the last one's, up to a cap.
+# Both are choices, which trade the number of layers against the shape of their elements.
 _QUICKENING = 1.12
 _STEEPEST = 0.6
 
@@ -13,15 +15,32 @@ def with_far_field(mesh: Mesh, center: Array, factor: float, group: str) -> Mesh
     """Return a mesh without holes, wrapped in copies of its surface that are scaled about `center` up to `factor`.
 
     The new elements join `group`, and have the axes of the mesh. The first layer is as thick as the facets are wide.
+
+    Parameters
+    ----------
+    mesh
+        The inner region, which must be star-shaped about the centre.
+    center : (d,)
+        The point that the surface is scaled about.
+    factor
+        The least scale of the outermost copy.
+    group
+        The group of the new elements.
     """
-    dim, (cells, opposite) = mesh.dim, np.nonzero(mesh.neighbours < 0)
+    dim = mesh.dim
+    cells, opposite = np.nonzero(mesh.neighbours < 0)
     facets = np.sort(mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, dim + 1)) % (dim + 1)], axis=1)
     surface, facets = np.unique(facets, return_inverse=True)
-    facets, arms = facets.reshape(-1, dim), mesh.points[surface] - center
-    growth, scale = float(np.median(mesh.sizes[cells]) / np.abs(arms).max()), 1.0
-    points, simplices, inner = [mesh.points], [mesh.cells], surface
+    facets = facets.reshape(-1, dim)
+    arms = mesh.points[surface] - center
+    growth = float(np.median(mesh.sizes[cells]) / np.abs(arms).max())
+    scale = 1.0
+    points = [mesh.points]
+    simplices = [mesh.cells]
+    inner = surface
     while scale < factor:
-        scale, growth = scale * (1 + growth), min(growth * _QUICKENING, _STEEPEST)
+        scale = scale * (1 + growth)
+        growth = min(growth * _QUICKENING, _STEEPEST)
         outer = sum(map(len, points)) + np.arange(len(surface))
         points.append(center + scale * arms)
         # Every prism is cut from its lowest-numbered vertex on, so neighbours agree on the face between them.

@@ -18,7 +18,9 @@ from .periodic import faces, identify
 from .repair import compact
 from .sizing import Sizing, sizing
 
-_GMSH_BYTES_PER_ELEMENT = 1500
+_GMSH_BYTES_PER_ELEMENT = 1500  # a rough allowance for gmsh's peak memory
+_VOLUME_STEPS = 3  # of Newton's method, from an error of a few per cent
+_CRUSHED = 0.2  # a choice: the part of its volume that an element must keep when its nodes are moved
 
 
 def generate(cell: UnitCell, spacing: float | Sizing | None = None, *, comm: Comm | None = None) -> Mesh:
@@ -47,13 +49,15 @@ def generate(cell: UnitCell, spacing: float | Sizing | None = None, *, comm: Com
 
 
 def _generate(cell: UnitCell, sizes: Sizing) -> Mesh:
-    dim, unit, origin = cell.dim, max(cell.size), window(cell)
+    dim = cell.dim
+    unit = max(cell.size)
+    origin = window(cell)
     options = {
         "General.NumThreads": 1,  # threads would make the mesh differ from run to run
         "Mesh.MeshSizeMax": sizes.coarse / unit,
         "Mesh.MeshSizeFromPoints": 0,
         "Mesh.MeshSizeExtendFromBoundary": 0,
-        "Mesh.MeshSizeFromCurvature": 12,
+        "Mesh.MeshSizeFromCurvature": 12,  # the least number of elements around a circle
         "Mesh.MeshSizeMin": min(sizes.fine, default=sizes.coarse) / unit / 4,
         "Mesh.ElementOrder": 1,
         "Mesh.RecombineAll": 0,
@@ -83,7 +87,9 @@ def _generate(cell: UnitCell, sizes: Sizing) -> Mesh:
 
 def _grade(gmsh: Any, cell: UnitCell, sizes: Sizing, regions: dict[int, int]) -> None:
     """Make the element size grow with the distance from the surfaces of the shapes and of their images."""
-    dim, unit, field = cell.dim, max(cell.size), gmsh.model.mesh.field
+    dim = cell.dim
+    unit = max(cell.size)
+    field = gmsh.model.mesh.field
     body_of = _body_numbers(cell)
     surfaces: dict[float, list[int]] = {}
     for _, tag in gmsh.model.getEntities(dim - 1):
@@ -95,12 +101,14 @@ def _grade(gmsh: Any, cell: UnitCell, sizes: Sizing, regions: dict[int, int]) ->
             surfaces.setdefault(min(sizes.fine[side] for side in sides if side >= 0) / unit, []).append(tag)
     thresholds = []
     for fine, tags in surfaces.items():
-        distance, threshold = field.add("Distance"), field.add("Threshold")
+        distance = field.add("Distance")
+        threshold = field.add("Threshold")
         field.setNumbers(distance, ("PointsList", "CurvesList", "SurfacesList")[dim - 1], tags)
         if dim > 1:
             extent = max(gmsh.model.occ.getMass(dim - 1, tag) for tag in tags) ** (1 / (dim - 1))
             field.setNumber(distance, "Sampling", math.ceil(3 * extent / fine) + 5)
-        coarse, band = sizes.coarse / unit, sizes.band / unit + fine / 2
+        coarse = sizes.coarse / unit
+        band = sizes.band / unit + fine / 2
         settings = {"InField": distance, "SizeMin": fine, "SizeMax": coarse, "DistMin": band}
         for name, value in {**settings, "DistMax": band + (coarse - fine) / sizes.slope + 1e-9}.items():
             field.setNumber(threshold, name, value)
@@ -129,7 +137,8 @@ def _on_layer_face(gmsh: Any, shape: Any, tag: int, cell: UnitCell) -> bool:
 
 def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
     """Return the points, with each curved surface moved out until its polygon or polyhedron has the true volume."""
-    points, labels = mesh.points.copy(), identify(mesh.points, mesh.box)
+    points = mesh.points.copy()
+    labels = identify(mesh.points, mesh.box)
     free = (points != mesh.box[0]) & (points != mesh.box[1])
     body_of = _body_numbers(cell)
     bodies = np.array([*(body_of[number] for number in range(len(cell.shapes))), -1])[shapes]
@@ -141,8 +150,9 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
         if cell.dim == 1 or all(isinstance(cell.shapes[number], Layer) for number in body):
             continue  # flat faces are meshed exactly
         nodes, corners = np.unique(mesh.cells[inside], return_inverse=True)
-        corners, images = corners.reshape(len(inside), -1), np.unique(labels[nodes], return_inverse=True)[1]
-        for _ in range(3):
+        corners = corners.reshape(len(inside), -1)
+        images = np.unique(labels[nodes], return_inverse=True)[1]
+        for _ in range(_VOLUME_STEPS):
             gradients = barycentric_gradients(points[nodes], corners)
             volumes = np.abs(determinants(points[nodes], corners)) / math.factorial(cell.dim)
             missing = volume - volumes.sum()
@@ -155,7 +165,7 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
             points[nodes] += missing / areas.sum() * normals[images]
     before = determinants(mesh.points, mesh.cells)
     for _ in range(30):  # nodes of slivers that the move would crush go back, each with its images
-        crushed = determinants(points, mesh.cells) / before < 0.2
+        crushed = determinants(points, mesh.cells) / before < _CRUSHED
         if not crushed.any():
             return points
         back = np.isin(labels, labels[mesh.cells[crushed]])

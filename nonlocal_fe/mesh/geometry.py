@@ -9,8 +9,9 @@ from .._arrays import Array
 from ..errors import InputError
 from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
 
-_SLACK = 1e-3
-_CLEARANCE = 2e-3  # of a radius
+# Both are choices, well above the tolerance of gmsh's geometry kernel, 1e-7.
+_SLACK = 1e-3  # between the centres, and the areas, of two pieces of opposite faces that are images of each other
+_CLEARANCE = 2e-3  # between a shape's tip and a face, in radii of the shape
 
 
 def window(cell: UnitCell) -> Array:
@@ -29,8 +30,20 @@ def window(cell: UnitCell) -> Array:
 
 
 def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
-    """Cut the box by every shape. Return for each piece the innermost shape that it lies in, or -1 for the matrix."""
-    occ, dim, unit = gmsh.model.occ, cell.dim, max(cell.size)
+    """Cut the box by every shape. Return for each piece the innermost shape that it lies in, or -1 for the matrix.
+
+    Parameters
+    ----------
+    gmsh
+        The module, with an empty model.
+    cell
+        The shapes.
+    origin : (d,)
+        The corner of the box, from `window`.
+    """
+    occ = gmsh.model.occ
+    dim = cell.dim
+    unit = max(cell.size)
     size = np.array(cell.size) / unit
     box = (dim, _box(occ, np.zeros(dim), size))
     solids = []
@@ -62,7 +75,10 @@ def _box(occ: Any, corner: Array, size: Array) -> int:
 
 
 def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> int:
-    """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box."""
+    """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box.
+
+    The angles and axes of those turns are arbitrary.
+    """
     dim = shape.dim
     if dim == 1 or isinstance(shape, Layer):
         half = shape.reach() / unit + size / 2 * [axis in shape.unbounded for axis in range(dim)]
@@ -88,7 +104,8 @@ def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> in
 
 def _pair_faces(gmsh: Any, size: Array, axis: int) -> None:
     """Have gmsh copy the mesh of each piece of a lower face to its image on the upper face."""
-    dim, shift = len(size) - 1, np.eye(3)[axis] * size[axis]
+    dim = len(size) - 1
+    shift = np.eye(3)[axis] * size[axis]
     sides: list[list[tuple[int, Array]]] = [[], []]
     for (_, tag), (side, level) in itertools.product(gmsh.model.getEntities(dim), enumerate([0, size[axis]])):
         center = np.array(gmsh.model.occ.getCenterOfMass(dim, tag))

@@ -15,8 +15,10 @@ from ..microstructure.periodicity import Periodicity
 from ..microstructure.tags import Tags, claims
 
 # No two nodes of an element project equally on this direction, so it orders them the same way wherever they lie.
+# Any entries would do that are far from simple fractions of each other.
 SKEW = np.array([1.0, 0.3819660112501051, 0.1357208808297453])
-_REGULAR_VOLUME = {1: 1.0, 2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
+_REGULAR_VOLUME = {1: 1.0, 2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}  # of a regular simplex with unit edges
+_LEAST_POROSITY = 1e-6  # less than this is put down to rounded coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,8 @@ class Mesh:
     translations: Array | None = None
 
     def __post_init__(self) -> None:
-        points, cells = np.ascontiguousarray(self.points, float), np.ascontiguousarray(self.cells, np.int32)
+        points = np.ascontiguousarray(self.points, float)
+        cells = np.ascontiguousarray(self.cells, np.int32)
         if points.ndim != 2 or points.shape[1] not in (1, 2, 3) or cells.shape[1:] != (points.shape[1] + 1,):
             raise InputError(f"points must be shaped (n, d) and cells (m, d + 1), not {points.shape} and {cells.shape}")
         if not len(cells) or cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
@@ -70,14 +73,17 @@ class Mesh:
 
     @property
     def dim(self) -> int:
+        """The dimension d of space."""
         return self.points.shape[1]
 
     @property
     def size(self) -> Array:
+        """The sides of the box (d,)."""
         return self.box[1] - self.box[0]
 
     @cached_property
     def volumes(self) -> Array:
+        """The length, area or volume of each cell (m,)."""
         return np.abs(determinants(self.points, self.cells)) / math.factorial(self.dim)
 
     @cached_property
@@ -87,23 +93,24 @@ class Mesh:
 
     @cached_property
     def sizes(self) -> Array:
-        """The edge of a regular simplex of each cell's volume."""
+        """The edge of a regular simplex of each cell's volume (m,)."""
         return (self.volumes / _REGULAR_VOLUME[self.dim]) ** (1 / self.dim)
 
     @cached_property
     def centroids(self) -> Array:
+        """The centre of each cell (m, d)."""
         return self.points.take(self.cells.T, axis=0).mean(axis=0)
 
     @cached_property
     def neighbours(self) -> Array:
-        """The cell across the facet opposite each vertex, or -1 at the box and at pores."""
+        """The cell across the facet opposite each vertex, or -1 at the box and at pores (m, d + 1)."""
         return _neighbours(self.cells, len(self.points))
 
     @property
     def porosity(self) -> float:
         """The part of the box that has no cells."""
         unmeshed = float(1 - self.volumes.sum() / self.size.prod())
-        return unmeshed if abs(unmeshed) > 1e-6 else 0.0
+        return unmeshed if abs(unmeshed) > _LEAST_POROSITY else 0.0
 
     @property
     def periodicity(self) -> Periodicity:
@@ -137,7 +144,19 @@ class Mesh:
         return replace(mesh, cells=cells)
 
     def phases(self, names: Collection[str], tags: Tags | None = None) -> Array:
-        """Return each cell's place in `names`. Every cell must be in the groups of exactly one phase."""
+        """Return each cell's place in `names`. Every cell must be in the groups of exactly one phase.
+
+        Parameters
+        ----------
+        names
+            Those of the phases.
+        tags
+            The groups of each phase, by default the group of its own name.
+
+        Returns
+        -------
+        (m,)
+        """
         taken = claims(names, tags or {}, self.groups, "mesh group")
         if taken is None:
             return np.zeros(len(self.cells), np.int32)
@@ -167,8 +186,10 @@ def local_edges(dim: int) -> Array:
 
 @compiled
 def determinants(points: Array, cells: Array) -> Array:
-    """Return each simplex's Jacobian determinant."""
-    found, e, dim = np.empty(len(cells)), np.eye(3), points.shape[1]
+    """Return the Jacobian determinant (m,) of each simplex (m, d + 1) on some points (n, d)."""
+    found = np.empty(len(cells))
+    e = np.eye(3)
+    dim = points.shape[1]
     for cell in range(len(cells)):
         for k in range(dim):
             for a in range(dim):
@@ -182,7 +203,7 @@ def determinants(points: Array, cells: Array) -> Array:
 
 
 def barycentric_gradients(points: Array, cells: Array) -> Array:
-    """Return them shaped (m, d + 1, d). A flat simplex has no finite ones."""
+    """Return the gradients (m, d + 1, d) of barycentric coordinates. A flat simplex has no finite ones."""
     corners = points.take(cells.T, axis=0)
     edges = corners[1:] - corners[0]
     if len(edges) == 3:
@@ -201,6 +222,7 @@ def barycentric_gradients(points: Array, cells: Array) -> Array:
 
 @compiled
 def _morton(grid: Array, bits: int) -> Array:
+    """Return the places on Morton's curve of integer points (m, d), by interleaving the bits of their coordinates."""
     codes = np.zeros(len(grid), np.int64)
     for k in range(len(grid)):
         for bit in range(bits - 1, -1, -1):
@@ -214,19 +236,27 @@ def _neighbours(cells: Array, points: int) -> Array:
     """Chain the unmatched facets by their lowest vertex, and look for each new facet in its chain."""
     corners = cells.shape[1]
     out = np.full(cells.size, -1, np.int32)
-    head, link, rest = np.full(points, -1), np.empty(cells.size, np.int64), np.empty(cells.size, np.int64)
+    head = np.full(points, -1)
+    link = np.empty(cells.size, np.int64)
+    rest = np.empty(cells.size, np.int64)
     for facet in range(cells.size):
         cell, opposite = divmod(facet, corners)
-        low, high, summed = points, 0, 0
+        low = points
+        high = 0
+        summed = 0
         for k in range(corners):
             if k != opposite:
-                low, high, summed = min(low, cells[cell, k]), max(high, cells[cell, k]), summed + cells[cell, k]
+                low = min(low, cells[cell, k])
+                high = max(high, cells[cell, k])
+                summed = summed + cells[cell, k]
         rest[facet] = summed * points + high
         other = head[low]
         while other >= 0 and rest[other] != rest[facet]:
             other = link[other]
         if other >= 0:
-            out[facet], out[other] = other // corners, cell
+            out[facet] = other // corners
+            out[other] = cell
         else:
-            link[facet], head[low] = head[low], facet
+            link[facet] = head[low]
+            head[low] = facet
     return out.reshape(cells.shape)

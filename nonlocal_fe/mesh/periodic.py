@@ -8,19 +8,20 @@ from scipy.spatial import cKDTree
 from .._arrays import Array
 
 TOLERANCE = 1e-6
-"""Points closer than this, relative to the box, coincide."""
+"""Points closer than this, relative to the box, coincide. It allows for coordinates written with seven digits."""
 
 
 def faces(points: Array, box: Array, axis: int) -> tuple[Array, Array]:
-    """Return the numbers of the points on the lower and on the upper face."""
+    """Return the numbers of the points (n, d) on the lower and on the upper face of a box (2, d), across an axis."""
     slack = TOLERANCE * (box[1, axis] - box[0, axis])
     lower, upper = (np.flatnonzero(np.abs(points[:, axis] - side) <= slack) for side in box[:, axis])
     return lower, upper
 
 
 def identify(points: Array, box: Array) -> Array:
-    """Return a label for each point, which it shares with its periodic images."""
-    size, pairs = box[1] - box[0], [np.empty((2, 0), int)]
+    """Return a label for each point (n, d), which it shares with its periodic images in a box (2, d)."""
+    size = box[1] - box[0]
+    pairs = [np.empty((2, 0), int)]
     for axis, shift in enumerate(np.diag(size)):
         lower, upper = faces(points, box, axis)
         if len(lower) and len(upper):

@@ -142,8 +142,10 @@ def _inherited(groups: dict[str, Array], parents: Array) -> dict[str, Array]:
     """Return groups of elements as groups of the simplices that came from them."""
     if len(parents) == parents.max() + 1:
         return groups
-    order, counts = np.argsort(parents, kind="stable"), np.bincount(parents)
-    ends, found = np.cumsum(counts), {}
+    order = np.argsort(parents, kind="stable")
+    counts = np.bincount(parents)
+    ends = np.cumsum(counts)
+    found = {}
     for name, members in groups.items():
         own = counts[members]
         found[name] = order[np.repeat(ends[members] - np.cumsum(own), own) + np.arange(own.sum())]

@@ -20,7 +20,21 @@ _OCTAHEDRON = np.array(
 
 
 def with_edge_nodes(mesh: Mesh, curved: bool = False) -> tuple[Array, Array]:
-    """Return the points with one more in the middle of each edge, and each cell's vertices and edge nodes."""
+    """Return the points with one more in the middle of each edge, and each cell's vertices and edge nodes.
+
+    Parameters
+    ----------
+    mesh
+        Of m simplices on n points, with e edges.
+    curved
+        Whether to take the middles from a second-order mesh, where it has them.
+
+    Returns
+    -------
+    points : (n + e, d)
+    nodes : (m, (d + 1)(d + 2) / 2)
+        The edge nodes are in the order of `local_edges`.
+    """
     count = len(mesh.points)
 
     def keys(edges: Array) -> Array:

@@ -15,6 +15,12 @@ from .seams import find_seam, seam_message
 
 log = logging.getLogger(__name__)
 
+_SINGLE_ROUNDING = 2.4e-7  # two units in the last place of a number in single precision, as a part of it
+# Caps on what rounding may excuse. They are choices, far below any feature that a mesh could resolve.
+_FARTHEST_SNAP = 1e-4  # of the box
+_FARTHEST_JOIN = 1e-3  # of a typical edge
+_FLAT = 1e-12  # of a typical volume
+
 
 def essential_axes(points: Array, dim: int) -> Array:
     """Return the coordinates along which the points spread, such as x and y of a plane mesh with a z column."""
@@ -34,16 +40,17 @@ def repair(mesh: Mesh) -> Mesh:
     """Snap nodes to the box, join doubled ones, and drop flat and repeated cells and unused nodes."""
     points = mesh.points.copy()
     single = (np.abs(points - points.astype(np.float32)) <= 1e-8 * np.abs(points)).all()  # also if printed in decimals
-    rounding = 2.4e-7 * np.abs(mesh.box).max() if single else 0.0
+    rounding = _SINGLE_ROUNDING * np.abs(mesh.box).max() if single else 0.0
     for side in mesh.box:
-        near = np.abs(points - side) <= np.minimum(TOLERANCE * mesh.size + rounding, 1e-4 * mesh.size)
+        near = np.abs(points - side) <= np.minimum(TOLERANCE * mesh.size + rounding, _FARTHEST_SNAP * mesh.size)
         np.copyto(points, side, where=near)
     mesh = replace(mesh, points=points)
     typical = float(np.median(mesh.volumes[:: 1 + len(mesh.cells) // 10_000])) or float(mesh.volumes.mean())
     if not typical:
         raise InputError("all its elements are flat; export the mesh again, with more digits")
 
-    reach = min(TOLERANCE * mesh.size.max() + rounding, 1e-3 * (math.factorial(mesh.dim) * typical) ** (1 / mesh.dim))
+    edge = (math.factorial(mesh.dim) * typical) ** (1 / mesh.dim)
+    reach = min(TOLERANCE * mesh.size.max() + rounding, _FARTHEST_JOIN * edge)
     first = join_nodes(points, reach)
     if joined := np.count_nonzero(first != np.arange(len(first))):
         log.info(f"{joined:,} doubled nodes are joined, so that the mesh holds together there")
@@ -51,7 +58,7 @@ def repair(mesh: Mesh) -> Mesh:
         mesh = replace(mesh, cells=first[mesh.cells], midpoints=midpoints)
 
     twin = _first_copies(mesh.cells, len(points))
-    kept = (twin == np.arange(len(twin))) & (mesh.volumes > 1e-12 * typical)
+    kept = (twin == np.arange(len(twin))) & (mesh.volumes > _FLAT * typical)
     if not kept.all():
         mesh = replace(mesh, groups={name: twin[cells] for name, cells in mesh.groups.items()}).select(kept)
     if mesh.porosity < 0:
@@ -70,7 +77,7 @@ def _distinct(cells: Array) -> Array:
 
 
 def join_nodes(points: Array, reach: float) -> Array:
-    """Return for each point the first of those that it coincides with."""
+    """Return for each point (n, d) the first of those that it coincides with, to within a distance."""
     pairs = cKDTree(points, balanced_tree=False, compact_nodes=False).query_pairs(reach, output_type="ndarray")
     if not len(pairs):
         return np.arange(len(points))
@@ -81,19 +88,23 @@ def join_nodes(points: Array, reach: float) -> Array:
 @compiled
 def _first_copies(cells: Array, points: int) -> Array:
     """Return for each cell the first with the same vertices. Cells are chained by their lowest vertex."""
-    twin, head, link = np.arange(len(cells)), np.full(points, -1), np.empty(len(cells), np.int64)
+    twin = np.arange(len(cells))
+    head = np.full(points, -1)
+    link = np.empty(len(cells), np.int64)
     sums = np.zeros(len(cells), np.int64)
     for cell in range(len(cells)):
         low = points
         for vertex in cells[cell]:
-            low, sums[cell] = min(low, vertex), sums[cell] + vertex
+            low = min(low, vertex)
+            sums[cell] = sums[cell] + vertex
         other = head[low]
         while other >= 0 and not (sums[other] == sums[cell] and _same(cells[cell], cells[other])):
             other = link[other]
         if other >= 0:
             twin[cell] = other
         else:
-            link[cell], head[low] = head[low], cell
+            link[cell] = head[low]
+            head[low] = cell
     return twin
 
 
@@ -113,7 +124,8 @@ def compact(mesh: Mesh) -> Mesh:
     used[mesh.cells] = True
     if used.all():
         return mesh
-    number, midpoints = np.cumsum(used) - 1, mesh.midpoints
+    number = np.cumsum(used) - 1
+    midpoints = mesh.midpoints
     if midpoints is not None:
         kept = used[midpoints[0]].all(axis=1)
         midpoints = number[midpoints[0][kept]], midpoints[1][kept]

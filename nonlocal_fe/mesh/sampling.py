@@ -10,7 +10,9 @@ from ..microstructure.voxels import Voxels, voxel_samples
 from .locate import Locator
 from .mesh import Mesh
 
+# By dimension: the samples along each axis of a cut voxel. This choice gives fractions in steps of 1/64 or less.
 _SAMPLES = {1: 64, 2: 12, 3: 6}
+_VOXELS_AT_ONCE = 20_000  # bounds the memory of their samples
 
 
 def sample_mesh(mesh: Mesh, labels: Array, count: int, grid: Grid) -> Voxels:
@@ -26,16 +28,24 @@ def sample_mesh(mesh: Mesh, labels: Array, count: int, grid: Grid) -> Voxels:
         The number of phases.
     grid
         The voxels.
+
+    Returns
+    -------
+    Voxels
+        On the planes that the grid holds.
     """
     locator = Locator(mesh, periodic=True)
     dim = mesh.dim
     centers = grid.points.reshape(-1, dim) + mesh.box[0]
     corners = np.array([[0.0] * dim, *itertools.product([-0.499, 0.499], repeat=dim)]) * grid.spacing
     samples = voxel_samples(grid.spacing, _SAMPLES[dim])
-    index, mixtures, normals = np.empty(len(centers), np.int32), [np.eye(count)], [np.empty((0, dim))]
-    for part in np.array_split(np.arange(len(centers)), 1 + len(centers) // 20_000):
+    index = np.empty(len(centers), np.int32)
+    mixtures = [np.eye(count)]
+    normals = [np.empty((0, dim))]
+    for part in np.array_split(np.arange(len(centers)), 1 + len(centers) // _VOXELS_AT_ONCE):
         found = labels[locator.cells(centers[part], corners)]
-        index[part], cut = found[:, 0], part[np.ptp(found, axis=1) > 0]
+        index[part] = found[:, 0]
+        cut = part[np.ptp(found, axis=1) > 0]
         found = labels[locator.cells(centers[cut], samples)]
         index[cut] = sum(map(len, mixtures)) + np.arange(len(cut))
         mixtures.append(np.array([(found == phase).mean(axis=1) for phase in range(count)]).T)

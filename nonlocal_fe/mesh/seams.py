@@ -7,8 +7,9 @@ from .locate import Locator
 from .mesh import Mesh
 from .periodic import TOLERANCE
 
+# Both are choices. A step across a facet is this part of its cell's height, so only a thinner pore counts as none.
 _STEP = 0.01
-_LEAST_TOUCHING = 0.02
+_LEAST_TOUCHING = 0.02  # the part of the inner facets that must touch another cell
 
 
 def find_seam(mesh: Mesh) -> Array | None:
@@ -24,13 +25,15 @@ def find_seam(mesh: Mesh) -> Array | None:
     if not inner.any():
         return None
     skin = Locator(Mesh(mesh.points, mesh.cells[np.unique(cells[inner])], box=mesh.box), periodic=False)
-    middles, apex = middles[inner], apex[inner]
+    middles = middles[inner]
+    apex = apex[inner]
     touching = skin.cells(middles + _STEP * (middles - apex), np.zeros((1, mesh.dim)))[:, 0] >= 0
     # The two sides of a pore come that close at a cusp, but only there.
     return middles[touching.argmax()] if touching.mean() > _LEAST_TOUCHING else None
 
 
 def seam_message(seam: Array) -> str:
+    """Say where a seam is, and how to mesh without one."""
     where = ", ".join(f"{x:.6g}" for x in seam)
     return (
         f"elements touch without sharing their nodes, as near ({where}); mesh the phases together, with "

@@ -55,19 +55,38 @@ def mid_edge_nodes(kind: str, elements: Array, edges: str = "") -> Array:
 
 
 def split(shape: Family, elements: Array, points: Array) -> tuple[Array, Array]:
-    """Return the simplices, and for each the number of the element that it came from."""
-    elements, numbers = elements[:, : shape.corners], np.arange(len(elements))
+    """Return the simplices, and for each the number of the element that it came from.
+
+    Parameters
+    ----------
+    shape
+        That of all the elements.
+    elements : (m, nodes)
+        Their nodes, with the corners first.
+    points : (n, d)
+        The coordinates of the nodes.
+
+    Returns
+    -------
+    simplices : (k, d + 1)
+    parents : (k,)
+    """
+    elements = elements[:, : shape.corners]
+    numbers = np.arange(len(elements))
     if shape.corners == shape.dim + 1:
         return elements, numbers
     height = points @ SKEW[: points.shape[1]]
     if shape.dim == 2:
         halves = _fan(elements, height)
+        # A quadrilateral that is not convex must be cut along its other diagonal.
         folded = np.sign(determinants(points, halves[0])) * np.sign(determinants(points, halves[1])) <= 0
         turned = np.roll(np.column_stack([halves[0], halves[1][:, 2]])[folded], -1, axis=1)
-        halves[0][folded], halves[1][folded] = turned[:, [0, 1, 2]], turned[:, [0, 2, 3]]
+        halves[0][folded] = turned[:, [0, 1, 2]]
+        halves[1][folded] = turned[:, [0, 2, 3]]
         return np.concatenate(halves), np.tile(numbers, 2)
     apex = elements[numbers, height[elements].argmin(axis=1)]
-    simplices, parents = [], []
+    simplices = []
+    parents = []
     for face in _digits(shape.faces):
         away = np.flatnonzero((elements[:, face] != apex[:, None]).all(axis=1))
         for triangle in _fan(elements[away][:, face], height):

@@ -22,6 +22,11 @@ def box(lower: Sequence[float], upper: Sequence[float], shape: Sequence[int]) ->
         Two opposite corners.
     shape : (d,)
         The number of blocks along each axis.
+
+    Returns
+    -------
+    Mesh
+        Without groups. Its opposite faces match.
     """
     corners = coordinates("lower", lower), coordinates("upper", upper)
     counts = np.atleast_1d(shape)

@@ -12,10 +12,21 @@ from .repair import compact, join_nodes
 
 
 def tiled(mesh: Mesh, turns: Array, depth: float = math.inf) -> Mesh:
-    """Return a mesh with so many copies on both sides along each axis, as far as some depth outside its box."""
+    """Return a mesh with periodic copies of itself around it.
+
+    Parameters
+    ----------
+    mesh
+        One period.
+    turns : (d,)
+        The number of copies on each side along each axis.
+    depth
+        Cells further than this outside the box are left out.
+    """
     corners = mesh.points[mesh.cells]
     points: list[Array] = []
-    cells, parents = [], []
+    cells = []
+    parents = []
     for turn in itertools.product(*(range(-count, count + 1) for count in turns)):
         shift = mesh.size * turn
         gaps = np.maximum(mesh.box[0] - corners.max(axis=1) - shift, corners.min(axis=1) + shift - mesh.box[1])

@@ -68,7 +68,8 @@ class UnitCell(Cell):
         require_within(
             "inclusions in a cell", len(self.inclusions), "take a part of them, or describe them by [random]"
         )
-        shapes, labels = [], []
+        shapes = []
+        labels = []
         for number, inclusion in enumerate(self.inclusions):
             if not isinstance(inclusion, Shape | Coated):
                 raise InputError(f"inclusions[{number}] must be a shape such as Ball(...), not {inclusion!r}")
@@ -175,6 +176,8 @@ class UnitCell(Cell):
         """Return how much more finely than usual a horizon must be resolved.
 
         Its bonds carry a much stiffer inclusion one horizon into the matrix, where that stiffening ends abruptly.
+        The factor is a tuned power of the contrast, and not a derived one. It is 1 up to a contrast of 10, and reaches
+        its cap near 1000.
         """
         rigidities = self.medium.rigidities
         stiffening = rigidities.max() / rigidities[0] if rigidities[0] and self.interface == "arithmetic" else 1.0

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError, blaming, listing, unreadable_as
 from ..storage import hdf5, read_text
-from ..storage.spreadsheets import read_table
+from ..storage.spreadsheets import read_spreadsheet
 from .image_formats import dream3d
 from .image_formats.hdf5_images import arrays_in
 from .rotations import from_bunge, from_quaternions
@@ -65,7 +65,7 @@ def read_orientations(path: str | PathLike[str]) -> dict[int, Array]:
 
 def _table(path: Path) -> tuple[Array, Array]:
     """Without a header, four columns are a label with angles, and five are a label with a quaternion."""
-    table = read_table(path, ("phi1", "w"), _ALIASES)
+    table = read_spreadsheet(path, ("phi1", "w"), _ALIASES)
     if table.titles is None:
         wanted = _QUATERNION if table.width == 5 else _ANGLES
         if re.search(r"quat|rodrigues|kocks|roe\b", " ".join(table.heading), re.IGNORECASE):

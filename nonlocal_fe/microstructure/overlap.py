@@ -156,7 +156,8 @@ def offsets_between(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
 
     They are zero along the axes on which either is unbounded.
     """
-    offset, reach = np.subtract(one.center, other.center), one.reach() + other.reach()
+    offset = np.subtract(one.center, other.center)
+    reach = one.reach() + other.reach()
     ranges = [
         [0.0]
         if axis in one.unbounded | other.unbounded
@@ -188,13 +189,15 @@ def _maximum(function: Callable[[Array], Array], dim: int, without: frozenset[in
     """
     steps = [[0.0] if axis in without else np.linspace(-1, 1, 11) for axis in range(dim)]
     grid = np.array(list(itertools.product(*steps)))
-    best, value = np.zeros(dim), -np.inf
+    best = np.zeros(dim)
+    value = -np.inf
     for width in 0.5 ** np.arange(30 if len(without) < dim else 0):
         directions = best + width * grid
         directions = directions[directions.any(axis=1)]
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         values = function(directions)
-        best, value = directions[values.argmax()], values.max()
+        best = directions[values.argmax()]
+        value = values.max()
         if value > 0:
             break
     return float(value)

@@ -16,6 +16,7 @@ from ..materials import Material
 from ..materials.orientation import Orientation, rotation
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+"""The volume of a ball of radius one, by dimension."""
 
 
 def coordinates(name: str, values: Any) -> tuple[float, ...]:
@@ -41,6 +42,7 @@ class Shape(ABC):
 
     @property
     def dim(self) -> int:
+        """The dimension d of space."""
         return len(self.center)
 
     @property
@@ -59,17 +61,21 @@ class Shape(ABC):
 
     @abstractmethod
     def support(self, directions: Array) -> Array:
-        """Return how far the shape reaches along unit directions, which are normal to its unbounded axes."""
+        """Return how far the shape reaches (n,) along unit directions (n, d), which are normal to its unbounded axes."""
 
     @abstractmethod
     def distance(self, offsets: Array) -> Array:
-        """Return the distance to the surface, negative inside. It is exact to first order near the surface."""
+        """Return the distance (...) of offsets (..., d) to the surface. It is negative inside.
+
+        It is exact to first order near the surface.
+        """
 
     @abstractmethod
     def grown(self, thickness: float, material: Material) -> Self:
         """Return the outline of a coating."""
 
     def moved(self, offset: Array) -> Self:
+        """Return the shape with its centre shifted by an offset (d,)."""
         twin = copy.copy(self)
         object.__setattr__(twin, "center", tuple((self.center + offset).tolist()))
         return twin
@@ -164,7 +170,8 @@ class Ellipsoid(Shape):
 
     def distance(self, offsets: Array) -> Array:
         scaled = offsets @ self.axes.T / self.semi_axes
-        level, slope = np.linalg.norm(scaled, axis=-1), np.linalg.norm(scaled / self.semi_axes, axis=-1)
+        level = np.linalg.norm(scaled, axis=-1)
+        slope = np.linalg.norm(scaled / self.semi_axes, axis=-1)
         return np.divide((level - 1) * level, slope, out=np.full(level.shape, -self.inradius), where=slope > 0)
 
     def grown(self, thickness: float, material: Material) -> Self:

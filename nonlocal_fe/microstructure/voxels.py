@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array
 from ..materials import Medium
 
-# Of the phases' moduli. It is a choice, not a measured optimum: see `needs_staircase` for what happens beyond it.
+# Of the phases' moduli. It is a round number for the extreme contrast that `needs_staircase` describes.
 _STAIRCASE_CONTRAST = 1e5
 
 
@@ -33,14 +33,17 @@ class Grid:
 
     @property
     def dim(self) -> int:
+        """The dimension d of space."""
         return len(self.shape)
 
     @property
     def spacing(self) -> Array:
+        """The sides of a voxel (d,)."""
         return np.divide(self.size, self.shape)
 
     @property
     def count(self) -> int:
+        """The number of voxels in the whole box."""
         return math.prod(self.shape)
 
     @property
@@ -61,6 +64,17 @@ class Voxels:
     """Each voxel's row of `mixtures`, which holds the fraction of every phase.
 
     The first rows are the pure phases. Each of the others belongs to one cut voxel, and has its interface's normal.
+
+    Parameters
+    ----------
+    grid
+        The voxels.
+    index : grid.held
+        The row of each voxel.
+    mixtures : (phases + cut voxels, phases)
+        The volume fractions.
+    normals : (cut voxels, d)
+        The unit normal of the interface in each cut voxel.
     """
 
     grid: Grid

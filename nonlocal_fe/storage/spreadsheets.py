@@ -25,7 +25,7 @@ _SPELLINGS = {"[uμ]m|micro(n|met(er|re))s?": "µm", "°|degrees?": "deg", "radi
 
 
 @dataclass(frozen=True)
-class Table:
+class Spreadsheet:
     """The rows of a table, before its columns are chosen.
 
     Parameters
@@ -86,7 +86,9 @@ class Table:
         return {name: np.array([_number(words[place]) for _, words in self.rows]) for name, place in places.items()}
 
 
-def read_table(path: Path, marks: Collection[str], aliases: Mapping[str, str], text: str | None = None) -> Table:
+def read_spreadsheet(
+    path: Path, marks: Collection[str], aliases: Mapping[str, str], text: str | None = None
+) -> Spreadsheet:
     """Find the header and the rows of a table.
 
     Parameters
@@ -109,21 +111,21 @@ def read_table(path: Path, marks: Collection[str], aliases: Mapping[str, str], t
     start = next((k for k, (_, words) in enumerate(rows) if not set(marks).isdisjoint(titles(words))), None)
     if start is None:
         first = next((k for k, (_, words) in enumerate(rows) if _has_number(words)), len(rows))
-        return Table(path, rows[first - 1][1] if first else [], None, [], rows[first:])
+        return Spreadsheet(path, rows[first - 1][1] if first else [], None, [], rows[first:])
     heading = rows[start][1]
     rows = rows[start + 1 :]
     units = [found[1] if (found := _UNIT.search(word)) else "" for word in heading]
     if rows and not _has_number([word for word in rows[0][1] if word != "1"]) and any(map(_is_unit, rows[0][1])):
         beneath = [word.strip("[]() ") for word in rows.pop(0)[1]] + [""] * len(units)
         units = [below or unit for unit, below in zip(units, beneath, strict=False)]
-    return Table(path, heading, titles(heading), [_standard(unit) for unit in units], rows)
+    return Spreadsheet(path, heading, titles(heading), [_standard(unit) for unit in units], rows)
 
 
 def read_columns(
     path: Path, required: Sequence[str], usual: Sequence[str], known: Collection[str], aliases: Mapping[str, str]
 ) -> dict[str, Array]:
-    """Return `Table.columns` of a file whose header is the first row that names the first `required` column."""
-    return read_table(path, required[:1], aliases).columns(required, usual, known)
+    """Return `Spreadsheet.columns` of a file whose header is the first row that names the first `required` column."""
+    return read_spreadsheet(path, required[:1], aliases).columns(required, usual, known)
 
 
 def _number(word: str) -> float | None:

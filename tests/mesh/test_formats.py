@@ -87,7 +87,8 @@ def test_faces_that_do_not_match_give_the_periodic_result(same):
 
 @pytest.mark.parametrize(("version", "binary", "way"), GMSH)
 def test_gmsh(folder, same, caplog, version, binary, way):
-    path, lost = folder / f"{version}-{binary}-{way}.msh", (version, way) == (2.2, "all")
+    path = folder / f"{version}-{binary}-{way}.msh"
+    lost = (version, way) == (2.2, "all")
     for tags in [{"matrix": [3], "fibre": [2]}] if lost or way == "no groups" else [{}, NUMBERS]:
         same(path, tags)
     assert ("format 4.1 keeps the groups" in caplog.text) == lost
@@ -150,14 +151,16 @@ def test_exodus(source, same, tmp_path, container):
             for axis, length in enumerate(values.shape):
                 file.createDimension(f"{name}_{axis}", length)
             variable = file.createVariable(name, values.dtype, [f"{name}_{axis}" for axis in range(values.ndim)])
-            variable[:], variable.elem_type = values, kind
+            variable[:] = values
+            variable.elem_type = kind
     same(tmp_path / "a.e")
     same(tmp_path / "a.e", {"matrix": [10], "fibre": [20]})
 
 
 def abaqus_part(points, blocks, phase, more=""):
     """Every part numbers its own nodes and elements, with gaps."""
-    lines, count = ["*Node", *(f"{3 * k + 1}, {x!r}, {y!r}" for k, (x, y, _) in enumerate(points.tolist()))], 0
+    lines = ["*Node", *(f"{3 * k + 1}, {x!r}, {y!r}" for k, (x, y, _) in enumerate(points.tolist()))]
+    count = 0
     for kind, nodes, _ in (block for block in blocks if block[2] == phase):
         lines.append(f"*ELEMENT,\n type={'CPE3' if kind == 'triangle' else 'cps4r'}{more}\n** a comment")
         lines += [f"{(count := count + 2)}, {a},\n" + ", ".join(map(str, rest)) for a, *rest in 3 * nodes + 1]
@@ -167,7 +170,8 @@ def abaqus_part(points, blocks, phase, more=""):
 def test_abaqus_instances_are_moved_and_turned_into_place(source, same, tmp_path):
     points, blocks = source
     turned = (points - [1, 2, 0]) @ np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]) + [1, 2, 0] - [5, -3, 0]
-    (outer, many), (inner, few) = abaqus_part(points, blocks, 1), abaqus_part(turned, blocks, 2, ", elset=All")
+    outer, many = abaqus_part(points, blocks, 1)
+    inner, few = abaqus_part(turned, blocks, 2, ", elset=All")
     (tmp_path / "Inner part.inp").write_text(inner)
     (tmp_path / "a.inp").write_text(f"""*Heading
  A cell, with * in its title
@@ -278,7 +282,8 @@ def test_an_abaqus_file_that_meshio_made_from_gmsh(tmp_path):
 
 
 def test_mixed_quadratic_xdmf(tmp_path):
-    points, at = np.indices((5, 3)).reshape(2, -1).T / 2, np.arange(15).reshape(5, 3)
+    points = np.indices((5, 3)).reshape(2, -1).T / 2
+    at = np.arange(15).reshape(5, 3)
     cells = {
         "vertex": [[at[0, 0]], [at[4, 2]]],
         "line": [[at[0, 0], at[2, 0]]],

@@ -11,7 +11,8 @@ from nonlocal_fe.mesh.gmsh_session import gmsh_model
 from nonlocal_fe.mesh.locate import Locator
 from nonlocal_fe.mesh.read import mesh_of
 
-SOFT, STIFF = nfe.Local(young=1, poisson=0.3), nfe.Local(young=7, poisson=0.2)
+SOFT = nfe.Local(young=1, poisson=0.3)
+STIFF = nfe.Local(young=7, poisson=0.2)
 PHASES = {"matrix": SOFT, "inclusion": STIFF}
 
 
@@ -30,12 +31,15 @@ def labels(mesh):
 def test_every_element_kind_gives_the_laminate_formula(tmp_path, dim, recombine, order):
     options = {"Mesh.ElementOrder": 1 if order == 1 else 2, "Mesh.SecondOrderIncomplete": order == "serendipity"}
     with gmsh_model(options) as gmsh:
-        geo, plies, start = gmsh.model.geo, [], [(0, gmsh.model.geo.addPoint(0, 0, 0))]
+        geo = gmsh.model.geo
+        plies = []
+        start = [(0, gmsh.model.geo.addPoint(0, 0, 0))]
         for direction in [(0, 1, 0), (0, 0, 1)][: dim - 1]:
             start = geo.extrude(start, *direction, [2], recombine=recombine)[1:2]
         for thickness in (0.7, 0.3):
             top, ply = geo.extrude(start, thickness, 0, 0, [2], recombine=recombine)[:2]
-            start, plies = [top], [*plies, ply[1]]
+            start = [top]
+            plies = [*plies, ply[1]]
         geo.synchronize()
         for name, ply in zip(PHASES, plies, strict=True):
             gmsh.model.addPhysicalGroup(dim, [ply], name=name)

@@ -11,7 +11,9 @@ from nonlocal_fe.microstructure.overlap import _gap, _neighbours, offsets_betwee
 from nonlocal_fe.microstructure.periodicity import Periodicity
 from nonlocal_fe.microstructure.voxelization import voxelize
 
-A, B, C = bond(1), bond(2), bond(3)
+A = bond(1)
+B = bond(2)
+C = bond(3)
 CELLS = {
     "rods": nfe.UnitCell([1], A, [nfe.Ball([0.05], 0.2, B), nfe.Ball([0.5], 0.1, C)]),
     "disc on a corner": nfe.UnitCell([1, 1.5], A, [nfe.Ball([0.0, 1.45], 0.3, B)]),
@@ -47,7 +49,8 @@ def test_meshes_are_periodic_and_hold_the_true_volumes(name):
 @pytest.mark.parametrize("name", ["coated ellipse", "ellipsoid"])
 def test_meshes_and_voxels_turn_a_shape_the_same_way(name):
     cell = CELLS[name]
-    mesh, shape = nfe.mesh.generate(cell, 0.1), cell.shapes[0]
+    mesh = nfe.mesh.generate(cell, 0.1)
+    shape = cell.shapes[0]
     offsets = (mesh.centroids[mesh.groups["inclusion"]] - shape.center + 0.5) % 1 - 0.5
     assert shape.distance(offsets).max() < 0
 

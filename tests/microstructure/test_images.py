@@ -15,7 +15,8 @@ def test_every_format_gives_x_first(tmp_path):
     np.save(tmp_path / "a.npy", SCAN)
     np.save(tmp_path / "turned.npy", SCAN.transpose(1, 2, 0))
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["scan/labels"], file["other"] = SCAN, SCAN + 1
+        file["scan/labels"] = SCAN
+        file["other"] = SCAN + 1
     SCAN.T.astype(">u2").tofile(tmp_path / "a.raw")
     tifffile.imwrite(tmp_path / "a.tif", SCAN.T.astype(np.uint16), compression="zlib")
     pages = [Image.fromarray(page) for page in SCAN.T]
@@ -73,7 +74,8 @@ def test_mirroring_reflects_every_axis():
 
 
 def test_any_type_of_label_gives_the_same_phases(tmp_path):
-    plane, phases = SCAN[..., 0] > 0, {"a": bond(1), "b": bond(2)}
+    plane = SCAN[..., 0] > 0
+    phases = {"a": bond(1), "b": bond(2)}
     Image.fromarray(plane.T).save(tmp_path / "bits.png")
     Image.fromarray(plane.T).save(tmp_path / "fax.tif", compression="group4")
     Image.fromarray(plane.T.astype(np.uint8)).save(tmp_path / "zstd.tif", compression="zstd")
@@ -128,6 +130,7 @@ def test_a_picture_is_never_handed_to_an_interpreter(tmp_path):
 
 
 def test_an_image_one_voxel_thick_is_a_prism():
-    plane, phases = SCAN[..., 0] > 0, {"0": local(1), "1": local(4)}
+    plane = SCAN[..., 0] > 0
+    phases = {"0": local(1), "1": local(4)}
     flat, thick = (stiffness(nfe.ImageCell(plane[..., None], size, phases), spacing=1) for size in [(5, 7), (5, 7, 1)])
     assert error(thick[np.ix_([0, 1, 5], [0, 1, 5])], flat) < 1e-6

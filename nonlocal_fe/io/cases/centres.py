@@ -13,7 +13,7 @@ from ...errors import InputError, blaming, listing, unreadable_as
 from ...microstructure import Packing
 from ...microstructure.scan import SAME_LENGTH, lengths
 from ...storage import read_text
-from ...storage.spreadsheets import Table, read_table
+from ...storage.spreadsheets import Spreadsheet, read_spreadsheet
 from .lammps import Snapshot, snapshot_of
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
     with blaming(path), unreadable_as("a table", path):
         text = read_text(path)
         snapshot = snapshot_of(text, path)
-        table = read_table(path, ["x"], _ALIASES, snapshot.table if snapshot else text)
+        table = read_spreadsheet(path, ["x"], _ALIASES, snapshot.table if snapshot else text)
         _require_plain_heading(table, usual)
         columns = table.columns(axes, usual, {*"xyz", "radius", "diameter", *_ellipsoid_columns(dim)})
         if any(np.ptp(columns[axis]) for axis in "xyz"[dim:] if axis in columns):
@@ -82,7 +82,7 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
         return _without_copies(Packing(np.array(size), centers, *_shapes(columns, dim, radius)), path)
 
 
-def _require_plain_heading(table: Table, usual: list[str]) -> None:
+def _require_plain_heading(table: Spreadsheet, usual: list[str]) -> None:
     """Refuse to take columns in the usual order under a header that says that they are something else."""
     unknown = table.heading if table.titles is None and len(table.heading) == table.width > 1 else []
     if any(re.search(r"diam|vol|area|^(id|index|label)$", title, re.IGNORECASE) for title in unknown):

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._arrays import Array
 from .abaqus_cards import cards
-from .abaqus_model import Model
+from .abaqus_model import Deck
 from .abaqus_orientations import orientations_of
 from .contents import Block, Contents
 
 
 def load(path: Path) -> Contents:
     """Read the elements of all instances, with their groups and the orientations of their sections."""
-    model = Model(cards(path))
+    model = Deck(cards(path))
     points = []
     blocks = []
     first_node = 0
@@ -25,7 +25,7 @@ def load(path: Path) -> Contents:
     return Contents(contents.points, blocks, _groups(model), orientations_of(model, contents))
 
 
-def _groups(model: Model) -> dict[str, Array]:
+def _groups(model: Deck) -> dict[str, Array]:
     """Return element sets, the materials of sections, instances and parts. Where names clash, the first counts."""
     model_sets: dict[str, list[Array]] = {}
     part_sets: dict[str, list[Array]] = {}

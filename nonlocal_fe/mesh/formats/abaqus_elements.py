@@ -43,6 +43,7 @@ def elements_of(card: Card) -> tuple[str, Array]:
         if (found := re.match(pattern, name)) and (count := int(found[1])) in shapes:
             if len(values := card.whole_numbers()) % (count + 1):
                 raise ValueError(f"it is cut off, or a {name} element does not have {count} nodes")
-            kind, rows = f"{shapes[count]}{count}", values.reshape(-1, count + 1)
+            kind = f"{shapes[count]}{count}"
+            rows = values.reshape(-1, count + 1)
             return kind, rows[:, [0, 1, 3, 2]] if kind == "line3" else rows
     raise InputError(f"the element type {name} is not known; use continuum elements such as CPE4, CPS8R or C3D10")

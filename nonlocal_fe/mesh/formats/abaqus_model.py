@@ -68,6 +68,7 @@ class Part:
 
     @cached_property
     def node_numbering(self) -> Numbering:
+        """The place of each node's label in `node_table`."""
         return Numbering(self.node_table[:, 0], "node")
 
     @cached_property
@@ -83,6 +84,7 @@ class Part:
 
     @cached_property
     def numbering(self) -> Numbering:
+        """The place of each element's label in `labels`."""
         return Numbering(self.labels, "element")
 
     @cached_property
@@ -124,7 +126,7 @@ def _last_definitions(tables: list[Array], what: str) -> list[Array]:
     return [rows[share] for rows, share in zip(tables, shares, strict=True)]
 
 
-class Model:
+class Deck:
     """What a file defines. `instances` are the parts that count, with the model's own under ""."""
 
     def __init__(self, cards: Iterator[Card]) -> None:

@@ -10,13 +10,13 @@ from ...errors import InputError
 from ...microstructure.rotations import from_directions
 from ..simplices import family
 from .abaqus_cards import Card, real
-from .abaqus_model import Model, find
+from .abaqus_model import Deck, find
 from .contents import Contents
 
 log = logging.getLogger(__name__)
 
 
-def orientations_of(model: Model, contents: Contents) -> Array | None:
+def orientations_of(model: Deck, contents: Contents) -> Array | None:
     """Return the axes of every element (elements, 3, 3) as rows, or None if no section has an orientation.
 
     An element whose section has none keeps the axes of the assembly. An orientation that cannot be read gets a
@@ -43,7 +43,7 @@ def orientations_of(model: Model, contents: Contents) -> Array | None:
 class _Reader:
     """Evaluates orientations at elements, in the coordinates of the assembly."""
 
-    def __init__(self, model: Model, contents: Contents) -> None:
+    def __init__(self, model: Deck, contents: Contents) -> None:
         self._model = model
         self._contents = contents
         self._starts = np.cumsum([0, *(len(block.nodes) for block in contents.blocks)])

@@ -21,12 +21,13 @@ class Block:
     kind: str
     nodes: Array
     data: Mapping[str, Array] = field(default_factory=dict)
-    """Arrays with a value for each element."""
+    """Arrays with a value, or a row of values, for each element."""
     edges: str = ""
     """The edges of the nodes after the corners, if their order is not meshio's."""
 
     @property
     def dim(self) -> int:
+        """The dimension of the elements."""
         if shape := family(self.kind):
             return shape.dim
         return {"vertex": 0, "polyline": 1, "polygon": 2}.get(self.kind, 3)
@@ -61,7 +62,8 @@ class Numbering:
     """The places of the nodes or elements that a file labels, in any order and with any gaps."""
 
     def __init__(self, labels: Array, what: str) -> None:
-        self._what, self._order = what, np.argsort(labels, kind="stable")
+        self._what = what
+        self._order = np.argsort(labels, kind="stable")
         self._sorted = np.asarray(labels, np.int64)[self._order]
         steps = np.diff(self._sorted)
         if not steps.all():

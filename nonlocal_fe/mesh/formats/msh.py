@@ -18,6 +18,7 @@ from .contents import Block, Contents, Numbering, members_of
 
 log = logging.getLogger(__name__)
 
+# For each shape: the number of nodes of each of gmsh's element types.
 _TYPES = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
@@ -29,6 +30,7 @@ _TYPES = {
     "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
 }
 _SHAPES = {code: (shape, nodes) for shape, codes in _TYPES.items() for code, nodes in codes.items()}
+# The edges of the mid-edge nodes, where gmsh's order is not meshio's.
 _EDGES = {
     "tetra": "01 12 20 03 23 13",
     "pyramid": "01 03 04 12 14 23 24 34",
@@ -49,19 +51,22 @@ class _Stream:
     """The numbers of one section. `sizes` are the types of an int, a size and a real in binary, or None in text."""
 
     def __init__(self, body: bytes, sizes: dict[str, str] | None, whole: bool = False) -> None:
-        self._sizes, self._at = sizes, 0
+        self._sizes = sizes
+        self._at = 0
         self._source = np.frombuffer(body, np.uint8) if sizes else numbers(body, np.int64 if whole else float)
 
     def take(self, kind: str, count: int) -> Array:
         """Return the next values, of kind "int", "size" or "real"."""
         stored = np.dtype(self._sizes[kind]) if self._sizes else self._source.dtype
         length = count * stored.itemsize // self._source.itemsize
-        values, self._at = self._source[self._at : self._at + length], self._at + length
+        values = self._source[self._at : self._at + length]
+        self._at = self._at + length
         if len(values) != length:
             raise ValueError("a section is shorter than it says")
         return values.view(stored).astype(float if kind == "real" else np.int64, copy=False)
 
     def one(self, kind: str) -> int:
+        """Return the next "int" or "size"."""
         return int(self.take(kind, 1)[0])
 
 
@@ -76,6 +81,7 @@ class _Elements:
     count: int = 0
 
     def add(self, code: int, labels: Array, nodes: Array, entities: Array, groups: dict[int, Array]) -> None:
+        """Add elements of gmsh's type `code`. `groups` holds the places among them of each physical tag."""
         shape, count = _SHAPES[code]
         kind = shape if code < 8 or code == 15 else f"{shape}{count}"
         block = Block(kind, self.nodes[nodes], {"entity": entities}, _EDGES.get(shape, ""))
@@ -87,6 +93,7 @@ class _Elements:
 
 
 def load(path: Path) -> Contents:
+    """Read the elements with their physical groups, their data and the translations of periodic links."""
     data = path.read_bytes()
     if data[:1] != b"$" or data[1:2] == b"\0":  # an editor's byte-order mark, or UTF-16
         data = decode(data, path).encode()
@@ -118,9 +125,11 @@ def load(path: Path) -> Contents:
     grouped = np.zeros(elements.count, bool)
     grouped[np.concatenate([np.empty(0, int), *physical.values()])] = True
     arrays = dict(_element_data(listed, sizes, elements))
-    blocks, start = [], 0
+    blocks = []
+    start = 0
     for block in elements.blocks:
-        own = slice(start, start := start + len(block.nodes))
+        own = slice(start, start + len(block.nodes))
+        start = own.stop
         loose = {} if grouped[own].all() else {"entity": np.where(grouped[own], np.nan, block.data["entity"])}
         blocks.append(replace(block, data=loose | {name: values[own] for name, values in arrays.items()}))
     translations = None
@@ -196,16 +205,27 @@ def _format_2(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple
 def _walk(words: Array, count: int, lengths: Array, binary: bool) -> Array:
     """Return each element's type, label, number of tags and the place of the first. It stops at an unknown type."""
     found = np.empty((4, count), np.int64)
-    at = done = left = code = tags = 0
+    at = 0
+    done = 0
+    left = 0  # in binary, elements come in runs of one type and one number of tags
+    code = 0
+    tags = 0
     while done < count and at + 3 <= len(words):
         if not binary:
-            code, tags = words[at + 1], words[at + 2]
+            code = words[at + 1]
+            tags = words[at + 2]
         elif left == 0:
-            code, left, tags = words[at], words[at + 1], words[at + 2]
+            code = words[at]
+            left = words[at + 1]
+            tags = words[at + 2]
             at = min(at + 3, len(words) - 1)
-        found[0, done], found[1, done], found[2, done] = code, words[at], tags
-        found[3, done] = at = at + (1 if binary else 3)
-        done, left = done + 1, left - 1
+        found[0, done] = code
+        found[1, done] = words[at]
+        found[2, done] = tags
+        at += 1 if binary else 3
+        found[3, done] = at
+        done += 1
+        left -= 1
         if not (0 <= code < len(lengths) and lengths[code] and 0 <= tags < len(words)):
             break
         at += tags + lengths[code]
@@ -218,16 +238,20 @@ def _format_4(sections: dict[str, bytes], sizes: dict[str, str] | None) -> tuple
         if name in sections:
             physical |= _entities(_Stream(sections[name], sizes), name != "Entities")
 
-    stream, labels, points = _Stream(sections["Nodes"], sizes), [np.empty(0, int)], [np.empty((0, 3))]
+    stream = _Stream(sections["Nodes"], sizes)
+    labels = [np.empty(0, int)]
+    points = [np.empty((0, 3))]
     for _ in range(stream.take("size", 4)[0]):
-        (dim, _, parametric), count = stream.take("int", 3).tolist(), stream.one("size")
+        dim, _, parametric = stream.take("int", 3).tolist()
+        count = stream.one("size")
         labels.append(stream.take("size", count))
         points.append(stream.take("real", count * (3 + dim * parametric)).reshape(count, 3 + dim * parametric)[:, :3])
     elements = _Elements(Numbering(np.concatenate(labels), "node"))
 
     stream = _Stream(sections["Elements"], sizes, whole=True)
     for _ in range(stream.take("size", 4)[0]):
-        (dim, entity, code), count = stream.take("int", 3).tolist(), stream.one("size")
+        dim, entity, code = stream.take("int", 3).tolist()
+        count = stream.one("size")
         rows = stream.take("size", count * (1 + _nodes_of(code))).reshape(count, 1 + _nodes_of(code))
         groups = dict.fromkeys(physical.get((dim, entity), []), np.arange(count))
         elements.add(code, rows[:, 0], rows[:, 1:], np.full(count, entity), groups)

@@ -159,5 +159,5 @@ def _with_data(blocks: list[Block], arrays: dict[str, Array]) -> list[Block]:
 def _physical_names(grid: Element) -> dict[str, tuple[int, int]]:
     """Return the tag and the dimension of each physical name, which a converter may have kept as Information."""
     text = (grid.findtext("Information") or "").strip()
-    entries = ElementTree.fromstring(text) if text.startswith("<") else []
+    entries = list(ElementTree.fromstring(text)) if text.startswith("<") else []
     return {entry.attrib["key"]: (int(entry.text or 0), int(entry.attrib["dim"])) for entry in entries}

@@ -35,6 +35,7 @@ def load(request: Request) -> Scan:
     path = request.path
     suffix = next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
     described = request.shape is not None or request.dtype is not None
+    reader: _Reader
     if path.is_dir():
         reader = pictures.load
     elif suffix is not None:

@@ -47,12 +47,15 @@ class _Header:
         self.rest = data[last.end() :]
 
     def text(self, *synonyms: str, default: str = "") -> str:
+        """Return the value of the first of some keys that the header has."""
         return next((self._values[key.lower()] for key in synonyms if key.lower() in self._values), default)
 
     def flag(self, *synonyms: str, default: str = "False") -> bool:
+        """Return the same as a truth value."""
         return self.text(*synonyms, default=default)[:1].upper() in ("T", "1")
 
     def vector(self, *synonyms: str, default: Array) -> Array:
+        """Return the same as numbers, as many as the default has."""
         return np.array(text.split(), float)[: len(default)] if (text := self.text(*synonyms)) else default
 
 

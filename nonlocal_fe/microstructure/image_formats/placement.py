@@ -29,10 +29,10 @@ def by_names(stored: Array, request: Request, x_last: bool, spacing: Array | Non
     if request.axes is None:
         scan = Scan(stored.T, None if spacing is None else spacing[::-1]) if x_last else Scan(stored, spacing)
         if spacing is None and cubic_only_in_reverse(scan.values.shape, request):
-            order = "xyz"[: len(request.size or ())][:: 1 if x_last else -1]
+            reverse = "xyz"[: len(request.size or ())][:: 1 if x_last else -1]
             log.warning(
                 f"{request.path} has {lengths(scan.values.shape)} voxels along x, y and z, which would be cubes only "
-                f'in the reverse order. If that is the order of the file, set axes = "{order}"'
+                f'in the reverse order. If that is the order of the file, set axes = "{reverse}"'
             )
         return scan
     axes = request.axes.lower()

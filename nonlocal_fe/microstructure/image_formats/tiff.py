@@ -49,7 +49,7 @@ def read(path: Path, dim: int | None) -> Stack:
     import tifffile
 
     with _no_complaints("tifffile"), tifffile.TiffFile(path) as file:
-        stacks = _without_thumbnails(file.series, path)
+        stacks = _without_thumbnails(list(file.series), path)
         require_image_room(sum(math.prod(series.shape) for series in stacks), stacks[0].dtype.itemsize)
         if file.is_ome and len(stacks) > 1:
             raise InputError(f"it holds {len(stacks)} separate images; export one alone")
@@ -139,7 +139,7 @@ def _shown_samples(series: Any) -> Array:
             samples = np.moveaxis(series.asarray().reshape(-1, planes, rows, columns, channels), 1, -1)
             samples = samples.reshape(-1, rows, columns, planes * channels)
             transposed, backwards = _shown(page)
-            return np.flip(samples.swapaxes(1, 2) if transposed else samples, [1 + axis for axis in backwards])
+            return np.flip(samples.swapaxes(1, 2) if transposed else samples, tuple(1 + axis for axis in backwards))
     try:
         samples = np.stack(list(_by_pillow(series)))
     except OSError as error:

@@ -205,8 +205,8 @@ def _piece(geometry: dict[str, Any], cell_data: dict[str, Array], point_data: di
         cells = [Cells(geometry["CELL_TYPES"], *geometry["CELLS"])]
         return Piece(cell_data, point_data, points=geometry["POINTS"], cells=cells)
     if kind == "POLYDATA":
-        lists = [(code, *geometry[name]) for name, code in SURFACE_TYPES.items() if name in geometry]
-        cells = [Cells(np.full(len(offsets) - 1, code), offsets, nodes) for code, offsets, nodes in lists]
+        lists = {code: geometry[name] for name, code in SURFACE_TYPES.items() if name in geometry}
+        cells = [Cells(np.full(len(offsets) - 1, code), offsets, nodes) for code, (offsets, nodes) in lists.items()]
         return Piece(cell_data, point_data, points=geometry["POINTS"], cells=cells)
     if "EXTENT" in geometry:
         extent = geometry["EXTENT"].astype(int).reshape(3, 2)

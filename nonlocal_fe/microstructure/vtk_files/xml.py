@@ -6,6 +6,7 @@ import re
 import zlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -21,7 +22,7 @@ from .piece import SURFACE_TYPES, Cells, Piece, image_steps
 _KINDS = ("ImageData", "RectilinearGrid", "StructuredGrid", "UnstructuredGrid", "PolyData")
 
 
-class _Document:
+class _XmlFile:
     """The XML tree of a file, and the data appended to it, which need not be valid XML."""
 
     def __init__(self, data: bytes) -> None:
@@ -35,7 +36,7 @@ class _Document:
             self._raw = b"raw" in found[1]
             data = data[: found.start()] + b"</VTKFile>"
         self.root = ElementTree.fromstring(data)
-        self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self._order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._header = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self._order)
         starts = sorted({int(item.attrib["offset"]) for item in self.root.iter() if "offset" in item.attrib})
         self._ends = dict(zip(starts, [*starts[1:], len(self._appended)], strict=False))
@@ -101,7 +102,7 @@ def _decompressed(compressor: str, packed: bytes, size: int) -> bytes:
 
 def read(path: Path, parallel: bool = True) -> list[Piece]:
     """Return the pieces of a file. If it may be `parallel`, they may lie in the files that it names."""
-    document = _Document(path.read_bytes())
+    document = _XmlFile(path.read_bytes())
     kind = document.root.get("type", "")
     dataset = document.root.find(kind) if kind else None
     if dataset is None or not (kind in _KINDS or (parallel and kind[1:] in _KINDS)):
@@ -116,7 +117,7 @@ def read(path: Path, parallel: bool = True) -> list[Piece]:
     return pieces
 
 
-def _piece(document: _Document, dataset: Element, element: Element) -> Piece:
+def _piece(document: _XmlFile, dataset: Element, element: Element) -> Piece:
     def arrays(tag: str) -> dict[str, Array]:
         return document.arrays(element.find(tag))
 
