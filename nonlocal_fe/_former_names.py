@@ -11,7 +11,7 @@ IN_PACKAGES: dict[str, dict[str, str]] = {
     "nonlocal_fe.response": {"Pyramid": "NestedGrids"},
 }
 IN_CLASSES: dict[str, dict[str, str]] = {
-    "Shape": {},
+    "Shape": {"endless": "unbounded"},
 }
 
 

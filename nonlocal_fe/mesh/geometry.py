@@ -9,15 +9,16 @@ from .._arrays import Array
 from ..errors import InputError
 from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
 
-_SLACK = 1e-3
-_CLEARANCE = 2e-3  # of a radius
+# Both are choices, well above the tolerance of gmsh's geometry kernel, 1e-7.
+_SLACK = 1e-3  # between the centres, and the areas, of two pieces of opposite faces that are images of each other
+_CLEARANCE = 2e-3  # between a shape's tip and a face, in radii of the shape
 
 
 def window(cell: UnitCell) -> Array:
     """Return where to cut the periodic medium: at the origin, or a hair from it if a shape would graze a face."""
     origin = np.zeros(cell.dim)
     for axis, period in enumerate(cell.size if cell.dim > 1 else ()):
-        shapes = [shape for shape in cell.shapes if axis not in shape.endless and not isinstance(shape, Layer)]
+        shapes = [shape for shape in cell.shapes if axis not in shape.unbounded and not isinstance(shape, Layer)]
         if shapes:
             tips = np.array([shape.center[axis] + np.array([-1, 1]) * shape.reach()[axis] for shape in shapes])
             radii = np.array([[shape.inradius] for shape in shapes])
@@ -29,20 +30,32 @@ def window(cell: UnitCell) -> Array:
 
 
 def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
-    """Cut the box by every shape. Return for each piece the innermost shape that it lies in, or -1 for the matrix."""
-    occ, dim, unit = gmsh.model.occ, cell.dim, max(cell.size)
+    """Cut the box by every shape. Return for each piece the innermost shape that it lies in, or -1 for the matrix.
+
+    Parameters
+    ----------
+    gmsh
+        The module, with an empty model.
+    cell
+        The shapes.
+    origin : (d,)
+        The corner of the box, from `window`.
+    """
+    occ = gmsh.model.occ
+    dim = cell.dim
+    unit = max(cell.size)
     size = np.array(cell.size) / unit
     box = (dim, _box(occ, np.zeros(dim), size))
-    bodies, owners = [], []
+    solids = []
+    owners = []
     for number, shape in enumerate(cell.shapes):
         for center in cell.images(shape, origin):
-            bodies.append((dim, _body(occ, shape, (center - origin) / unit, size, unit)))
+            solids.append((dim, _body(occ, shape, (center - origin) / unit, size, unit)))
             owners.append(number)
-    pieces, children = occ.fragment([box], bodies) if bodies else ([box], [[box]])
+    pieces, children = occ.fragment([box], solids) if solids else ([box], [[box]])
     regions = {tag: -1 for _, tag in children[0]}
-    for number, parts in sorted(
-        zip(owners, children[1:], strict=True), key=lambda x: -cell.shapes[x[0]].volume(cell.size)
-    ):
+    ranks = {number: rank for rank, number in enumerate(itertools.chain.from_iterable(cell.bodies))}
+    for number, parts in sorted(zip(owners, children[1:], strict=True), key=lambda pair: ranks[pair[0]]):
         regions.update({tag: number for _, tag in parts if tag in regions})
     occ.remove([piece for piece in pieces if piece[1] not in regions], recursive=True)
     occ.synchronize()
@@ -62,13 +75,16 @@ def _box(occ: Any, corner: Array, size: Array) -> int:
 
 
 def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> int:
-    """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box."""
+    """Add one image of a shape. Round ones are turned so that their seams and poles avoid the faces of the box.
+
+    The angles and axes of those turns are arbitrary.
+    """
     dim = shape.dim
     if dim == 1 or isinstance(shape, Layer):
-        half = shape.reach() / unit + size / 2 * [axis in shape.endless for axis in range(dim)]
+        half = shape.reach() / unit + size / 2 * [axis in shape.unbounded for axis in range(dim)]
         return _box(occ, center - half, 2 * half)
     if isinstance(shape, Cylinder):
-        along = np.array(shape.axis) * (shape.length / unit if shape.length else size[min(shape.endless)])
+        along = np.array(shape.axis) * (shape.length / unit if shape.length else size[min(shape.unbounded)])
         tag = occ.addCylinder(*(center - along / 2), *along, shape.radius / unit)
         occ.rotate([(3, tag)], *center, *shape.axis, 0.61)
         return tag
@@ -88,7 +104,8 @@ def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> in
 
 def _pair_faces(gmsh: Any, size: Array, axis: int) -> None:
     """Have gmsh copy the mesh of each piece of a lower face to its image on the upper face."""
-    dim, shift = len(size) - 1, np.eye(3)[axis] * size[axis]
+    dim = len(size) - 1
+    shift = np.eye(3)[axis] * size[axis]
     sides: list[list[tuple[int, Array]]] = [[], []]
     for (_, tag), (side, level) in itertools.product(gmsh.model.getEntities(dim), enumerate([0, size[axis]])):
         center = np.array(gmsh.model.occ.getCenterOfMass(dim, tag))

@@ -20,7 +20,21 @@ _OCTAHEDRON = np.array(
 
 
 def with_edge_nodes(mesh: Mesh, curved: bool = False) -> tuple[Array, Array]:
-    """Return the points with one more in the middle of each edge, and each cell's vertices and edge nodes."""
+    """Return the points with one more in the middle of each edge, and each cell's vertices and edge nodes.
+
+    Parameters
+    ----------
+    mesh
+        Of m simplices on n points, with e edges.
+    curved
+        Whether to take the middles from a second-order mesh, where it has them.
+
+    Returns
+    -------
+    points : (n + e, d)
+    nodes : (m, (d + 1)(d + 2) / 2)
+        The edge nodes are in the order of `local_edges`.
+    """
     count = len(mesh.points)
 
     def keys(edges: Array) -> Array:
@@ -46,7 +60,7 @@ def refine(mesh: Mesh) -> Mesh:
     Returns
     -------
     Mesh
-        With 2^d times the simplices, in the same groups.
+        With 2^d times the simplices, in the same groups and with the same orientations.
     """
     points, nodes = with_edge_nodes(mesh, curved=True)
     children = nodes[:, _CORNERS[mesh.dim]]
@@ -57,4 +71,6 @@ def refine(mesh: Mesh) -> Mesh:
         children = np.concatenate([children, np.take_along_axis(nodes[:, None], inner, axis=2)], axis=1)
     brood = 2**mesh.dim
     groups = {name: (brood * cells[:, None] + np.arange(brood)).ravel() for name, cells in mesh.groups.items()}
-    return Mesh(points, children.reshape(-1, mesh.dim + 1), groups, mesh.box)
+    orientations = mesh.orientations_of(np.arange(len(mesh.cells)).repeat(brood))
+    cells = children.reshape(-1, mesh.dim + 1)
+    return Mesh(points, cells, groups, mesh.box, orientations=orientations, translations=mesh.translations)

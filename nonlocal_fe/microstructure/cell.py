@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,14 +17,17 @@ from .base import Cell
 from .overlap import nest
 from .periodicity import Periodicity
 from .shapes import Coated, Shape, coordinates
-from .voxels import Grid, Voxels, voxelize
+from .unions import doubled_volumes
+from .voxelization import voxelize
+from .voxels import Grid, Voxels
 
 
 @dataclass(frozen=True)
 class UnitCell(Cell):
     """A box from the origin to `size`, filled with a matrix and inclusions that wrap around its faces.
 
-    An inclusion may lie wholly inside another of a different material; any other overlap is an error.
+    Inclusions of one material may overlap, and form their union. An inclusion may also lie wholly inside one of a
+    different material. Any other overlap is an error.
 
     Parameters
     ----------
@@ -50,9 +54,13 @@ class UnitCell(Cell):
     shapes: list[Shape] = field(init=False, repr=False, compare=False)
     """Every core and coating."""
     parents: list[int] = field(init=False, repr=False, compare=False)
-    """For each shape, the one around it, or -1 for the matrix."""
+    """For each shape, the one of another phase around it, or -1 for the matrix."""
     regions: list[int] = field(init=False, repr=False, compare=False)
     """The phase of each shape, and last that of the matrix, so that `parents` index it too."""
+    overlaps: list[tuple[int, int]] = field(init=False, repr=False, compare=False)
+    """The pairs of shapes that overlap and form a union."""
+    bodies: list[list[int]] = field(init=False, repr=False, compare=False)
+    """The shapes of each union, and each other shape alone. A body comes after those around it."""
 
     def __post_init__(self) -> None:
         size = coordinates("size", self.size)
@@ -60,7 +68,8 @@ class UnitCell(Cell):
         require_within(
             "inclusions in a cell", len(self.inclusions), "take a part of them, or describe them by [random]"
         )
-        shapes, labels = [], []
+        shapes = []
+        labels = []
         for number, inclusion in enumerate(self.inclusions):
             if not isinstance(inclusion, Shape | Coated):
                 raise InputError(f"inclusions[{number}] must be a shape such as Ball(...), not {inclusion!r}")
@@ -74,12 +83,15 @@ class UnitCell(Cell):
             "radii of the least inclusion across the cell", across, "check the units, or take a smaller cell"
         )
         phases, numbers = name_phases([self.matrix, *(shape.material for shape in shapes)])
+        nesting = nest(shapes, numbers[1:], labels, np.array(size))
         derived = {
             "size": size,
             "inclusions": tuple(self.inclusions),
             "medium": Medium(phases, Setting(len(size), self.plane), self.interface),
             "shapes": shapes,
-            "parents": nest(shapes, labels, np.array(size)),
+            "parents": nesting.parents,
+            "overlaps": nesting.overlaps,
+            "bodies": nesting.bodies,
             "regions": [*numbers[1:], 0],
         }
         for name, value in derived.items():
@@ -107,8 +119,10 @@ class UnitCell(Cell):
         return min((shape.inradius for shape in self.shapes), default=math.inf)
 
     def inclusion_boxes(self, host: int) -> tuple[Array, Array]:
-        if any(shape.endless for shape in self.shapes):
-            raise InputError("a layer or an endless cylinder is no bounded inclusion; give it a length, or work in 2D")
+        if any(shape.unbounded for shape in self.shapes):
+            raise InputError(
+                "a layer or an unbounded cylinder is no bounded inclusion; give it a length, or work in 2D"
+            )
         centers = np.reshape([shape.center for shape in self.shapes], (-1, self.dim))
         reach = np.reshape([shape.reach() for shape in self.shapes], (-1, self.dim))
         return centers - reach, centers + reach
@@ -118,9 +132,9 @@ class UnitCell(Cell):
 
     def phases_at(self, ticks: Sequence[Array]) -> Array:
         phases = np.zeros([len(axis) for axis in ticks], int)
-        for number in sorted(range(len(self.shapes)), key=lambda n: -self.shapes[n].volume(self.size)):
+        for number in itertools.chain.from_iterable(self.bodies):
             shape = self.shapes[number]
-            reach = [np.inf if axis in shape.endless else half for axis, half in enumerate(shape.reach())]
+            reach = [np.inf if axis in shape.unbounded else half for axis, half in enumerate(shape.reach())]
             for center in self.images(shape):
                 box = [slice(*x.searchsorted([c - r, c + r])) for x, c, r in zip(ticks, center, reach, strict=True)]
                 if (near := phases[*box]).size:
@@ -133,13 +147,19 @@ class UnitCell(Cell):
         shapes = [shape.grown(0.0, change(shape.material)) for shape in self.shapes]
         return replace(self, matrix=change(self.matrix), inclusions=shapes)
 
+    @cached_property
+    def body_volumes(self) -> Array:
+        """The volume of each of `bodies`, with all that lies inside it. Where shapes overlap, it is sampled."""
+        volumes = np.array([shape.volume(self.size) for shape in self.shapes])
+        volumes -= doubled_volumes(self.shapes, self.overlaps, np.array(self.size))
+        return np.array([volumes[body].sum() for body in self.bodies])
+
     def fractions(self) -> Array:
-        """Return the exact volume fraction of each phase."""
+        """Return the volume fraction of each phase (p,), which is exact unless shapes overlap."""
         fractions = np.eye(len(self.medium.phases))[0]
-        for number, shape in enumerate(self.shapes):
-            share = shape.volume(self.size) / np.prod(self.size)
-            fractions[self.regions[number]] += share
-            fractions[self.regions[self.parents[number]]] -= share
+        for body, share in zip(self.bodies, self.body_volumes / np.prod(self.size), strict=True):
+            fractions[self.regions[body[0]]] += share
+            fractions[self.regions[self.parents[body[0]]]] -= share
         return np.maximum(fractions, 0)
 
     def tiled(self, copies: int) -> "UnitCell":
@@ -148,7 +168,7 @@ class UnitCell(Cell):
         shapes = [
             shape.moved(np.multiply(turn, self.size))
             for shape in self.shapes
-            for turn in np.ndindex(*[1 if axis in shape.endless else copies for axis in range(self.dim)])
+            for turn in np.ndindex(*[1 if axis in shape.unbounded else copies for axis in range(self.dim)])
         ]
         return replace(self, size=np.multiply(copies, self.size).tolist(), inclusions=shapes)
 
@@ -156,6 +176,8 @@ class UnitCell(Cell):
         """Return how much more finely than usual a horizon must be resolved.
 
         Its bonds carry a much stiffer inclusion one horizon into the matrix, where that stiffening ends abruptly.
+        The factor is a tuned power of the contrast, and not a derived one. It is 1 up to a contrast of 10, and reaches
+        its cap near 1000.
         """
         rigidities = self.medium.rigidities
         stiffening = rigidities.max() / rigidities[0] if rigidities[0] and self.interface == "arithmetic" else 1.0
@@ -167,7 +189,7 @@ class UnitCell(Cell):
         for axis, (center, reach) in enumerate(zip(np.subtract(shape.center, origin), shape.reach(), strict=True)):
             period = self.size[axis]
             turns = np.arange(np.floor((-reach - center) / period + 1e-9) + 1, (reach - center) / period + 1 - 1e-9)
-            ranges.append([period / 2] if axis in shape.endless else center + period * turns)
+            ranges.append([period / 2] if axis in shape.unbounded else center + period * turns)
         return (np.add(center, origin) for center in itertools.product(*ranges))
 
 

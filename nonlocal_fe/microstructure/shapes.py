@@ -10,11 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Array
+from .._former_names import with_former_names
 from ..errors import InputError, require_positive
 from ..materials import Material
 from ..materials.orientation import Orientation, rotation
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+"""The volume of a ball of radius one, by dimension."""
 
 
 def coordinates(name: str, values: Any) -> tuple[float, ...]:
@@ -28,6 +30,7 @@ def coordinates(name: str, values: Any) -> tuple[float, ...]:
     return numbers
 
 
+@with_former_names
 class Shape(ABC):
     """What meshers, voxelisers and the overlap check ask of an inclusion. Offsets count from its centre."""
 
@@ -39,10 +42,11 @@ class Shape(ABC):
 
     @property
     def dim(self) -> int:
+        """The dimension d of space."""
         return len(self.center)
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         """The coordinate axes along which the shape runs through the whole cell."""
         return frozenset()
 
@@ -57,24 +61,28 @@ class Shape(ABC):
 
     @abstractmethod
     def support(self, directions: Array) -> Array:
-        """Return how far the shape reaches along unit directions, which are normal to its endless axes."""
+        """Return how far the shape reaches (n,) along unit directions (n, d), which are normal to its unbounded axes."""
 
     @abstractmethod
     def distance(self, offsets: Array) -> Array:
-        """Return the distance to the surface, negative inside. It is exact to first order near the surface."""
+        """Return the distance (...) of offsets (..., d) to the surface. It is negative inside.
+
+        It is exact to first order near the surface.
+        """
 
     @abstractmethod
     def grown(self, thickness: float, material: Material) -> Self:
         """Return the outline of a coating."""
 
     def moved(self, offset: Array) -> Self:
+        """Return the shape with its centre shifted by an offset (d,)."""
         twin = copy.copy(self)
         object.__setattr__(twin, "center", tuple((self.center + offset).tolist()))
         return twin
 
     def reach(self) -> Array:
-        """Return the half-widths of the bounding box, zero along endless axes."""
-        return self.support(np.eye(self.dim)) * [axis not in self.endless for axis in range(self.dim)]
+        """Return the half-widths of the bounding box, zero along unbounded axes."""
+        return self.support(np.eye(self.dim)) * [axis not in self.unbounded for axis in range(self.dim)]
 
 
 @dataclass(frozen=True)
@@ -162,7 +170,8 @@ class Ellipsoid(Shape):
 
     def distance(self, offsets: Array) -> Array:
         scaled = offsets @ self.axes.T / self.semi_axes
-        level, slope = np.linalg.norm(scaled, axis=-1), np.linalg.norm(scaled / self.semi_axes, axis=-1)
+        level = np.linalg.norm(scaled, axis=-1)
+        slope = np.linalg.norm(scaled / self.semi_axes, axis=-1)
         return np.divide((level - 1) * level, slope, out=np.full(level.shape, -self.inradius), where=slope > 0)
 
     def grown(self, thickness: float, material: Material) -> Self:
@@ -184,7 +193,7 @@ class Cylinder(Shape):
     axis : (3,)
         The direction along it.
     length
-        Its whole length, or None for an endless one.
+        Its whole length, or None for an unbounded one.
     """
 
     center: Sequence[float]
@@ -202,10 +211,10 @@ class Cylinder(Shape):
         if self.length is not None:
             require_positive("length", self.length)
         elif np.count_nonzero(self.axis) > 1:
-            raise InputError("axis of an endless cylinder must be a coordinate axis; give a tilted one a length")
+            raise InputError("axis of an unbounded cylinder must be a coordinate axis; give a tilted one a length")
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.axis).tolist() if self.length is None else ())
 
     @property
@@ -213,7 +222,7 @@ class Cylinder(Shape):
         return min(self.radius, (self.length or math.inf) / 2)
 
     def volume(self, size: Sequence[float]) -> float:
-        return math.pi * self.radius**2 * (self.length or size[min(self.endless)])
+        return math.pi * self.radius**2 * (self.length or size[min(self.unbounded)])
 
     def support(self, directions: Array) -> Array:
         along = np.abs(directions @ self.axis)
@@ -264,7 +273,7 @@ class Layer(Shape):
         return 0 if self.normal is None else int(np.flatnonzero(self.normal)[0])
 
     @property
-    def endless(self) -> frozenset[int]:
+    def unbounded(self) -> frozenset[int]:
         return frozenset(range(self.dim)) - {self.across}
 
     @property

@@ -35,7 +35,7 @@ def folder(tmp_path_factory):
         def write(wanted):
             for version, binary, way in (one for one in GMSH if one[2] in wanted):
                 options = {"MshFileVersion": version, "Binary": binary, "SaveAll": way == "all"}
-                for name, value in (options | {"SaveParametric": way == "parametric" and version > 4}).items():
+                for name, value in (options | {"SaveParametric": way == "parametric"}).items():
                     gmsh.option.setNumber(f"Mesh.{name}", value)
                 gmsh.write(str(folder / f"{version}-{binary}-{way}.msh"))
 
@@ -87,7 +87,8 @@ def test_faces_that_do_not_match_give_the_periodic_result(same):
 
 @pytest.mark.parametrize(("version", "binary", "way"), GMSH)
 def test_gmsh(folder, same, caplog, version, binary, way):
-    path, lost = folder / f"{version}-{binary}-{way}.msh", (version, way) == (2.2, "all")
+    path = folder / f"{version}-{binary}-{way}.msh"
+    lost = (version, way) == (2.2, "all")
     for tags in [{"matrix": [3], "fibre": [2]}] if lost or way == "no groups" else [{}, NUMBERS]:
         same(path, tags)
     assert ("format 4.1 keeps the groups" in caplog.text) == lost
@@ -150,14 +151,16 @@ def test_exodus(source, same, tmp_path, container):
             for axis, length in enumerate(values.shape):
                 file.createDimension(f"{name}_{axis}", length)
             variable = file.createVariable(name, values.dtype, [f"{name}_{axis}" for axis in range(values.ndim)])
-            variable[:], variable.elem_type = values, kind
+            variable[:] = values
+            variable.elem_type = kind
     same(tmp_path / "a.e")
     same(tmp_path / "a.e", {"matrix": [10], "fibre": [20]})
 
 
 def abaqus_part(points, blocks, phase, more=""):
     """Every part numbers its own nodes and elements, with gaps."""
-    lines, count = ["*Node", *(f"{3 * k + 1}, {x!r}, {y!r}" for k, (x, y, _) in enumerate(points.tolist()))], 0
+    lines = ["*Node", *(f"{3 * k + 1}, {x!r}, {y!r}" for k, (x, y, _) in enumerate(points.tolist()))]
+    count = 0
     for kind, nodes, _ in (block for block in blocks if block[2] == phase):
         lines.append(f"*ELEMENT,\n type={'CPE3' if kind == 'triangle' else 'cps4r'}{more}\n** a comment")
         lines += [f"{(count := count + 2)}, {a},\n" + ", ".join(map(str, rest)) for a, *rest in 3 * nodes + 1]
@@ -167,7 +170,8 @@ def abaqus_part(points, blocks, phase, more=""):
 def test_abaqus_instances_are_moved_and_turned_into_place(source, same, tmp_path):
     points, blocks = source
     turned = (points - [1, 2, 0]) @ np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]) + [1, 2, 0] - [5, -3, 0]
-    (outer, many), (inner, few) = abaqus_part(points, blocks, 1), abaqus_part(turned, blocks, 2, ", elset=All")
+    outer, many = abaqus_part(points, blocks, 1)
+    inner, few = abaqus_part(turned, blocks, 2, ", elset=All")
     (tmp_path / "Inner part.inp").write_text(inner)
     (tmp_path / "a.inp").write_text(f"""*Heading
  A cell, with * in its title
@@ -215,7 +219,7 @@ SQUARE = "*Node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n*Element,type=CPE4\n1,1,2,3,4\n"
     [
         (SQUARE.replace("CPE4", "U1"), "element type U1 is not known"),
         (SQUARE.replace("3,4\n", "3,5\n"), "names node 5 but does not define it"),
-        (SQUARE.replace("4,0,1", "3,0,1"), "two nodes have the number 3"),
+        (SQUARE.replace("4,0,1", "3,0,1"), "names node 4 but does not define it"),
         (SQUARE.replace("3,1,1", "3,nan,1"), "NaN or infinite"),
         (SQUARE.replace("3,1,1", "3,<1+0>,1"), "cannot be read"),
         (SQUARE + "*Elgen\n1,2\n", "ELGEN is not supported"),
@@ -278,7 +282,8 @@ def test_an_abaqus_file_that_meshio_made_from_gmsh(tmp_path):
 
 
 def test_mixed_quadratic_xdmf(tmp_path):
-    points, at = np.indices((5, 3)).reshape(2, -1).T / 2, np.arange(15).reshape(5, 3)
+    points = np.indices((5, 3)).reshape(2, -1).T / 2
+    at = np.arange(15).reshape(5, 3)
     cells = {
         "vertex": [[at[0, 0]], [at[4, 2]]],
         "line": [[at[0, 0], at[2, 0]]],

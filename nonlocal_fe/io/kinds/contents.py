@@ -20,6 +20,8 @@ class View:
     fields: Fields
     medium: Medium
     moved: str = "fluctuation"
+    origin: Array | None = None
+    """The corner (d,) of the fields' voxels, if it is not zero."""
 
 
 @singledispatch

@@ -10,7 +10,8 @@ import numpy as np
 from ..._arrays import Array
 from ...errors import InputError
 from ...storage import hdf5
-from .contents import Block, Contents, joined, numbers, physical_groups
+from ...storage.numerals import numbers
+from .contents import Block, Contents, joined, physical_groups
 
 # By the code of an element in a mixed topology: its kind and its number of nodes.
 _CODES = {
@@ -158,5 +159,5 @@ def _with_data(blocks: list[Block], arrays: dict[str, Array]) -> list[Block]:
 def _physical_names(grid: Element) -> dict[str, tuple[int, int]]:
     """Return the tag and the dimension of each physical name, which a converter may have kept as Information."""
     text = (grid.findtext("Information") or "").strip()
-    entries = ElementTree.fromstring(text) if text.startswith("<") else []
+    entries = list(ElementTree.fromstring(text)) if text.startswith("<") else []
     return {entry.attrib["key"]: (int(entry.text or 0), int(entry.attrib["dim"])) for entry in entries}
