@@ -45,7 +45,9 @@ if TYPE_CHECKING:
         Particles,
         RandomMedium,
         UnitCell,
+        polycrystal,
         read_image,
+        read_orientations,
     )
     from .response import CompactLoad, dataset, read_dataset, respond
     from .surrogates import learn, read_surrogate
@@ -92,8 +94,10 @@ __all__ = [
     "monte_carlo",
     "orthotropic",
     "perturbator",
+    "polycrystal",
     "read_dataset",
     "read_image",
+    "read_orientations",
     "read_perturbator",
     "read_surrogate",
     "respond",

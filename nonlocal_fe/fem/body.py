@@ -122,7 +122,7 @@ def solve(
     elif not any(isinstance(one, Fixed) for one in thermal):
         raise InputError("heat sources alone leave the temperature's level open; fix the temperature in some region")
     conduction, temperatures = _solve(conducting(body), thermal, None, options)
-    heating = Heating(-medium.expansions[medium.solid], temperatures[:, 0] - reference_temperature)
+    heating = Heating(-medium.expansions[medium.solid_constituents], temperatures[:, 0] - reference_temperature)
     return replace(_solve(body, others, None, options, heating)[0], conduction=conduction)
 
 
@@ -163,7 +163,7 @@ def _solve(
         fixed[qr(modes, mode="r", pivoting=True)[1][: len(modes)]] = True
 
     own = space.own_entries
-    strain = loading.strains[0, medium.solid]
+    strain = loading.strains[0, medium.solid_constituents]
     problem = BodyProblem(form, strain, fixed[own], values.ravel()[own], forces.ravel()[own], heating)
     parts = assemble(form, problem.strain[None])
     assembled = time.perf_counter()

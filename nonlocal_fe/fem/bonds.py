@@ -55,6 +55,16 @@ class Ends:
         """Return how much each bond counts: not at all unless it ends in one of the `solid` phases."""
         return np.isin(self.far_phases, solid) * (1.0 if self.chunk.boost is None else self.chunk.boost)
 
+    def at_points(self, of_cells: Array) -> Array:
+        """Return values for each cell of the mesh (cells, ...) at each of the chunk's points."""
+        return np.repeat(of_cells[self.chunk.cells], len(self.chunk.near), axis=0)
+
+    def weighted(self, factors: Array) -> "Ends":
+        """Return the same bonds, of which the kernels count each point's by a factor (points,)."""
+        cells, volumes, *rest = self.arguments
+        arguments: Any = (cells, volumes * factors, *rest)
+        return replace(self, arguments=arguments)
+
     @property
     def own_rows(self) -> Array:
         """The `rows` of a table that has one for each point."""
@@ -71,6 +81,7 @@ class Bonds:
     """This rank's share of all bonds. Only the element of each far end is stored: four bytes a bond.
 
     Only `active` elements have bonds of their own. If `corrected`, bonds near a surface make up for the missing.
+    Interfaces lie between unlike `constituents`, by default between unlike phases.
     """
 
     def __init__(
@@ -81,6 +92,7 @@ class Bonds:
         quadrature: float,
         active: Array,
         corrected: bool,
+        constituents: Array | None = None,
     ) -> None:
         self.space = space
         self.phases = phases
@@ -93,7 +105,7 @@ class Bonds:
             for kernel in set(kernels.values())
         }
         self.balls = {phase: balls[kernel] for phase, kernel in kernels.items()}
-        self.rough = self._rough()
+        self.rough = self._rough(phases if constituents is None else constituents)
         """Whether each element touches an interface or a pore."""
         self.levels = self._levels(min(kernel.horizon for kernel in balls), quadrature)
 
@@ -103,14 +115,14 @@ class Bonds:
         """The number of bonds of each element."""
         self.own = np.arange(*split_evenly(self.costs, comm.size)[comm.rank : comm.rank + 2])
 
-    def _rough(self) -> Array:
+    def _rough(self, constituents: Array) -> Array:
         mesh = self.space.mesh
         space = self.space
         sites = space.sites[mesh.cells]
         last = np.empty(space.sites.max() + 1, int)
-        last[sites] = self.phases[:, None]
+        last[sites] = constituents[:, None]
         rough = np.zeros(len(last), bool)
-        rough[sites[last[sites] != self.phases[:, None]]] = True
+        rough[sites[last[sites] != constituents[:, None]]] = True
         cells, opposite = np.nonzero(mesh.neighbours < 0)
         facets = mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)]
         if space.wraps:

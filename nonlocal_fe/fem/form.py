@@ -51,17 +51,21 @@ class Assembled:
 
 
 class Form(ABC):
-    """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all."""
+    """A quadratic energy on a space. Each material takes the mesh group of its name, and a lone one takes all.
+
+    The mesh's orientations turn the materials. `phases` and `constituents` are those of each cell.
+    """
 
     def __init__(self, space: FunctionSpace, materials: Mapping[str, Material], plane: str, interface: str) -> None:
         self.space = space
-        self.medium = Medium(materials, Setting(space.dim, plane), interface)
-        field = self.medium.field
+        medium = Medium(materials, Setting(space.dim, plane), interface)
+        field = medium.field
         if space.components != field.components:
             raise InputError(f"a {field.name} needs a space of {field.components} components, not {space.components}")
         if space.prismatic != field.prismatic:
             raise InputError("with plane = 'generalized', give the space the medium's field as its components")
         self.phases = space.mesh.phases(materials)
+        self.medium, self.constituents = medium.oriented(self.phases, space.mesh.orientations)
 
     @property
     def reference(self) -> int | None:
@@ -76,7 +80,7 @@ class Form(ABC):
         solid = len(medium.solid) == len(medium.phases) and not self.space.mesh.porosity
         if not (solid and self.space.wraps and medium.one_kernel):
             return None
-        traces = np.einsum("pii->p", medium.moduli)
+        traces = np.einsum("pii->p", medium.moduli[: len(medium.phases)])
         excesses = np.maximum(medium.rigidities / medium.rigidities.min(), traces / traces.min())
         return int(excesses.argmin()) if excesses.min() <= _SOFT_ENOUGH else None
 
@@ -103,7 +107,7 @@ class Form(ABC):
 
     @abstractmethod
     def assemble(self, strains: Array) -> Assembled:
-        """Assemble the matrix, and the loads of each phase's uniform strain in some cases (cases, p, n, d)."""
+        """Assemble the matrix, and the loads of each constituent's uniform strain (cases, c, n, d)."""
 
     @abstractmethod
     def heat_load(self, heating: Heating) -> Array:

@@ -12,8 +12,8 @@ class Heating:
 
     Attributes
     ----------
-    strain : (p, n, d)
-        −α of each phase.
+    strain : (c, n, d)
+        −α of each constituent.
     temperatures : (cells,)
         The mean of T in each cell, counted from the stress-free temperature.
     """

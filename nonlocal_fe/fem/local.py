@@ -39,10 +39,10 @@ class LocalForm(Form):
             raise InputError("a LocalForm takes Local materials; use PeridynamicForm for those with a horizon")
         if self.medium.resistances.any() and not space.has_cuts:
             raise InputError("an interface resistance needs a space that can jump; solve it by homogenize or fem.solve")
-        self._tensors = np.array([self.medium.field.moduli_tensor(moduli) for moduli in self.medium.capped_moduli])
+        self._tensors = self.medium.field.moduli_tensor(self.medium.capped_moduli)
         self.dilatation = None
         if self.medium.excess_bulk.any():
-            self.dilatation = ProjectedDilatation(space, self.phases, self.medium.excess_bulk)
+            self.dilatation = ProjectedDilatation(space, self.constituents, self.medium.excess_bulk)
 
     @property
     def projected(self) -> ProjectedEnergy | None:
@@ -63,25 +63,26 @@ class LocalForm(Form):
         n = space.components
         own = space.own_cells
         nodes = space.cell_nodes[own]
-        phases = self.phases[own]
+        constituents = self.constituents[own]
         volumes = space.mesh.volumes[own]
         gradients = self.shape_gradients(own)
 
         products = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / gradients.shape[1], optimize=True)
-        blocks = products if n == products.shape[-1] else np.empty((*products.shape[:3], n, n))
-        for phase, tensor in enumerate(self._tensors):
-            blocks[phases == phase] = np.tensordot(products[phases == phase], tensor, axes=((3, 4), (1, 3)))
+        tables = self._tensors.transpose(0, 2, 4, 1, 3).reshape(len(self._tensors), -1, n * n)
+        blocks = products.reshape(len(products), nodes.shape[1] ** 2, tables.shape[1]) @ tables[constituents]
+        blocks = blocks.reshape(*products.shape[:3], n, n)
+        del products
         part = BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(n, n), (space.nodes,) * 2)
 
         field = self.medium.field
         stresses = field.stress_tensor(np.einsum("pvw,cpw->pcv", self.medium.moduli, field.strain_vector(strains)))
-        phase_volumes = np.bincount(self.phases, space.mesh.volumes, len(stresses))
-        energy = np.einsum("p,pcij,kpij->ck", phase_volumes, stresses, strains)
+        shares = np.bincount(self.constituents, space.mesh.volumes, len(stresses))
+        energy = np.einsum("p,pcij,kpij->ck", shares, stresses, strains)
         if self.reference is not None:
             stresses = stresses - stresses[self.reference]
         forces = np.zeros((space.nodes, len(strains), n))
         integrals = gradients.mean(axis=1) * volumes[:, None, None]
-        np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[phases], integrals))
+        np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[constituents], integrals))
         matrices = None if self.projected is None else (self.projected.operator, self.projected.coupling)
         return Assembled(space.matrix([part, *self._interfaces()]), energy, space.restrict(forces), matrices)
 
@@ -92,7 +93,7 @@ class LocalForm(Form):
     def _thermal_stress(self, heating: Heating, cells: Array | slice) -> Array:
         """Return the stress (cells, n, d) that the capped moduli give the thermal strain."""
         stresses = np.einsum("pijkl,pkl->pij", self._tensors, heating.strain)
-        return stresses[self.phases[cells]] * heating.temperatures[cells, None, None]
+        return stresses[self.constituents[cells]] * heating.temperatures[cells, None, None]
 
     def heat_load(self, heating: Heating) -> Array:
         space = self.space
@@ -107,10 +108,10 @@ class LocalForm(Form):
         return space.restrict(forces)[0] + (self.projected.heat_load(heating) if self.projected else 0.0)
 
     def stress(self, strains: Array, values: Array, heating: Heating | None = None) -> tuple[Array, float]:
-        field = self.space.mean_gradients(values)
-        for phase, tensor in enumerate(self._tensors):
-            inside = self.phases == phase
-            field[inside] = np.tensordot(field[inside] + strains[:, phase], tensor)
+        gradients = self.space.mean_gradients(values) + strains[:, self.constituents].swapaxes(0, 1)
+        entries = gradients.shape[2] * gradients.shape[3]
+        tables = self._tensors.reshape(-1, entries, entries)
+        field = (gradients.reshape(*gradients.shape[:2], entries) @ tables[self.constituents]).reshape(gradients.shape)
         if heating:
             field += self._thermal_stress(heating, slice(None))[:, None]
         if self.dilatation is not None:

@@ -98,10 +98,11 @@ class MomentSums:
         nodal = np.zeros((len(nodes.lumped), count, count))
         bulk = np.zeros(len(nodes.lumped), bool)
         for phase, tables in self.tables.items():
-            members = (nodes.phases == phase) & nodes.active
-            nodal[members] = tables.coupling(affine[members] / nodes.lumped[members, None, None, None])
+            members = (tables.medium.phase_of[nodes.phases] == phase) & nodes.active
+            constituents = nodes.phases[members]
+            nodal[members] = tables.coupling(affine[members] / nodes.lumped[members, None, None, None], constituents)
             scale = np.sqrt(np.abs(tables.full_coupling).max(axis=0))
-            gaps = np.abs(nodal[members] - tables.full_coupling)
+            gaps = np.abs(nodal[members] - tables.coupling(tables.full_affine, constituents))
             bulk[members] = (gaps <= 1e-8 * np.outer(scale, scale)).all(axis=(1, 2))
         inverse = nodes.sharpening(bulk[nodes.cell_nodes].all(axis=1)) + sparse.diags_array(1 / nodes.lumped)
         own = inverse.tocsr()[owned].tocoo()

@@ -13,6 +13,7 @@ from . import kernels
 from .accumulate import Stiffness, estimate_memory
 from .bonds import Bonds, Ends
 from .form import Assembled, Form
+from .grains import GrainBonds
 from .heating import Heating
 from .moments import MomentSums
 from .phase_space import PhaseSpace
@@ -64,14 +65,15 @@ class PeridynamicForm(Form):
             raise InputError("surface_correction is for finite bodies; the pores of a periodic cell are not corrected")
         self.active = np.ones(len(self.phases), bool) if active is None else active
         weights = {phase: law.kernel for phase, law in self.medium.peridynamic.items()}
-        self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction)
+        self.bonds = Bonds(space, self.phases, weights, quadrature, self.active, surface_correction, self.constituents)
         self.tables = {phase: Tables(self.medium, phase, ball) for phase, ball in self.bonds.balls.items()}
+        self.grains = GrainBonds(self.medium, self.constituents, self.tables)
         self._projected: ProjectedEnergy | None = None
 
     @cached_property
     def phase_space(self) -> PhaseSpace:
         """The home of the moments and of the stress."""
-        return PhaseSpace(self.space, self.phases, self.active)
+        return PhaseSpace(self.space, self.constituents, self.active)
 
     @property
     def projected(self) -> ProjectedEnergy | None:
@@ -93,11 +95,22 @@ class PeridynamicForm(Form):
     def memory(self) -> float:
         return estimate_memory(self.bonds, max(self.medium.horizons), self.medium.moment_count)
 
+    def _reference_state(self, phase: int, strains: Array) -> tuple[Tables, Array]:
+        """Return the tables of the reference phase, and its η (bonds, cases, n). Its grains are averaged."""
+        tables = self.tables[phase]
+        if phase not in self.medium.oriented_phases:
+            return tables, tables.stretches(strains)[phase]
+        own = np.flatnonzero(self.medium.phase_of == phase)
+        volumes = np.bincount(self.constituents, self.space.mesh.volumes, len(self.medium.phase_of))[own]
+        shares = volumes / volumes.sum()
+        return tables.averaged(own, shares), np.einsum("p,cpij,bj->bci", shares, strains[:, own], tables.bonds)
+
     def _affine_forces(self, strains: Array) -> dict[int, Array]:
         """Return each phase's table of bond forces under the uniform strains, less the reference phase's."""
         forces = {phase: tables.bond_forces(tables.stretches(strains)) for phase, tables in self.tables.items()}
         if (reference := self.reference) is not None:
-            ghost = self.tables[reference].bulk_forces(self.tables[reference].stretches(strains)[reference])
+            tables, stretches = self._reference_state(reference, strains)
+            ghost = tables.bulk_forces(stretches)
             forces = {phase: table - ghost for phase, table in forces.items()}
         return forces
 
@@ -121,7 +134,7 @@ class PeridynamicForm(Form):
         volumes = {phase: np.zeros(table.shape[:2]) for phase, table in packed.items()}
         for ends in self._folded_ends("assembling"):
             phase = ends.chunk.phase
-            stiffness.add(ends, *ends.entries(packed[phase]))
+            stiffness.add(self.grains.weighted(ends), *ends.entries(packed[phase]))
             kernels.tally(ends.chunk.volumes, ends.far_phases, volumes[phase])
             if phase in loaded:
                 kernels.spread(*ends.arguments, *ends.entries(affine[phase]), extent(forces.shape[1]), forces)
@@ -129,6 +142,9 @@ class PeridynamicForm(Form):
                 moments.add(ends)
 
         energy = np.zeros((cases, cases))
+        if self.grains.differ(strains):
+            for ends in self.ends("grains"):
+                self.grains.add_load(ends, strains, forces, energy)
         for phase, tables in self.tables.items():
             stretches = tables.stretches(strains)
             energy += np.einsum(
@@ -151,7 +167,10 @@ class PeridynamicForm(Form):
         tables = self.tables[chunk.phase]
         per_degree = tables.bond_forces(tables.stretches(heating.strain[None]))[:, :, 0]
         temperatures = np.repeat(heating.temperatures[chunk.cells], len(chunk.near))
-        return per_degree[ends.far_phases, np.arange(len(tables.bonds))] * temperatures[:, None, None]
+        forces = per_degree[ends.far_phases, np.arange(len(tables.bonds))]
+        if chunk.phase in self.medium.oriented_phases:
+            forces += self.grains.excess_forces(ends, heating.strain[None])[:, :, 0]
+        return forces * temperatures[:, None, None]
 
     def heat_load(self, heating: Heating) -> Array:
         space = self.space
@@ -176,6 +195,7 @@ class PeridynamicForm(Form):
         flat = values.reshape(len(values), -1)
         field = self.stress_field(strains, values, heating)
         mean_stretch = np.zeros(1)
+        differing = self.grains.differ(strains)
         for ends in self.ends("stress"):
             chunk = ends.chunk
             tables = self.tables[ends.chunk.phase]
@@ -184,15 +204,19 @@ class PeridynamicForm(Form):
             )
             if self.reference is not None:
                 mean_stretch = mean_stretch + np.tensordot(chunk.volumes, forces, axes=1)
+            if differing:
+                forces *= self.grains.factors(ends)[:, None, None, None]
             kernels.linear_forces(forces, ends.far_phases, tables.stiffness, affine[chunk.phase], extent(n))
+            if differing:
+                forces += self.grains.excess_forces(ends, strains)
             if heating:
                 forces += self._thermal_forces(ends, heating)[:, :, None]
             field.add(ends, forces if chunk.boost is None else forces * chunk.boost[:, :, None, None])
         stress, in_pores = field.finish()
         if (reference := self.reference) is not None:
             # Put back the reference's uniform stress, less the work of the ghost forces that the load left out.
-            tables = self.tables[reference]
+            tables, stretches = self._reference_state(reference, strains)
             mean_stretch = allreduce(self.space.comm, mean_stretch + np.zeros(affine[reference].shape[1:]))
-            stretches = tables.stretches(strains)[reference] - mean_stretch / self.space.mesh.volumes.sum()
+            stretches = stretches - mean_stretch / self.space.mesh.volumes.sum()
             stress += np.einsum("bci,bj->cij", tables.bulk_forces(stretches), tables.bonds)
         return stress, in_pores

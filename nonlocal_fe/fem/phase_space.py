@@ -12,6 +12,8 @@ from .space import FunctionSpace, number_in_order, split_evenly
 class PhaseSpace:
     """A node for each phase at each vertex, and another where elements without energy meet it.
 
+    Grains count as phases here: `phases` holds the constituent of each cell.
+
     The inverse of the mass matrix M is taken as 2 L⁻¹ − L⁻¹ M L⁻¹, with L the lumped mass. That is sparse,
     fourth-order accurate, never larger than M⁻¹, and keeps the integral over each phase.
     """

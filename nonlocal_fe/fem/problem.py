@@ -67,14 +67,14 @@ class GalerkinProblem:
         return LinearSystem(operator, assembled.energy / self.volume, lambda case: assembled.loads[case] / self.volume)
 
     def linear(self, loading: Loading) -> LinearSystem:
-        return self.system(assemble(self.form, loading.strains[:, self.medium.solid]))
+        return self.system(assemble(self.form, loading.strains[:, self.medium.solid_constituents]))
 
     def nonlinear(self, scale: float) -> "GalerkinNonlinear":
         return GalerkinNonlinear(self, scale)
 
     def fields(self, loading: Loading, solutions: Array) -> Fields:
         values = self.space.expand(solutions)
-        stress = self.form.stress(loading.strains[:, self.medium.solid], values)
+        stress = self.form.stress(loading.strains[:, self.medium.solid_constituents], values)
         return sampled(self.form, self.medium, loading, values, *stress)
 
     def sample(self, condition: str) -> FiniteSample:

@@ -1,5 +1,8 @@
 """A phase's law, evaluated on the bonds of its ball rule."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from .._arrays import Array
@@ -25,15 +28,22 @@ class Tables:
         moments = self.law.moments(ball.bonds, medium.setting)
         self.count = moments.shape[1]
         self.moments = weights * np.pad(moments, [(0, 0), (0, medium.moment_count - self.count), (0, 0)])
-        self.full_coupling = self.coupling(np.einsum("bmi,bj->mij", self.moments[phase], ball.bonds))
+        self.full_affine = np.einsum("bmi,bj->mij", self.moments[phase], ball.bonds)
+        self.full_coupling = self.coupling(self.full_affine, np.array(phase))
 
-    def coupling(self, affine: Array) -> Array:
-        """Return the law's Q (..., m, m), padded with zeros to the medium's number of moments."""
-        padded = np.zeros((*affine.shape[:-2], affine.shape[-3]))
-        padded[..., : self.count, : self.count] = self.law.coupling(
-            affine[..., : self.count, :, :], self.medium.setting
-        )
+    def coupling(self, affine: Array, constituents: Array) -> Array:
+        """Return Q (..., m, m) at points of some constituents (...), with zeros for the moments of other laws."""
+        padded = np.zeros((*constituents.shape, affine.shape[-3], affine.shape[-3]))
+        own = self.medium.coupling(self.phase, constituents, affine[..., : self.count, :, :])
+        padded[..., : self.count, : self.count] = own
         return padded
+
+    def averaged(self, constituents: Array, shares: Array) -> Self:
+        """Return the tables of the mean law of some of the phase's constituents, with weights that sum to one."""
+        mean = copy.copy(self)
+        mean.stiffness = self.stiffness * (shares @ self.medium.bond_factors[constituents])
+        mean.full_coupling = np.tensordot(shares, self.coupling(self.full_affine, constituents), 1)
+        return mean
 
     def stretches(self, strains: Array) -> Array:
         """Return η (far phases, bonds, cases, n) under each phase's uniform strain (cases, p, n, d)."""

@@ -8,15 +8,16 @@ from ..microstructure import RandomMedium
 
 
 def voigt_mean(medium: Medium, fractions: Array) -> Array:
-    """Return the volume average of the stiffness, which is an upper bound."""
+    """Return the volume average of the stiffness, which is an upper bound, from each constituent's fraction."""
     return np.tensordot(fractions, medium.moduli, 1)
 
 
 def reuss_mean(medium: Medium, fractions: Array) -> Array:
     """Return the inverse of the volume average of the compliance."""
-    if np.delete(fractions, medium.solid).any():
+    solid = medium.solid_constituents
+    if np.delete(fractions, solid).any():
         return np.zeros_like(medium.moduli[0])
-    return np.linalg.inv(np.tensordot(fractions[medium.solid], np.linalg.inv(medium.moduli[medium.solid]), 1))
+    return np.linalg.inv(np.tensordot(fractions[solid], np.linalg.inv(medium.moduli[solid]), 1))
 
 
 def ordered(medium: Medium) -> bool:

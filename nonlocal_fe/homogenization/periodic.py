@@ -106,8 +106,8 @@ def homogenize(
     legs = [leg.control(field) for leg in ([load] if isinstance(load, Load) else load)]
     options = Options(spacing, degree, quadrature, slabs, fields, nonlinear=bool(legs) and not cell.medium.linear)
     plan = choose_plan(cell, method, options)
-    loading = unit_loading(cell.medium)
     problem = plan.build(comm)
+    loading = unit_loading(problem.medium)
     system, condensed, timings = _solve(problem, loading, comm)
 
     linear = LinearResponse(problem, loading, condensed)
@@ -121,7 +121,8 @@ def homogenize(
         clock = time.perf_counter()
         path, end = follow(response, legs)
         timings["solve"] += time.perf_counter() - clock
-        if cell.medium.peridynamic and isinstance(field, Displacement):
+        free_grains = cell.medium.grains and end.state.free_strain.any()  # a bond's stretch knows one for each phase
+        if cell.medium.peridynamic and isinstance(field, Displacement) and not free_grains:
             onset = problem.onset(end.state)
         found = response.fields(end.state) if fields else None
     else:

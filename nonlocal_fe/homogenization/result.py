@@ -69,14 +69,19 @@ class Homogenized(Run):
         return None if self.path is None or self.path.stopped else self.path.tangents[-1]
 
     @property
+    def _shares(self) -> Array:
+        """The fraction of each constituent."""
+        return self.cell.constituent_fractions() if self.cell.medium.grains else self.fractions
+
+    @property
     def voigt_mean(self) -> Array:
         """The volume average of the stiffness, which is an upper bound."""
-        return bounds.voigt_mean(self.cell.medium, self.fractions)
+        return bounds.voigt_mean(self.cell.medium, self._shares)
 
     @property
     def reuss_mean(self) -> Array:
         """The inverse of the volume average of the compliance."""
-        return bounds.reuss_mean(self.cell.medium, self.fractions)
+        return bounds.reuss_mean(self.cell.medium, self._shares)
 
     @property
     def reuss_is_bound(self) -> bool:

@@ -1,6 +1,7 @@
 """Local laws on voxels: multilinear elements, with a cut voxel as a laminate of its phases."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .operator import LatticeOperator, VoxelFields
 from .pointwise import by_parts, packed, table_product
 from .slabs import Slabs
 from .threads import pool, threads_for
+
+# The matrices of so many hexahedra take 230 MB. With more grains, elements work from their moduli, a sixteenth of that.
+_MOST_MATRICES = 50_000
 
 
 class LocalOperator(LatticeOperator):
@@ -48,26 +52,29 @@ class LocalOperator(LatticeOperator):
 
         size = self.field.size
         strains = np.einsum("vij,qaj->qvai", self.field.pattern, self.gauss_slopes).reshape(len(gauss), size, -1)
+        self._strains = strains
         self._at_gauss_points = np.einsum("qva,qwb->vwab", strains, strains) / len(gauss)
         self._at_centre = np.einsum("va,wb->vwab", strains.mean(axis=0), strains.mean(axis=0))
-        self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.phases), size))
+        self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.moduli), size))
         self._moduli = self._mixed_moduli(medium.moduli)
-        capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
-        self._elements = self._element_matrices(self._moduli, capped)
+        self._capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
+        self._elements = None
         self._jumps = None
-        if medium.resistances.any():
-            self._jumps = EmbeddedJumps(medium, voxels, slabs, self.corners, self.slopes, self._elements)
+        if len(medium.moduli) <= _MOST_MATRICES or medium.resistances.any():
+            self._elements = self._element_matrices(self._moduli, self._capped)
+            if medium.resistances.any():
+                self._jumps = EmbeddedJumps(medium, voxels, slabs, self.corners, self.slopes, self._elements)
 
-    def _element_matrices(self, moduli: Array, capped: Array) -> Array:
-        """Return the element's matrix for each of some moduli (..., v, v), given their capped parts."""
-        matrices = np.tensordot(capped, self._at_gauss_points)
+    def _element_matrices(self, moduli: Array, capped: Array, part: slice = slice(None)) -> Array:
+        """Return the element's matrix, or a diagonal block, for some moduli (..., v, v) and their capped parts."""
+        matrices = np.tensordot(capped, self._at_gauss_points[:, :, part, part])
         if self.medium.excess_bulk.any():
-            matrices += np.tensordot(moduli - capped, self._at_centre)
+            matrices += np.tensordot(moduli - capped, self._at_centre[:, :, part, part])
         return matrices
 
     def _mixed_moduli(self, moduli: Array) -> Array:
-        """Return the moduli of each mixture (mixtures, v, v), from those of each phase (p, v, v)."""
-        return np.array([self._mixed_stress(unit, moduli=moduli) for unit in self._units]).swapaxes(0, 1)
+        """Return the moduli of each mixture (mixtures, v, v), from those of each constituent (c, v, v)."""
+        return np.stack([self._mixed_stress(unit, moduli=moduli) for unit in self._units], axis=1)
 
     def _laminate(self, strains: Array, moduli: Array) -> Array:
         """Return how much each phase's strain (cut voxels, p, v) changes as tractions become continuous.
@@ -76,23 +83,32 @@ class LocalOperator(LatticeOperator):
         tensor A_p = Bᵀ L_p B, a common traction t needs a_p = A_p⁻¹ (t − Bᵀ L_p ε_p), and Σ fraction_p a_p = 0 gives t.
         """
         solid = self.medium.solid
-        fractions = self.voxels.mixtures[len(self.fractions) :, solid]
+        fractions = self.voxels.mixtures[self.voxels.pure :, solid]
         jumps = np.einsum("vij,xj->xvi", self.field.pattern, self.field.in_space(self.voxels.normals))[:, None]
-        tractions = jumps.swapaxes(2, 3) @ moduli[solid]
+        tractions = jumps.swapaxes(2, 3) @ self.voxels.in_cut(moduli)[:, solid]
         compliances = np.linalg.inv(tractions @ jumps)
         slips = compliances @ tractions @ strains[:, solid, :, None]
         weights = fractions[:, :, None, None] + 1e-30  # a voxel may hold nothing but pores
         traction = np.linalg.solve((weights * compliances).sum(axis=1), (weights * slips).sum(axis=1))
-        change = np.zeros(strains.shape)
+        change = np.zeros((len(fractions), *strains.shape[1:]))
         change[:, solid] = (jumps @ (compliances @ traction[:, None] - slips))[..., 0]
         return change
 
-    def _mixed_stress(self, strain: Array, members: Array | float = 1.0, moduli: Array | None = None) -> Array:
-        """Return the stress of each mixture (mixtures, v), from each phase's strain (p, v) before it relaxes."""
+    def _cut_stresses(self, strains: Array, moduli: Array) -> Array:
+        """Return each phase's stress in the cut voxels (cut voxels, p, v), from its strain there before it relaxes."""
+        return (self.voxels.in_cut(moduli) @ (strains + self._laminate(strains, moduli))[..., None])[..., 0]
+
+    def _mixed_stress(self, strain: Array, members: Array | None = None, moduli: Array | None = None) -> Array:
+        """Return the stress of each mixture (mixtures, v), from each constituent's strain (c, v) before it relaxes.
+
+        `members` (p,) weighs the phases.
+        """
+        voxels = self.voxels
         moduli = self.medium.moduli if moduli is None else moduli
-        strains = np.tile(strain, (len(self.voxels.mixtures), 1, 1))
-        strains[len(strain) :] += self._laminate(strains[len(strain) :], moduli)
-        return np.einsum("xp,pvw,xpw->xv", self.voxels.mixtures * members, moduli, strains, optimize=True)
+        weights = voxels.mixtures if members is None else voxels.mixtures * members
+        pure = np.einsum("x,xvw,xw->xv", weights[: voxels.pure].sum(axis=1), moduli, strain)
+        cut = np.einsum("xp,xpv->xv", weights[voxels.pure :], self._cut_stresses(voxels.in_cut(strain), moduli))
+        return np.concatenate([pure, cut])
 
     def _at_corners(self, extended: Array) -> list[Array]:
         """Return a view of a field with its halo for each corner of the elements."""
@@ -111,10 +127,17 @@ class LocalOperator(LatticeOperator):
         forces = self.slabs.buffers.zeros(u.shape, float)
         index = self.voxels.index.reshape(-1, layout.length)
         flat = u.reshape(len(u), -1), forces.reshape(len(u), -1)
-        shared = self._elements, self.corners @ layout.strides, *flat, extent(len(u)), extent(self._elements.shape[1])
+        shared: Any = self.corners @ layout.strides, *flat, extent(len(u)), extent(self._strains.shape[2])
+        rules = self._rules() if self._elements is None else []
 
         def sweep(rows: Array) -> None:
-            _element_forces(layout.rows[rows], index[rows[0] : rows[-1] + 1], *shared)
+            places = layout.rows[rows], index[rows[0] : rows[-1] + 1]
+            if self._elements is not None:
+                _element_forces(*places, self._elements, *shared)
+            for moduli, strains in rules:
+                _integrated_forces(
+                    *places, moduli, strains, np.ascontiguousarray(strains.T), extent(len(strains)), *shared
+                )
 
         # Runs of planes that are not neighbours touch no node in common.
         planes = np.arange(len(index)).reshape(len(self.voxels.index) if self.slabs.dim > 1 else 1, -1)
@@ -125,6 +148,14 @@ class LocalOperator(LatticeOperator):
         if self._jumps:
             self._jumps.add_forces(self._jumps.of_field(flat[0][0]), flat[1][0])
         return forces
+
+    def _rules(self) -> list[tuple[Array, Array]]:
+        """Return the terms Bᵀ L B of an element's matrix: L of each mixture, and B (points × v, unknowns)."""
+        points, _, unknowns = self._strains.shape
+        rules = [(self._capped, self._strains.reshape(-1, unknowns) / points**0.5)]
+        if self.medium.excess_bulk.any():
+            rules.append((self._moduli - self._capped, self._strains.mean(axis=0)))
+        return rules
 
     def _uniform_jumps(self, strain: Array) -> Array:
         """Return the work of each phase's uniform strain (p, n, d) on the embedded jumps."""
@@ -137,14 +168,14 @@ class LocalOperator(LatticeOperator):
         blocks = np.zeros((n * (n + 1) // 2, *self.layout.shape))
         for corner, view in enumerate(self._at_corners(blocks)):
             own = slice(corner * n, (corner + 1) * n)
-            view += packed(self._elements[:, own, own]).T.take(self.voxels.index, axis=1)
+            view += packed(self._element_matrices(self._moduli, self._capped, own)).T.take(self.voxels.index, axis=1)
         return self.slabs.fold(blocks, self.reach)
 
     def mean_symbol(self) -> Array:
         n = self.components
         count = len(self.corners)
-        mean = np.tensordot(self.fractions, self.medium.moduli, 1)
-        element = self._element_matrices(mean, np.tensordot(self.fractions, self.medium.capped_moduli, 1))
+        mean = np.tensordot(self.shares, self.medium.moduli, 1)
+        element = self._element_matrices(mean, np.tensordot(self.shares, self.medium.capped_moduli, 1))
         blocks = element.reshape(count, n, count, n).swapaxes(1, 2).reshape(-1, n, n)
         offsets = (self.corners - self.corners[:, None]).reshape(-1, self.medium.dim)
         return self.slabs.symbol(offsets, packed(blocks + blocks.swapaxes(1, 2)) / 2)
@@ -160,14 +191,15 @@ class LocalOperator(LatticeOperator):
 
     def affine_energy(self, strains: Array) -> Array:
         vectors = self.field.strain_vector(strains)
-        weights = self.voxels.counts()[:, None] * self.voxels.mixtures
-        cut = weights[len(self.fractions) :]
-        relaxed = [
-            weights.sum(axis=0)[:, None] * own
-            + np.einsum("xp,xpv->pv", cut, self._laminate(np.tile(own, (len(cut), 1, 1)), self.medium.moduli))
-            for own in vectors
-        ]
-        energy = np.einsum("cpv,pvw,kpw->ck", vectors, self.medium.moduli, np.array(relaxed))
+        voxels = self.voxels
+        moduli = self.medium.moduli
+        counts = voxels.counts()
+        weights = (counts[:, None] * voxels.mixtures)[voxels.pure :, :, None]
+        energy = np.zeros((len(strains), len(strains)))
+        for case, own in enumerate(vectors):
+            pure = np.einsum("x,xvw,xw->xv", counts[: voxels.pure], moduli, own)
+            cut = weights * self._cut_stresses(voxels.in_cut(own), moduli)
+            energy[case] = [np.vdot(pure, other) + (cut * voxels.in_cut(other)).sum() for other in vectors]
         if self._jumps:
             work = np.array([self._uniform_jumps(strain) for strain in strains])
             energy -= work * self._jumps.compliances @ work.T
@@ -191,12 +223,12 @@ class LocalOperator(LatticeOperator):
         return states
 
     def gradient_sums(self, gradient: Array, spectrum: Array) -> Array:
-        return self.fields(gradient, np.array([gradient] * len(self.fractions)), spectrum, 1).gradient_sums
+        return self.fields(gradient, np.tile(gradient, (len(self.shares), 1, 1)), spectrum, 1).gradient_sums
 
     def fields(self, gradient: Array, strain: Array, spectrum: Array, cases: int) -> VoxelFields:
         field = self.field
-        index = self.voxels.index
-        phases = len(self.fractions)
+        voxels = self.voxels
+        index = voxels.index
         extended = self.slabs.extend(self.slabs.backward(spectrum, overwrite=False), self.reach)
         corners = self._at_corners(extended)
         slopes = np.zeros((*field.shape, *index.shape))
@@ -213,11 +245,13 @@ class LocalOperator(LatticeOperator):
         uniform = field.strain_vector(strain)
         stress = self._mixed_stress(uniform).T.take(index, axis=1)
         stress += table_product(self._moduli, index, fluctuating)
-        cut = np.flatnonzero(index >= phases)
-        change = self._laminate(fluctuating.reshape(field.size, -1).T[cut, None] + uniform, self.medium.moduli)
-        sums += field.strain_tensor(np.einsum("xp,xpv->pv", self.voxels.mixtures[phases:], change))
-        volumes = (self.voxels.counts() @ self.voxels.mixtures)[:, None, None]
-        stress_sums = np.einsum("pvw,pw->pv", self.medium.moduli, field.strain_vector(sums + volumes * strain))
+        cut = np.flatnonzero(index >= voxels.pure)
+        before = fluctuating.reshape(field.size, -1).T[cut, None] + voxels.in_cut(uniform)
+        fractions = voxels.mixtures[voxels.pure :]
+        sums += field.strain_tensor(np.einsum("xp,xpv->pv", fractions, self._laminate(before, self.medium.moduli)))
+        volumes = (voxels.counts() @ voxels.mixtures)[:, None, None]
+        stress_sums = (self.row_sums(stress)[:, : voxels.pure] @ voxels.mixtures[: voxels.pure]).T
+        stress_sums += np.einsum("xp,xpv->pv", fractions, self._cut_stresses(before, self.medium.moduli))
         return VoxelFields(
             sum(corners[1:], corners[0]) / len(corners),
             stress.astype(np.float32)[field.pattern.argmax(axis=0)],
@@ -239,6 +273,42 @@ def _element_forces(
             for a in range(len(size) // len(d)):
                 for i in range(len(d)):
                     add_row(summed, 0, u[i, np.uint64(row + k + corners[a])], elements, first + a * len(d) + i, size)
+            for a in range(len(size) // len(d)):
+                for i in range(len(d)):
+                    forces[i, np.uint64(row + k + corners[a])] += summed[a * len(d) + i]
+
+
+@compiled
+def _integrated_forces(
+    rows: Array,
+    index: Array,
+    moduli: Array,
+    strains: Array,
+    transposed: Array,
+    entries: Extent,
+    corners: Array,
+    u: Array,
+    forces: Array,
+    d: Extent,
+    size: Extent,
+) -> None:
+    """Add Bᵀ L B u to the forces of each element's corners. B is `strains`, with `entries` rows."""
+    v = moduli.shape[1]
+    strain = np.empty(len(entries))
+    summed = np.empty(len(size))
+    for r, row in enumerate(rows):
+        for k in range(index.shape[1]):
+            strain[:] = 0.0
+            summed[:] = 0.0
+            for a in range(len(size) // len(d)):
+                for i in range(len(d)):
+                    add_row(strain, 0, u[i, np.uint64(row + k + corners[a])], transposed, a * len(d) + i, entries)
+            for first in range(0, len(entries), v):
+                for i in range(v):
+                    stress = 0.0
+                    for j in range(v):
+                        stress += moduli[index[r, k], i, j] * strain[first + j]
+                    add_row(summed, 0, stress, strains, first + i, size)
             for a in range(len(size) // len(d)):
                 for i in range(len(d)):
                     forces[i, np.uint64(row + k + corners[a])] += summed[a * len(d) + i]

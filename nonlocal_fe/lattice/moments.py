@@ -23,7 +23,8 @@ class ConvolvedMoments:
         self.count = len(self.symbol)
         laws = [medium.peridynamic[phase] for phase in term.phases]
         self._affine = term.moments[:, :, :, None] * stencil.bonds[:, None, None]
-        self.full = np.array([law.coupling(self._affine.sum(axis=0), medium.setting) for law in laws])
+        self.medium = medium
+        self._bulk = self._affine.sum(axis=0)
         self._solid = None if stencil.solid.all() else slabs.forward(voxels.field(stencil.solid)[None])
         self.drift = None if self._solid is None else self._around(self.symbol * 1j)
         """Σ A(ξ) solid(x + ξ), which is zero without pores."""
@@ -31,24 +32,27 @@ class ConvolvedMoments:
         # A voxel's Q is a row of a table: that of its mixture, or one of its own if the law's Q feels a pore.
         self.index = voxels.index
         self._fractions = voxels.mixtures[:, term.phases]
-        self._couplings = [full[None] for full in self.full]
-        if self._solid is not None and any(
-            law.coupling(self._affine.sum(axis=0)[None], medium.setting).ndim > 2 for law in laws
-        ):
+        self._constituents = voxels.constituents[:, term.phases]
+        self._couplings = self._laws(self._constituents, self._bulk)
+        if self._solid is not None and any(law.coupling(self._bulk[None], medium.setting).ndim > 2 for law in laws):
             affine = np.moveaxis(self._around(slabs.symbol(stencil.offsets, self._affine)), range(3), range(-3, 0))
-            short = np.abs(affine - self._affine.sum(axis=0)).max(axis=(-3, -2, -1)) > 1e-9
+            short = np.abs(affine - self._bulk).max(axis=(-3, -2, -1)) > 1e-9
             short &= self._fractions.any(axis=1)[self.index]
             rows = len(self._fractions)
-            self._couplings = [
-                np.concatenate(
-                    [np.broadcast_to(full, (rows, *full.shape)), law.coupling(affine[short], medium.setting)]
-                )
-                for law, full in zip(laws, self.full, strict=True)
-            ]
-            self._fractions = np.concatenate([self._fractions, self._fractions[self.index[short]]])
+            copied = self.index[short]
+            near_pores = self._laws(self._constituents[copied], affine[short])
+            self._couplings = [np.concatenate(pair) for pair in zip(self._couplings, near_pores, strict=True)]
+            self._fractions = np.concatenate([self._fractions, self._fractions[copied]])
+            self._constituents = np.concatenate([self._constituents, self._constituents[copied]])
             self.index = self.index.astype(np.int32)
             self.index[short] = np.arange(rows, len(self._fractions))
-        self._table = self._mixed(np.ones(len(medium.phases)))
+        self._table = self._mixed(np.ones(len(medium.phase_of)))
+
+    def _laws(self, constituents: Array, affine: Array) -> list[Array]:
+        """Return each phase's Q (rows, m, m), for rows with these constituents (rows, phases)."""
+        shape = len(constituents), self.count, self.count
+        pairs = zip(self.term.phases, constituents.T, strict=True)
+        return [np.broadcast_to(self.medium.coupling(phase, own, affine), shape) for phase, own in pairs]
 
     def _around(self, symbol: Array) -> Array:
         """Return Σ_ξ stencil(ξ) solid(x + ξ), given the stencil's symbol (..., waves)."""
@@ -57,8 +61,8 @@ class ConvolvedMoments:
         return self.slabs.backward(spectra).reshape(*symbol.shape[:-1], *self.voxels.grid.held)
 
     def _mixed(self, weights: Array) -> Array:
-        """Return the table of Σ_p weights_p fraction_p Q_p."""
-        shares = self._fractions * weights[self.term.phases]
+        """Return the table of Σ_p weights_p fraction_p Q_p, given a weight for each constituent."""
+        shares = self._fractions * weights[self._constituents]
         return np.sum([share[:, None, None] * q for share, q in zip(shares.T, self._couplings, strict=True)], axis=0)
 
     def conjugate(self, u: Array, masked: Array) -> Array:
@@ -88,8 +92,13 @@ class ConvolvedMoments:
     def affine_energy(self, strains: Array) -> Array:
         """Return this rank's Σ_x Σ_p fraction_p m·Q_p m between all pairs of load cases."""
         if self._solid is None:
-            moments = np.einsum("mij,cpij->cpm", self._affine.sum(axis=0), strains[:, self.term.phases])
-            return np.einsum("p,cpm,pmn,kpn->ck", self.voxels.counts() @ self._fractions, moments, self.full, moments)
+            moments = np.einsum("mij,cpij->pcm", self._bulk, strains)
+            volumes = self.voxels.counts()[:, None] * self._fractions
+            energies = [
+                np.einsum("x,xcm,xkm->ck", volume, moments[own] @ coupling, moments[own], optimize=True)
+                for volume, own, coupling in zip(volumes.T, self._constituents.T, self._couplings, strict=True)
+            ]
+            return np.sum(energies, axis=0)
         parts = [
             (c, weights, self._uniform(tensor))
             for c, strain in enumerate(strains)
@@ -114,7 +123,11 @@ class ConvolvedMoments:
         if self.drift is not None:
             local -= np.einsum("mi...,m...->i...", self.drift, conjugate)
 
-    def mean_symbol(self, fractions: Array) -> Array:
-        """Return the term's packed symbol (entries, waves) with the mean Q of phases at these fractions."""
-        coupled = np.tensordot(np.tensordot(fractions[self.term.phases], self.full, 1), self.symbol, 1)
+    def mean_symbol(self, shares: Array) -> Array:
+        """Return the term's packed symbol (entries, waves) with the mean Q of constituents at these fractions."""
+        mean = np.zeros((self.count, self.count))
+        for phase, coupling in zip(self.term.phases, self._couplings, strict=True):
+            own = np.flatnonzero(self.medium.phase_of == phase)
+            mean += np.tensordot(shares[own], coupling[own], 1)
+        coupled = np.tensordot(mean, self.symbol, 1)
         return packed(np.einsum("miw,mjw->wij", self.symbol, coupled)).T

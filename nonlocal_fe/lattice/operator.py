@@ -29,8 +29,8 @@ class VoxelFields(NamedTuple):
 class LatticeOperator(ABC):
     """The energy density ½ a + f·u + ½ u·K u of a linear medium on voxels, with u and f as spectra (n, ...).
 
-    A `strain` is each phase's uniform gradient less its stress-free strain (p, n, d). `strains` are those of several
-    load cases (cases, p, n, d).
+    A `strain` is each constituent's uniform gradient less its stress-free strain (c, n, d). `strains` are those of
+    several load cases (cases, c, n, d).
     """
 
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs) -> None:
@@ -39,6 +39,8 @@ class LatticeOperator(ABC):
         self.slabs = slabs
         self.components = medium.field.components
         self.fractions = allreduce(slabs.comm, voxels.counts() @ voxels.mixtures) / voxels.grid.count
+        self.shares = allreduce(slabs.comm, voxels.constituent_sums(voxels.counts())) / voxels.grid.count
+        """The volume fraction of each constituent."""
 
     @abstractmethod
     def apply(self, spectrum: Array) -> Array:
@@ -93,10 +95,18 @@ class LatticeOperator(ABC):
 
     def phase_sums(self, field: Array) -> Array:
         """Return Σ_x fraction_p(x) field(x) of a field (..., voxels), with the phases first."""
-        index = self.voxels.index.ravel().astype(np.intp)
-        rows = len(self.voxels.mixtures)
-        sums = np.array([np.bincount(index, part, rows) for part in field.reshape(-1, index.size)])
+        sums = self.row_sums(field)
         return (sums @ self.voxels.mixtures).T.reshape(-1, *field.shape[: -self.medium.dim])
+
+    def constituent_sums(self, field: Array) -> Array:
+        """Return the same for each constituent."""
+        sums = np.array([self.voxels.constituent_sums(part) for part in self.row_sums(field)])
+        return sums.T.reshape(-1, *field.shape[: -self.medium.dim])
+
+    def row_sums(self, field: Array) -> Array:
+        """Return the sums (entries, rows) of a field over the voxels of each row of the mixtures."""
+        index = self.voxels.index.ravel().astype(np.intp)
+        return np.array([np.bincount(index, part, len(self.voxels.mixtures)) for part in field.reshape(-1, index.size)])
 
     def phase_means(self, sums: Array) -> Array:
         """Divide sums over the whole grid (..., p, n, d) by each phase's voxels. A phase without any gets zero."""
@@ -104,7 +114,7 @@ class LatticeOperator(ABC):
 
 
 def strain_terms(strain: Array) -> list[tuple[Array, Array]]:
-    """Write each phase's strain as a short sum of a number for each phase times one tensor."""
+    """Write each constituent's strain as a short sum of a number for each constituent times one tensor."""
     weights, strengths, tensors = np.linalg.svd(strain.reshape(len(strain), -1), full_matrices=False)
     kept = np.flatnonzero(strengths > 1e-13 * strengths[0])
     return [(weights[:, k] * strengths[k], tensors[k].reshape(strain.shape[1:])) for k in kept]

@@ -14,7 +14,7 @@ from .operator import LatticeOperator, VoxelFields, strain_terms
 from .phasewise import phase_gradient_sums
 from .pointwise import add_weighted, imaginary_product, packed, symmetric_product
 from .slabs import Slabs
-from .stencil import Stencil
+from .stencil import BondTerm, Stencil
 from .stress import PairForces, line_stress
 
 Mask = tuple[float, ...]
@@ -123,13 +123,16 @@ class PeridynamicOperator(LatticeOperator):
         convolved(self._ones, forces)
         return forces
 
+    def _near(self, term: BondTerm) -> Array:
+        return self.medium.by_constituent(term.near)
+
     def mean_symbol(self) -> Array:
         terms = self.stencil.bond_terms(self.medium.solid)
-        weights = [2 * (term.near @ self.fractions) * (term.far @ self.fractions) for term in terms]
+        weights = [2 * (self._near(term) @ self.shares) * (term.far @ self.fractions) for term in terms]
         stiffness = packed(np.tensordot(weights, [term.stiffness for term in terms], 1))
         symbol = stiffness.sum(axis=0)[:, None] - self.slabs.symbol(self.stencil.offsets, stiffness)
         for moments in self.moments:
-            symbol += moments.mean_symbol(self.fractions) * (self.stencil.solid @ self.fractions)
+            symbol += moments.mean_symbol(self.shares) * (self.stencil.solid @ self.fractions)
         return symbol
 
     def load(self, strain: Array) -> Array:
@@ -143,7 +146,7 @@ class PeridynamicOperator(LatticeOperator):
                 forces = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, self.stencil.bonds)
                 symbol = slabs.symbol(self.stencil.offsets, forces, odd=True)[:, None]
                 far = tuple(term.far)
-                near = self.voxels.field(term.near * weights)
+                near = self.voxels.field(self._near(term) * weights)
                 imaginary_product(
                     symbol, slabs.forward(near[None]), spectral.setdefault(far, np.zeros(shape, complex)), -1.0
                 )
@@ -164,6 +167,8 @@ class PeridynamicOperator(LatticeOperator):
         pure = np.eye(len(self.fractions))
         energy = sum((moments.affine_energy(strains) for moments in self.moments), np.zeros((len(strains),) * 2))
         energy = allreduce(slabs.comm, energy) / slabs.grid.count
+        if self.medium.grains:
+            return energy + sum(self._energy_of_grains(term, strains) for term in self.terms)
         for term in self.terms:
             for phase in np.flatnonzero(term.near):
                 # How often a bond starts in the phase and has a far end.
@@ -177,6 +182,22 @@ class PeridynamicOperator(LatticeOperator):
                 forces = np.einsum("b,bij,cbj->cbi", term.near[phase] * pairs, term.stiffness, stretches)
                 energy += np.tensordot(forces, stretches, axes=((1, 2), (1, 2)))
         return energy
+
+    def _energy_of_grains(self, term: BondTerm, strains: Array) -> Array:
+        """Return a term's part of `affine_energy`, with a convolution for each entry of the moduli, not each grain."""
+        slabs = self.slabs
+        field = self.medium.field
+        stretches = np.einsum("vij,bj->bvi", field.unit_strains, self.stencil.bonds)
+        of_bonds = stretches @ term.stiffness @ stretches.swapaxes(1, 2)
+        if tuple(term.far) == self._ones:
+            moduli = np.multiply.outer(self.shares, of_bonds.sum(axis=0))
+        else:
+            far = slabs.forward(self.voxels.field(term.far)[None])
+            symbols = slabs.symbol(self.stencil.offsets, of_bonds).reshape(field.size, field.size, *slabs.spectral)
+            sums = np.stack([self.constituent_sums(slabs.backward(row * far)) for row in symbols], axis=1)
+            moduli = allreduce(slabs.comm, sums) / slabs.grid.count
+        vectors = field.strain_vector(strains)
+        return np.einsum("p,cpv,pvw,kpw->ck", self._near(term), vectors, moduli, vectors, optimize=True)
 
     def sampling_stencil(self, cases: int) -> Stencil:
         """Return the bonds to visit one by one: all, or those of a coarser lattice if that would take too long."""
@@ -193,7 +214,7 @@ class PeridynamicOperator(LatticeOperator):
             forces.elastic.append((field(term.near), field(term.far), term.stiffness))
             for weights, tensor in strain_terms(strain):
                 values = np.einsum("bij,jk,bk->bi", term.stiffness, tensor, stencil.bonds)
-                forces.given.append((field(term.near * weights), forces.elastic[-1][1], values))
+                forces.given.append((field(self._near(term) * weights), forces.elastic[-1][1], values))
         for moments, group in zip(self.moments, stencil.moment_terms(self.phases), strict=True):
             conjugate = moments.conjugate(u, self._masked(self._solid, u, spectrum)) + moments.affine_conjugate(strain)
             solid = field(stencil.solid)

@@ -124,7 +124,12 @@ class LatticePlan:
             history = max(law.history_size(medium.setting) for law in medium.materials)
             sites, tangent = (self._bonds() / 2, entries) if medium.peridynamic else (2**dim, (n * dim) ** 2)
             doubles += 3 * sites * (tangent + history)  # Newton's method holds up to three tangents
-        return 8.0 * (doubles * math.prod(self.shape) + self._bonds() * n * dim * (8 + 2 * moments))
+        per_grain = 4 * cases**2 + 3 * (cases + 2) * n * dim + 4 * moments**2  # its moduli, strains and couplings
+        return 8.0 * (
+            doubles * math.prod(self.shape)
+            + per_grain * len(medium.phase_of)
+            + self._bonds() * n * dim * (8 + 2 * moments)
+        )
 
     def neighbour(self) -> tuple[Self, float]:
         spacing = float((self.size / self.shape).max())

@@ -11,7 +11,7 @@ from ..discretization import FiniteSample, LinearSystem, Loading
 from ..errors import InputError
 from ..linalg import Operator
 from ..materials import Medium, Void
-from ..microstructure.voxels import Voxels
+from ..microstructure.voxels import Grid, Voxels
 from .local import LocalOperator
 from .operator import LatticeOperator
 from .peridynamic import PeridynamicOperator
@@ -93,18 +93,14 @@ def static(inner: LatticeOperator) -> FiniteSample:
     collar = np.pad(np.zeros(grid.shape, bool), widths, constant_values=True)
     index = np.pad(voxels.index, widths, mode="wrap")
 
-    # The collar has a twin of each phase and of each cut voxel; around local phases it is void.
-    cut = len(voxels.mixtures) - count
-    index = index.astype(np.int32)
-    twins = np.where(index < count, index + count * collar, index + count + cut * collar)
-    mixtures = np.concatenate([np.eye(2 * count), np.kron(np.eye(2)[: 1 if local else 2], voxels.mixtures[count:])])
-    padded = Voxels(slabs.grid, np.where(collar, count, twins) if local else twins, mixtures, voxels.normals)
+    padded = _with_twins(voxels, medium, slabs.grid, index.astype(np.int32), collar)
     reference = medium.shortest_ranged
 
     def collared(phases: list[int], cells: Voxels) -> LatticeOperator:
         inside = {medium.names[phase]: medium.materials[phase] for phase in phases}
         outside = {f" collar {phase}": Void() if local else medium.materials[phase] for phase in phases}
-        whole = Medium(inside | outside, medium.setting, medium.interface)
+        grains = None if cells.grains is None else medium.grains
+        whole = Medium(inside | outside, medium.setting, medium.interface, grains)
         return (
             LocalOperator(whole, cells, slabs)
             if local
@@ -125,6 +121,28 @@ def static(inner: LatticeOperator) -> FiniteSample:
         system,
         lambda solutions: _gradients(spectral.operator, list(map(spectral.spectrum, solutions)), count, strained=False),
     )
+
+
+def _with_twins(voxels: Voxels, medium: Medium, grid: Grid, index: Array, collar: Array) -> Voxels:
+    """Return a sample's rows on a wider grid, where the collar has a twin of each phase and of each cut voxel.
+
+    The p twin phases come between the phases and their grains. The collar has no energy, so it needs no grains; around
+    local phases it is void.
+    """
+    count = len(medium.phases)
+    pure = voxels.pure
+    cut = len(voxels.normals) if medium.peridynamic else 0
+    inner = np.pad(voxels.mixtures[count:], [(0, 0), (0, count)])
+    mixtures = np.concatenate([np.eye(2 * count), inner, np.roll(inner[pure - count :][:cut], count, axis=1)])
+    own = np.arange(len(voxels.mixtures))
+    own[count:] += count
+    twins = np.concatenate([count + medium.phase_of, own[pure:] + cut]) if medium.peridynamic else 0 * own + count
+    grains = None
+    if voxels.grains is not None:
+        grains = np.tile(np.arange(2 * count), (len(mixtures), 1))
+        grains[own, :count] = own[voxels.grains]
+    normals = np.concatenate([voxels.normals, voxels.normals[:cut]])
+    return Voxels(grid, np.where(collar, twins[index], own[index]).astype(np.int32), mixtures, normals, grains)
 
 
 def _with_rim(spectral: Spectral, collar: Array) -> Callable[[Array], Array]:

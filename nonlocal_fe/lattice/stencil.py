@@ -58,7 +58,10 @@ def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
 
 @dataclass(frozen=True)
 class BondTerm:
-    """The force state near(x) far(x + ξ) `stiffness`(ξ) η, where `near` and `far` give a number for each phase."""
+    """The force state near(x) far(x + ξ) `stiffness`(ξ) η, where `near` and `far` give a number for each phase.
+
+    If the bonds of some grains differ by a factor, `near` gives one for each constituent.
+    """
 
     near: Array
     far: Array
@@ -118,7 +121,8 @@ class Stencil:
         terms: list[BondTerm] = []
         for p in phases:
             if medium.interface == "arithmetic":
-                _merge(terms, BondTerm(pure[p], self.solid, self._stiffness(p)))
+                near = (medium.phase_of == p) * medium.bond_factors if np.ptp(medium.bond_factors) else pure[p]
+                _merge(terms, BondTerm(near, self.solid, self._stiffness(p)))
                 continue
             for q in medium.solid:
                 sides = [

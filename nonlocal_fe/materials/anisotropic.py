@@ -59,37 +59,60 @@ class Anisotropic(Isotropic):
         for key in given:
             object.__setattr__(self, key, None)
 
-    def _turned(self) -> Array:
+    @property
+    def directional(self) -> bool:
+        return self.stiffness is not None or super().directional
+
+    def _own_axes(self, axes: Array, dim: int) -> Array:
+        return leading_axes(np.array(self.orientation) @ axes, dim)
+
+    def _turned(self, axes: Array) -> Array:
         own = np.array(self.stiffness)
-        axes = leading_axes(self.orientation, voigt.dimension(own))
-        return voigt.from_tensor(np.einsum("abcd,ai,bj,ck,dl->ijkl", voigt.to_tensor(own), *[axes] * 4, optimize=True))
+        return voigt.turned(own, self._own_axes(axes, voigt.dimension(own)))
 
     def moduli(self, setting: Setting) -> Array:
+        return self.turned_moduli(np.eye(3), setting)
+
+    def turned_moduli(self, axes: Array, setting: Setting) -> Array:
+        """Return the stiffness (..., v, v) of grains whose axes are the rows of `axes` (..., 3, 3)."""
         if self.stiffness is None:
-            return super().moduli(setting)
-        turned = self._turned()
+            return super().moduli(setting) * np.ones((*axes.shape[:-2], 1, 1))
+        turned = self._turned(axes)
         kept = _IN_SETTING[setting.dim]
-        if len(turned) == len(kept):
+        if len(self.stiffness) == len(kept):
             return turned
-        if len(turned) != 6:
+        if len(self.stiffness) != 6:
             raise InputError(f"stiffness must be 6 × 6 or {len(kept)} × {len(kept)} in {setting.dim}D")
         if setting.dim == 2 and setting.plane == "strain":
-            return turned[np.ix_(kept, kept)]
-        return np.linalg.inv(np.linalg.inv(turned)[np.ix_(kept, kept)])
+            return turned[..., *np.ix_(kept, kept)]
+        return np.linalg.inv(np.linalg.inv(turned)[..., *np.ix_(kept, kept)])
 
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
-        if np.ndim(strain):
-            axes = leading_axes(self.orientation, len(np.array(strain)))
-            strain = (axes.T @ np.array(strain) @ axes).tolist()
-        return super().free_strain(strain, setting)
+        return self.turned_strain(strain, np.eye(3), setting)
 
-    def in_setting(self, strain: Array, setting: Setting) -> Array:
-        if self.stiffness is None or setting != Setting(2, "strain") or not strain.any():
-            return super().in_setting(strain, setting)
+    def turned_strain(self, strain: Strain, axes: Array, setting: Setting) -> Array:
+        """Return an expansion or an eigenstrain (..., d, d) of such grains, reduced to the setting."""
+        dim = setting.dim
+        if not np.any(strain):
+            return np.zeros((*axes.shape[:-2], dim, dim))
+        if not np.ndim(strain):
+            tensor = np.array(strain) * np.eye(3) * np.ones(axes.shape)
+        elif (size := len(np.array(strain))) in (3, dim):
+            own = self._own_axes(axes, size)
+            tensor = own.swapaxes(-1, -2) @ np.array(strain) @ own
+        else:
+            raise InputError(f"expansion and eigenstrain must be numbers, or tensors of {dim} or of 3 axes")
+        if tensor.shape[-1] == dim:
+            return tensor
+        if self.stiffness is None or setting != Setting(2, "strain"):
+            return self.in_setting(tensor, setting)
         if len(self.stiffness) != 6:
             raise InputError("in plane strain a 3 × 3 stiffness needs expansion and eigenstrain as 2 × 2 matrices")
-        stress = (self._turned() @ voigt.from_strain(strain))[_IN_SETTING[2]]
-        return np.tensordot(np.linalg.solve(self.moduli(setting), stress), voigt.unit_strains(2), 1)
+        # The strain in the plane that relieves the stress there, while the thickness is held.
+        stress = (self._turned(axes) @ voigt.from_strain(tensor)[..., None])[..., _IN_SETTING[2], :]
+        return np.tensordot(
+            np.linalg.solve(self.turned_moduli(axes, setting), stress)[..., 0], voigt.unit_strains(2), 1
+        )
 
 
 def orthotropic(young: Sequence[float], poisson: Sequence[float], shear: Sequence[float]) -> Array:

@@ -88,6 +88,11 @@ class Material(ABC):
     def moduli(self, setting: Setting) -> Array:
         """Return the moduli (v, v) under a small uniform strain: for a displacement, the Voigt stiffness."""
 
+    @property
+    def directional(self) -> bool:
+        """Whether any of its constants is given as a tensor, so that the law changes when it is turned."""
+        return any(np.ndim(value) for value in (self.expansion, self.eigenstrain, self.conductivity))
+
     def history_size(self, setting: Setting) -> int:
         """Return h, how many numbers the law remembers at each point or bond. They all start at zero."""
         return 0
@@ -133,12 +138,12 @@ class Material(ABC):
         return self.in_setting(tensor, setting) if len(tensor) == 3 else tensor
 
     def in_setting(self, strain: Array, setting: Setting) -> Array:
-        """Reduce a stress-free strain of space. In plane strain, what is held back along z shows in the plane."""
-        reduced = strain[: setting.dim, : setting.dim]
+        """Reduce stress-free strains (..., 3, 3). In plane strain, what is held back along z shows in the plane."""
+        reduced = strain[..., : setting.dim, : setting.dim]
         if setting.dim != 2 or setting.plane == "stress" or not strain.any():
             return reduced
         moduli = self.moduli(setting)  # an isotropic solid has L₁₁₃₃ = L₁₁₂₂
-        return reduced + strain[2, 2] * moduli[0, 1] / ((moduli[0, 0] + moduli[0, 1]) or 1.0) * np.eye(2)
+        return reduced + strain[..., 2:, 2:] * moduli[0, 1] / ((moduli[0, 0] + moduli[0, 1]) or 1.0) * np.eye(2)
 
 
 @dataclass(frozen=True, kw_only=True)

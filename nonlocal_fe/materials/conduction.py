@@ -46,21 +46,33 @@ class Conductor(Material):
     def field(self, setting: Setting) -> Field:
         return Temperature(setting.dim, setting.prismatic)
 
+    @property
+    def directional(self) -> bool:
+        return isinstance(self.conductivity, tuple)
+
     def moduli(self, setting: Setting) -> Array:
+        return self.turned_moduli(np.eye(3), setting)
+
+    def turned_moduli(self, axes: Array, setting: Setting) -> Array:
+        """Return the conductivity (..., d, d) of grains whose axes are the rows of `axes` (..., 3, 3)."""
         dim = setting.dim
         own = np.array(self.conductivity)
         if not own.ndim:
-            return own * np.eye(dim)
+            return own * np.eye(dim) * np.ones((*axes.shape[:-2], 1, 1))
         if len(own) not in (dim, 3):
             raise InputError(f"conductivity must be a number, or a tensor of {f'{dim} or ' * (dim < 3)}3 axes here")
-        axes = leading_axes(self.orientation, len(own))
-        turned = axes.T @ own @ axes
+        leading = leading_axes(np.array(self.orientation) @ axes, len(own))
+        turned = leading.swapaxes(-1, -2) @ own @ leading
         if dim == 1 or setting.plane == "stress":
-            return np.linalg.inv(np.linalg.inv(turned)[:dim, :dim])
-        return turned[:dim, :dim]
+            return np.linalg.inv(np.linalg.inv(turned)[..., :dim, :dim])
+        return turned[..., :dim, :dim]
 
     def free_strain(self, strain: Strain, setting: Setting) -> Array:
         return np.zeros((1, setting.dim))
+
+    def turned_strain(self, strain: Strain, axes: Array, setting: Setting) -> Array:
+        """Return zeros (..., 1, d), since a temperature has no stress-free gradient."""
+        return np.zeros((*axes.shape[:-2], 1, setting.dim))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,29 +101,31 @@ class BondConductor(Conductor, Peridynamic):
         An angle about z in degrees, or the material's own axes as rows.
     """
 
-    @property
-    def _is_tensor(self) -> bool:
-        return isinstance(self.conductivity, tuple)
-
-    def _mean(self, setting: Setting) -> float:
-        return float(np.trace(self.moduli(setting))) / setting.dim
+    def bond_modulus(self, moduli: Array) -> Array:
+        """Return k̄ (...) of some conductivities (..., d, d)."""
+        return np.einsum("...ii", moduli) / moduli.shape[-1]
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
-        constant = 2 * setting.dim * self._mean(setting) / self.kernel.second_moment(setting.dim)
+        constant = 2 * setting.dim * self.bond_modulus(self.moduli(setting)) / self.kernel.second_moment(setting.dim)
         return np.full((len(bonds), 1, 1), constant)
 
     def moments(self, bonds: Array, setting: Setting) -> Array:
         """The d entries of ∫ w η ξ dξ, scaled to be G in the bulk. A number k needs none."""
-        if not self._is_tensor:
+        if not self.directional:
             return super().moments(bonds, setting)
         return bonds[:, :, None] * (setting.dim / self.kernel.second_moment(setting.dim))
 
     def coupling(self, affine: Array, setting: Setting) -> Array:
-        if not self._is_tensor:
+        if not self.directional:
             return super().coupling(affine, setting)
+        return self.coupling_of(self.moduli(setting), affine, setting)
+
+    def coupling_of(self, moduli: Array, affine: Array, setting: Setting) -> Array:
+        """Return Q for grains of some conductivities (..., d, d)."""
         share = affine[..., 0, :]
         inverse = np.linalg.pinv(share, rcond=1e-6)  # the bonds near a pore may not even span space
-        return inverse.swapaxes(-1, -2) @ (self.moduli(setting) - self._mean(setting) * share) @ inverse
+        mean = np.asarray(self.bond_modulus(moduli))[..., None, None]
+        return inverse.swapaxes(-1, -2) @ (moduli - mean * share) @ inverse
 
 
 def conductor_of(law: Material, name: str | None = None) -> Material:

@@ -55,11 +55,12 @@ class Correspondence(Anisotropic, Peridynamic):
         super().__post_init__()
         require_positive("stabilization", self.stabilization)
 
-    def _shear(self, setting: Setting) -> float:
-        return self.stabilization * voigt.isotropic_constants(self.moduli(setting))[1]
+    def bond_modulus(self, moduli: Array) -> Array:
+        """Return the shear modulus (...) to which the bonds of grains with some moduli (..., v, v) are calibrated."""
+        return self.stabilization * voigt.mean_shear(moduli)
 
     def bond_stiffness(self, bonds: Array, setting: Setting) -> Array:
-        return self.central_stiffness(bonds, self._shear(setting))
+        return self.central_stiffness(bonds, float(self.bond_modulus(self.moduli(setting))))
 
     def moments(self, bonds: Array, setting: Setting) -> Array:
         """The d² entries of ∫ w η⊗ξ dξ, scaled to be H̄ in the bulk; then S = ½ ∫ w Cη ⊗ ξ dξ at unit shear modulus."""
@@ -69,19 +70,22 @@ class Correspondence(Anisotropic, Peridynamic):
         return np.concatenate([gradient.reshape(len(bonds), dim * dim, dim), virial], axis=1)
 
     def coupling(self, affine: Array, setting: Setting) -> Array:
+        return self.coupling_of(self.moduli(setting), affine, setting)
+
+    def coupling_of(self, moduli: Array, affine: Array, setting: Setting) -> Array:
         """Expand the square: W = ¼ ∫ w η·C η dξ − μ S:ε̄ + ½ ε̄:(L + μ ∂S/∂ε):ε̄."""
         dim = setting.dim
         strains = voigt.unit_strains(setting.dim)
         count = dim * dim
-        shear = self._shear(setting)
+        shear = np.asarray(self.bond_modulus(moduli))[..., None, None]
         # Near a pore the integrals run over the bonds that exist, which may not even span space.
         inverse = np.linalg.pinv(affine[..., :dim, 0, :], rcond=1e-6)
         engineering = (strains > 0) * 1.0
         strain = np.einsum("vij,...kj->...vik", engineering, inverse).reshape(*inverse.shape[:-2], len(strains), count)
         spanned = np.abs(inverse @ affine[..., :dim, 0, :] - np.eye(dim)).max(axis=(-2, -1), keepdims=True) < 1e-6
         strain *= spanned  # such a point keeps its bonds alone, so that a rotation still costs nothing
-        moduli = self.moduli(setting) + shear * np.einsum("...vij,wij->...vw", affine[..., count:, :, :], strains)
-        coupling = np.zeros((*affine.shape[:-2], affine.shape[-3]))
+        moduli = moduli + shear * np.einsum("...vij,wij->...vw", affine[..., count:, :, :], strains)
+        coupling = np.zeros((*moduli.shape[:-2], affine.shape[-3], affine.shape[-3]))
         coupling[..., :count, :count] = strain.swapaxes(-1, -2) @ moduli @ strain
         coupling[..., count:, :count] = -shear * strain
         coupling[..., :count, count:] = -shear * strain.swapaxes(-1, -2)

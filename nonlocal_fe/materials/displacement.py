@@ -80,7 +80,7 @@ class Displacement(Field):
 
         return bound(bulks.min(), shears.min()), bound(bulks.max(), shears.max())
 
-    def excess_bulk(self, moduli: Array) -> float:
+    def excess_bulk(self, moduli: Array) -> Array:
         return volumetric.excess_bulk(moduli)
 
     def capped(self, moduli: Array) -> Array:

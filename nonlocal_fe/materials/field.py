@@ -98,12 +98,12 @@ class Field(ABC):
         The phases have the `moduli` (p, v, v) and the volume `fractions` (p,), in 2D or 3D.
         """
 
-    def excess_bulk(self, moduli: Array) -> float:
-        """Return the modulus against div u that would lock fully integrated elements; see `volumetric`."""
-        return 0.0
+    def excess_bulk(self, moduli: Array) -> Array:
+        """Return the modulus (...) against div u that would lock fully integrated elements; see `volumetric`."""
+        return np.zeros(moduli.shape[:-2])
 
     def capped(self, moduli: Array) -> Array:
-        """Return moduli (v, v) without their `excess_bulk`."""
+        """Return moduli (..., v, v) without their `excess_bulk`."""
         return moduli
 
     def admits(self, gradient: Array) -> bool:
@@ -179,8 +179,9 @@ class Field(ABC):
         return np.tensordot(stress, self.pattern, 1)
 
     def moduli_tensor(self, moduli: Array) -> Array:
-        """Return moduli (v, v) as the derivative of the stress by the gradient (n, d, n, d)."""
-        return np.einsum("vij,vw,wkl->ijkl", self.pattern, moduli, self.pattern)
+        """Return moduli (..., v, v) as the derivative of the stress by the gradient (..., n, d, n, d)."""
+        flat = self.pattern.reshape(self.size, -1)
+        return (flat.T @ moduli @ flat).reshape(*np.shape(moduli)[:-2], *self.shape, *self.shape)
 
     def moduli_matrix(self, tensor: Array) -> Array:
         """Return the moduli (v, v) of a derivative of the stress by the gradient (n, d, n, d)."""

@@ -2,17 +2,19 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from .. import progress
 from .._arrays import Array
-from ..errors import InputError, require_choice
+from ..errors import InputError, blaming, require_choice
 from .base import Material, Peridynamic, Void
 from .consistency import require_consistent
 from .field import Field
+from .grains import Grains, Turnable, TurnableBonds, distinct_grains
 from .micromodulus import Micromodulus
 from .setting import Setting
 
@@ -26,6 +28,9 @@ _RESISTIVE = 100.0  # a resistive interface counts as this contrast: two more di
 class Medium:
     """Named phases in a setting. A phase's number is its place in `phases`.
 
+    A *constituent* is a phase in one orientation. The first p of the c constituents are the phases as their laws give
+    them, and the `grains` follow. Moduli and stress-free strains have a row for each. Without grains, c = p.
+
     Parameters
     ----------
     phases
@@ -34,11 +39,14 @@ class Medium:
         The dimension, and in 2D the plane.
     interface
         The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
+    grains
+        The further orientations of the phases. `oriented` finds them.
     """
 
     phases: Mapping[str, Material]
     setting: Setting
     interface: str = "arithmetic"
+    grains: Grains | None = None
 
     def __post_init__(self) -> None:
         require_choice("interface", self.interface, ("arithmetic", "harmonic"))
@@ -73,6 +81,10 @@ class Medium:
             )
         if self.resistances.any() and not self.linear:
             raise InputError("an interface resistance needs linear laws; remove one of the two")
+        if self.grains and not self.linear:
+            raise InputError("orientations that vary within a phase need linear laws in all phases; remove one of them")
+        if self.grains:
+            _ = self.moduli, self.expansions, self.eigenstrains  # these refuse a turn that the constants cannot take
         if self.peridynamic:
             self._caution()
 
@@ -130,42 +142,117 @@ class Medium:
     def horizons(self) -> list[float]:
         return [material.horizon for material in self.peridynamic.values()]
 
-    def _of_solids(self, value: Callable[[Material], Array]) -> Array:
-        """Return an array for each phase (p, ...), which is zero for pores."""
+    def oriented(self, phases: Array, axes: Array | None) -> tuple[Self, Array]:
+        """Return the medium with the grains of some places, and the constituent at each place.
+
+        Parameters
+        ----------
+        phases : (places,)
+            The phase at each place.
+        axes : (places, 3, 3)
+            The material's axes there, as rows. With None, every phase keeps its own.
+        """
+        if axes is None:
+            return self, phases
+        grains, constituents = distinct_grains(self.phases, self.setting, phases, axes)
+        return replace(self, grains=grains), constituents
+
+    @cached_property
+    def phase_of(self) -> Array:
+        """The phase of each constituent (c,)."""
+        phases = np.arange(len(self.phases))
+        return np.concatenate([phases, self.grains.phases]) if self.grains else phases
+
+    @property
+    def axes(self) -> Array:
+        """The orientation of each constituent (c, 3, 3)."""
+        own = np.tile(np.eye(3), (len(self.phases), 1, 1))
+        return np.concatenate([own, self.grains.axes]) if self.grains else own
+
+    @cached_property
+    def oriented_phases(self) -> list[int]:
+        """The numbers of the phases that have grains."""
+        return np.unique(self.grains.phases).tolist() if self.grains else []
+
+    @property
+    def solid_constituents(self) -> Array:
+        """The numbers of the constituents that are not pores."""
+        return np.flatnonzero(np.isin(self.phase_of, self.solid))
+
+    def by_constituent(self, values: Array) -> Array:
+        """Return values for each constituent (c, ...), given them for each phase or already for each constituent."""
+        return values[self.phase_of] if len(values) == len(self.phases) else values
+
+    def _of_solids(self, value: Callable[[Material], Array], turned: Callable[[Turnable, Array], Array]) -> Array:
+        """Return an array for each constituent (c, ...): `value` of a phase, `turned` of grains, and zero for pores."""
         values = np.array([value(self.materials[phase]) for phase in self.solid])
-        padded = np.zeros((len(self.phases), *values.shape[1:]))
+        padded = np.zeros((len(self.phase_of), *values.shape[1:]))
         padded[self.solid] = values
+        for phase in self.oriented_phases:
+            law = self.materials[phase]
+            assert self.grains and isinstance(law, Turnable)
+            own = self.grains.phases == phase
+            with blaming(f"phases.{self.names[phase]}"):
+                padded[len(self.phases) :][own] = turned(law, self.grains.axes[own])
         return padded
+
+    def _free_strains(self, key: str) -> Array:
+        return self._of_solids(
+            lambda law: law.free_strain(getattr(law, key), self.setting),
+            lambda law, axes: law.turned_strain(getattr(law, key), axes, self.setting),
+        )
 
     @cached_property
     def moduli(self) -> Array:
-        """The moduli of each phase at small strains (p, v, v): for a displacement, its Voigt stiffness."""
-        return self._of_solids(lambda law: law.moduli(self.setting))
+        """The moduli of each constituent at small strains (c, v, v): for a displacement, its Voigt stiffness."""
+        setting = self.setting
+        return self._of_solids(lambda law: law.moduli(setting), lambda law, axes: law.turned_moduli(axes, setting))
 
     @cached_property
     def excess_bulk(self) -> Array:
-        """The part of each phase's bulk modulus that would lock fully integrated elements (p,); see `volumetric`."""
-        return np.array([self.field.excess_bulk(moduli) for moduli in self.moduli])
+        """The part of each constituent's bulk modulus (c,) that would lock elements; see `volumetric`."""
+        return self.field.excess_bulk(self.moduli)
 
     @cached_property
     def capped_moduli(self) -> Array:
-        """The moduli of each phase without its `excess_bulk` (p, v, v)."""
-        return np.array([self.field.capped(moduli) for moduli in self.moduli])
+        """The moduli of each constituent without its `excess_bulk` (c, v, v)."""
+        return self.field.capped(self.moduli) if self.excess_bulk.any() else self.moduli
 
     @property
     def rigidities(self) -> Array:
         """One number for each phase that ranks how hard it is to deform (p,). Rubber ranks low, despite its bulk."""
-        return np.einsum("pii->p", self.capped_moduli)
+        return np.einsum("pii->p", self.capped_moduli[: len(self.phases)])
 
     @cached_property
     def expansions(self) -> Array:
-        """Each phase's stress-free strain per degree (p, n, d)."""
-        return self._of_solids(lambda law: law.free_strain(law.expansion, self.setting))
+        """Each constituent's stress-free strain per degree (c, n, d)."""
+        return self._free_strains("expansion")
 
     @cached_property
     def eigenstrains(self) -> Array:
-        """Each phase's fixed stress-free strain (p, n, d)."""
-        return self._of_solids(lambda law: law.free_strain(law.eigenstrain, self.setting))
+        """Each constituent's fixed stress-free strain (c, n, d)."""
+        return self._free_strains("eigenstrain")
+
+    @cached_property
+    def bond_factors(self) -> Array:
+        """The factor (c,) from the C of a phase to that of each constituent. Only a turn out of the plane changes C."""
+        factors = np.ones(len(self.phase_of))
+        for phase in self.oriented_phases:
+            if isinstance(law := self.materials[phase], TurnableBonds):
+                own = self.phase_of == phase
+                factors[own] = law.bond_modulus(self.moduli[own]) / law.bond_modulus(self.moduli[phase])
+        return np.where(np.abs(factors - 1) < 1e-9, 1.0, factors)
+
+    def coupling(self, phase: int, constituents: Array, affine: Array) -> Array:
+        """Return Q (..., m, m) at points of a peridynamic phase, as `Peridynamic.coupling` does.
+
+        `constituents` (...) are those of the points. If the phase has no grains, one Q may stand for them all.
+        """
+        law = self.peridynamic[phase]
+        if phase not in self.oriented_phases:
+            return law.coupling(affine, self.setting)
+        assert isinstance(law, TurnableBonds)
+        return law.coupling_of(self.moduli[constituents], affine, self.setting)
 
     @cached_property
     def resistances(self) -> Array:
@@ -257,6 +344,8 @@ class Medium:
     @property
     def isotropic(self) -> bool:
         """Whether the moduli and the free strains of every phase are."""
+        if self.grains:
+            return False
         pairs = [(self.field.isotropic_part(moduli), moduli) for moduli in self.moduli]
         pairs += [(self.field.isotropic_gradient(strain), strain) for strain in (*self.expansions, *self.eigenstrains)]
         return all(np.abs(part - whole).max() <= 1e-9 * np.abs(whole).max() for part, whole in pairs)

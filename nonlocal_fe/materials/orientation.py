@@ -58,8 +58,8 @@ def axes_in_space(orientation: Orientation) -> tuple[tuple[float, ...], ...]:
 
 
 def leading_axes(axes: Orientation, dim: int) -> Array:
-    """Return the first of a material's three axes (dim, dim), for constants that are given in so many dimensions."""
-    leading = np.array(axes)[:dim, :dim]
-    if not np.allclose(leading @ leading.T, np.eye(dim)):
+    """Return the first of a material's three axes (..., dim, dim), for constants given in so many dimensions."""
+    leading = np.array(axes)[..., :dim, :dim]
+    if not np.allclose(leading @ leading.swapaxes(-1, -2), np.eye(dim), atol=1e-6):
         raise InputError("orientation turns the material out of the cell's plane; give its constants in 3D")
     return leading

@@ -45,7 +45,7 @@ def from_tensor(stiffness: Array) -> Array:
 
 def dimension(stiffness: Array) -> int:
     """Return the dimension of space that a Voigt matrix belongs to."""
-    return {1: 1, 3: 2, 6: 3}[len(stiffness)]
+    return {1: 1, 3: 2, 6: 3}[np.shape(stiffness)[-1]]
 
 
 def isotropic(lame: float, shear: float, dim: int) -> Array:
@@ -54,14 +54,31 @@ def isotropic(lame: float, shear: float, dim: int) -> Array:
     return lame * np.outer(normal, normal) + shear * np.diag(1 + normal)
 
 
-def isotropic_constants(stiffness: Array) -> tuple[float, float]:
-    """Return λ and μ of a stiffness's average over all rotations. A bar has λ = μ."""
-    tensor = to_tensor(stiffness)
+def mean_shear(stiffness: Array) -> Array:
+    """Return μ (...) of the average over all rotations of stiffnesses (..., v, v). A bar has λ = μ."""
     dim = dimension(stiffness)
-    whole = float(np.einsum("ijij", tensor))
-    bulk = float(np.einsum("iijj", tensor))
-    shear = whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2)
-    return (bulk - 2 * dim * shear) / dim**2, shear
+    whole = np.einsum("...vv,v->...", stiffness, [1 if i == j else 2 for i, j in PAIRS[dim]])  # L_ijij
+    bulk = stiffness[..., :dim, :dim].sum(axis=(-2, -1))  # L_iijj
+    return whole / 3 if dim == 1 else (whole - bulk / dim) / (dim * (dim + 1) - 2)
+
+
+def isotropic_constants(stiffness: Array) -> tuple[float, float]:
+    """Return λ and μ of a stiffness's average over all rotations."""
+    dim = dimension(stiffness)
+    shear = float(mean_shear(stiffness))
+    return (float(stiffness[:dim, :dim].sum()) - 2 * dim * shear) / dim**2, shear
+
+
+def turned(stiffness: Array, axes: Array) -> Array:
+    """Return a stiffness (v, v) in the cell's axes (..., v, v), given its own axes as the rows of `axes` (..., d, d).
+
+    It is Tᵀ L T, where T takes a strain in the cell's axes to the same strain in the material's.
+    """
+    one, other = np.transpose(PAIRS[axes.shape[-1]])
+    rows = axes[..., one, :], axes[..., other, :]
+    change = rows[0][..., one] * rows[1][..., other] + rows[0][..., other] * rows[1][..., one]
+    change *= np.where(one == other, 0.5, 1.0)[:, None]
+    return change.swapaxes(-1, -2) @ stiffness @ change
 
 
 def isotropic_part(stiffness: Array) -> Array:

@@ -23,7 +23,7 @@ def _unit_tensor(dim: int) -> Array:
     return voigt.from_strain(np.eye(dim))
 
 
-def excess_bulk(moduli: Array) -> float:
+def excess_bulk(moduli: Array) -> Array:
     """Return κ = λ − (4μ)² / λ if λ > 4μ, and else zero.
 
     Here λ = K − 2μ / d, and K = 1 / (m · L⁻¹ m) is the bulk modulus under a pressure, so L_capped stays positive
@@ -31,21 +31,21 @@ def excess_bulk(moduli: Array) -> float:
 
     Parameters
     ----------
-    moduli : (v, v)
+    moduli : (..., v, v)
         L, in Voigt form. It is zero for a pore.
     """
-    if not moduli.any():
-        return 0.0
     dim = voigt.dimension(moduli)
     unit = _unit_tensor(dim)
-    bulk = 1 / (unit @ np.linalg.solve(moduli, unit))
-    shear = voigt.isotropic_constants(moduli)[1]
+    solid = moduli.any(axis=(-2, -1))
+    regular = np.where(solid[..., None, None], moduli, np.eye(len(unit)))
+    bulk = 1 / (np.linalg.solve(regular, unit[:, None] * np.ones(regular[..., :1].shape))[..., 0] @ unit)
+    shear = voigt.mean_shear(regular)
     lame = bulk - 2 * shear / dim
     limit = _LAME_OVER_SHEAR * shear
-    return float(lame - limit**2 / lame) if lame > limit * (1 + _ROUNDING) else 0.0
+    return np.where(solid & (lame > limit * (1 + _ROUNDING)), lame - limit**2 / np.maximum(lame, limit), 0.0)
 
 
 def capped(moduli: Array) -> Array:
-    """Return L_capped = L − κ m ⊗ m, for a Voigt stiffness L (v, v)."""
+    """Return L_capped = L − κ m ⊗ m, for Voigt stiffnesses L (..., v, v)."""
     unit = _unit_tensor(voigt.dimension(moduli))
-    return moduli - excess_bulk(moduli) * np.outer(unit, unit)
+    return moduli - np.multiply.outer(excess_bulk(moduli), np.outer(unit, unit))

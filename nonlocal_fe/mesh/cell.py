@@ -10,9 +10,11 @@ from .._arrays import Array
 from ..errors import InputError
 from ..materials import Material, Medium, Setting, Void
 from ..microstructure.base import Cell
+from ..microstructure.orientations import Orientations, axes_of_labels, tags_with
 from ..microstructure.periodicity import Periodicity
 from ..microstructure.tags import Tags
 from ..microstructure.voxels import Grid, Voxels
+from .grain_groups import numbered_groups
 from .locate import Locator
 from .mesh import Mesh
 from .periodic import TOLERANCE
@@ -35,6 +37,10 @@ class MeshCell(Cell):
         The material of each phase, by its name.
     tags
         The mesh groups of each phase, by its name.
+    orientations
+        For some phases by their names, the material's axes (3, 3) by the number of a group, as from
+        `read_orientations`. Such a phase takes those groups unless it has tags. Other phases follow the mesh's own
+        orientations, if it has any.
     plane
         In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
     interface
@@ -45,12 +51,15 @@ class MeshCell(Cell):
     phases: Mapping[str, Material]
     _: KW_ONLY
     tags: Tags = field(default_factory=dict)
+    orientations: Orientations | None = None
     plane: str = "strain"
     interface: str = "arithmetic"
 
     medium: Medium = field(init=False, repr=False, compare=False)
     labels: Array = field(init=False, repr=False, compare=False)
     """The phase of each element."""
+    constituents: Array = field(init=False, repr=False, compare=False)
+    """Its constituent, which tells the grains of a phase apart."""
 
     native_method = "galerkin"
 
@@ -58,10 +67,35 @@ class MeshCell(Cell):
         phases = dict(self.phases)
         if self.mesh.porosity and not any(isinstance(material, Void) for material in phases.values()):
             phases["pore" if "pore" not in phases else "unmeshed pore"] = Void()
-        object.__setattr__(self, "medium", Medium(phases, Setting(self.dim, self.plane), self.interface))
-        object.__setattr__(self, "labels", self.mesh.phases(self.phases, self.tags))
+        medium = Medium(phases, Setting(self.dim, self.plane), self.interface)
+        numbered = numbered_groups(self.mesh.groups) if self.orientations else {}
+        labels = self.mesh.phases(self.phases, tags_with(self.orientations or {}, self.phases, self.tags, numbered))
+        medium, constituents = medium.oriented(labels, self._element_axes(labels, numbered))
+        for name, value in {"medium": medium, "labels": labels, "constituents": constituents}.items():
+            object.__setattr__(self, name, value)
         if self.mesh.seam is not None and not self.medium.peridynamic:
             raise InputError(f"{seam_message(self.mesh.seam)}. Local phases would crack there")
+
+    def _element_axes(self, labels: Array, numbered: Mapping[int, str]) -> Array | None:
+        """Return the orientation of each element (m, 3, 3), from the tables by group or else from the mesh."""
+        if not self.orientations:
+            return self.mesh.orientations
+        axes = (
+            np.tile(np.eye(3), (len(labels), 1, 1)) if self.mesh.orientations is None else self.mesh.orientations.copy()
+        )
+        numbers = np.full(len(labels), np.nan)
+        for number, group in numbered.items():
+            numbers[self.mesh.groups[group]] = number
+        for name, table in self.orientations.items():
+            own = labels == list(self.phases).index(name)
+            if np.isnan(numbers[own]).any():
+                raise InputError(
+                    f"phases.{name}.orientations: some of its elements are in no numbered group; number the grains "
+                    'by physical groups or cell data, or name their sets like "grain7"'
+                )
+            distinct, places = np.unique(numbers[own], return_inverse=True)
+            axes[own] = axes_of_labels(name, table, distinct)[places]
+        return axes
 
     @property
     def dim(self) -> int:
@@ -93,12 +127,12 @@ class MeshCell(Cell):
         return corners.min(axis=1), corners.max(axis=1)
 
     def voxels(self, grid: Grid) -> Voxels:
-        return sample_mesh(self.mesh, np.append(self.labels, self.pore), len(self.medium.phases), grid)
+        return sample_mesh(self.mesh, np.append(self.constituents, self.pore), self.medium, grid)
 
-    def phases_at(self, ticks: Sequence[Array]) -> Array:
+    def constituents_at(self, ticks: Sequence[Array]) -> Array:
         points = self.mesh.box[0] + np.stack(np.meshgrid(*ticks, indexing="ij"), -1)
         cells = Locator(self.mesh, periodic=True).cells(points.reshape(-1, self.dim), np.zeros((1, self.dim)))
-        return np.append(self.labels, -1)[cells].reshape(points.shape[:-1])
+        return np.append(self.constituents, -1)[cells].reshape(points.shape[:-1])
 
     def with_materials(self, change: Callable[[Material], Material]) -> Self:
         return replace(self, phases={name: change(material) for name, material in self.phases.items()})
@@ -110,11 +144,17 @@ class MeshCell(Cell):
 
     def fractions(self) -> Array:
         """Return the volume fraction of each phase."""
-        fractions = np.bincount(self.labels, self.mesh.volumes, len(self.medium.phases)) / self.mesh.size.prod()
+        return np.bincount(self.medium.phase_of, self.constituent_fractions())
+
+    def constituent_fractions(self) -> Array:
+        volumes = np.bincount(self.constituents, self.mesh.volumes, len(self.medium.phase_of))
+        fractions = volumes / self.mesh.size.prod()
         fractions[self.pore] += self.mesh.porosity
         return fractions
 
     def solid_mesh(self) -> Mesh:
         """Return the mesh without the elements of pores, with one group for each phase."""
         groups = {self.medium.names[phase]: np.flatnonzero(self.labels == phase) for phase in self.medium.solid}
-        return compact(replace(self.mesh, groups=groups).select(np.isin(self.labels, self.medium.solid)))
+        orientations = self.medium.axes[self.constituents] if self.medium.grains else None
+        mesh = replace(self.mesh, groups=groups, orientations=orientations)
+        return compact(mesh.select(np.isin(self.labels, self.medium.solid)))

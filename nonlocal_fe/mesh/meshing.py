@@ -36,5 +36,6 @@ def _voxels_split(cell: ImageCell, sizing: Sizing | float | None = None, comm: C
     points, cells, voxels = split_grid(cell.periodicity.lengths, np.array(cell.labels.shape))
     phases: Array = cell.labels.ravel()[voxels]
     groups = {name: np.flatnonzero(phases == phase) for phase, name in enumerate(cell.phases)}
-    mesh = Mesh(points + cell.periodicity.origin, cells, groups)
+    orientations = cell.medium.axes[cell.constituents.ravel()[voxels]] if cell.medium.grains else None
+    mesh = Mesh(points + cell.periodicity.origin, cells, groups, orientations=orientations)
     return MeshCell(mesh, cell.phases, plane=cell.plane, interface=cell.interface)

@@ -7,6 +7,7 @@ from .orientation_files import read_orientations
 from .random import Packing, Particles, RandomMedium
 from .scan import Scan
 from .shapes import Ball, Coated, Cylinder, Ellipsoid, Layer, Shape
+from .voronoi import polycrystal
 from .voxels import Grid
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Scan",
     "Shape",
     "UnitCell",
+    "polycrystal",
     "read_image",
     "read_orientations",
     "read_scan",

@@ -6,7 +6,10 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import ClassVar, Self
 
+import numpy as np
+
 from .._arrays import Array
+from ..errors import InputError
 from ..materials import Material, Medium
 from .periodicity import Periodicity
 from .voxels import Grid, Voxels
@@ -45,6 +48,24 @@ class Cell(ABC):
     def fractions(self) -> Array:
         """Return the volume fraction of each phase (p,)."""
 
+    def constituent_fractions(self) -> Array:
+        """Return the volume fraction of each of the medium's constituents (c,), which tell the grains apart."""
+        return self.fractions()
+
+    def orientation_counts(self) -> dict[str, int]:
+        """Return how many distinct orientations each phase with grains takes, by its name."""
+        medium = self.medium
+        counts = np.bincount(medium.phase_of, self.constituent_fractions() > 0) if medium.grains else []
+        return {medium.names[phase]: int(counts[phase]) for phase in medium.oriented_phases}
+
+    def require_no_grains(self, study: str) -> None:
+        """Refuse orientations that vary within a phase, for a study that cannot follow them."""
+        if oriented := self.medium.oriented_phases:
+            raise InputError(
+                f"{study} does not support orientations that vary within a phase, as in "
+                f"phases.{self.medium.names[oriented[0]]}; use homogenize, or give each orientation a phase of its own"
+            )
+
     @property
     @abstractmethod
     def surrounding_phase(self) -> int | None:
@@ -67,11 +88,15 @@ class Cell(ABC):
         """Return the cell on a grid of its own size, which divides any `voxel_counts` evenly."""
 
     @abstractmethod
-    def phases_at(self, ticks: Sequence[Array]) -> Array:
-        """Return the phase at each point of a tensor grid, whose coordinates count from the cell's corner.
+    def constituents_at(self, ticks: Sequence[Array]) -> Array:
+        """Return the constituent at each point of a tensor grid, whose coordinates count from the cell's corner.
 
-        A part that a mesh leaves out has the phase −1.
+        A part that a mesh leaves out has the number −1.
         """
+
+    def phases_at(self, ticks: Sequence[Array]) -> Array:
+        """Return the phase at each of those points, or −1."""
+        return np.append(self.medium.phase_of, -1)[self.constituents_at(ticks)]
 
     @abstractmethod
     def with_materials(self, change: Callable[[Material], Material]) -> Self:

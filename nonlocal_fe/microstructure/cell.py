@@ -130,7 +130,7 @@ class UnitCell(Cell):
     def voxels(self, grid: Grid) -> Voxels:
         return voxelize(self, grid)
 
-    def phases_at(self, ticks: Sequence[Array]) -> Array:
+    def constituents_at(self, ticks: Sequence[Array]) -> Array:
         phases = np.zeros([len(axis) for axis in ticks], int)
         for number in itertools.chain.from_iterable(self.bodies):
             shape = self.shapes[number]

@@ -12,6 +12,7 @@ from .._limits import require_room
 from ..errors import InputError, require_positive
 from ..materials import Material, Medium, Setting
 from .base import Cell
+from .orientations import Orientations, of_image, tags_with
 from .periodicity import Periodicity
 from .scan import Scan
 from .segmentation import Ranges, phase_numbers
@@ -39,10 +40,13 @@ class ImageCell(Cell):
         The labels of each phase, by its name. Without them, a phase takes the label that is its name.
     ranges
         In place of tags, the least and the greatest grey level of each phase, by its name.
+    orientations
+        For some phases by their names, the material's axes (3, 3) by label, as from `read_orientations`. Such a phase
+        takes those labels unless it has tags. Or else an array (n₁, …, n_d, 3, 3) of the axes in each voxel, as rows.
     origin : (d,)
         The lower corner of the box, by default zero.
     mirror
-        Whether to reflect the image along every axis.
+        Whether to reflect the image along every axis. Orientations are reflected with it.
     plane
         In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
     interface
@@ -55,6 +59,7 @@ class ImageCell(Cell):
     _: KW_ONLY
     tags: Tags = field(default_factory=dict)
     ranges: Ranges | None = None
+    orientations: Orientations | Array | None = None
     origin: Sequence[float] | None = None
     mirror: bool = False
     plane: str = "strain"
@@ -63,6 +68,8 @@ class ImageCell(Cell):
     medium: Medium = field(init=False, repr=False, compare=False)
     labels: Array = field(init=False, repr=False, compare=False)
     """The phase of each voxel of the periodic cell."""
+    constituents: Array = field(init=False, repr=False, compare=False)
+    """Its constituent, which tells the grains of a phase apart."""
 
     native_method = "lattice"
 
@@ -73,11 +80,20 @@ class ImageCell(Cell):
             raise InputError(f"origin must have {len(size)} entries, as size has")
         image = Scan(np.asarray(self.image)).sized(size).values
         medium = Medium(self.phases, Setting(len(size), self.plane), self.interface)
-        labels = phase_numbers(image, self.phases, self.tags, self.ranges)
+        tags = self.tags
+        if isinstance(self.orientations, Mapping):
+            present = {int(value): str(int(value)) for value in np.unique(image) if value % 1 == 0}
+            tags = tags_with(self.orientations, self.phases, tags, present, self.ranges or ())
+        labels = phase_numbers(image, self.phases, tags, self.ranges)
         if self.mirror:
             require_room(2.0 * 2**labels.ndim * labels.size, "the mirrored image", "crop it, or leave out mirror")
+        constituents = None
+        if self.orientations is not None:
+            medium, constituents = of_image(self.orientations, image, labels, medium, self.mirror)
+        if self.mirror:
             labels = np.pad(labels, [(0, length) for length in labels.shape], mode="symmetric")
-        for name, value in {"size": size, "medium": medium, "labels": labels}.items():
+        constituents = constituents if medium.grains else labels
+        for name, value in {"size": size, "medium": medium, "labels": labels, "constituents": constituents}.items():
             object.__setattr__(self, name, value)
 
     @property
@@ -106,9 +122,10 @@ class ImageCell(Cell):
         lower = self.periodicity.origin + np.argwhere(self.labels != host) * self.voxel_size
         return lower, lower + self.voxel_size
 
-    def phases_at(self, ticks: Sequence[Array]) -> Array:
+    def constituents_at(self, ticks: Sequence[Array]) -> Array:
         densities = np.divide(self.labels.shape, self.period)
-        return self.labels[np.ix_(*((x * density).astype(int) for x, density in zip(ticks, densities, strict=True)))]
+        places = ((x * density).astype(int) for x, density in zip(ticks, densities, strict=True))
+        return self.constituents[np.ix_(*places)]
 
     def with_materials(self, change: Callable[[Material], Material]) -> Self:
         return replace(self, phases={name: change(material) for name, material in self.phases.items()})
@@ -116,6 +133,9 @@ class ImageCell(Cell):
     def fractions(self) -> Array:
         """Return the volume fraction of each phase."""
         return np.array([np.mean(self.labels == phase) for phase in range(len(self.phases))])
+
+    def constituent_fractions(self) -> Array:
+        return np.bincount(self.constituents.ravel(), minlength=len(self.medium.phase_of)) / self.labels.size
 
     def window(self, corner: Array, shape: Array) -> "ImageCell":
         """Return a block of voxels as a cell with the same phases, even if it misses some.
@@ -130,11 +150,14 @@ class ImageCell(Cell):
         block = copy.copy(self)
         vars(block).pop("matrix_phase", None)
         labels = self.labels[tuple(map(slice, corner, corner + shape))]
+        constituents = self.constituents[tuple(map(slice, corner, corner + shape))]
         size = tuple((self.voxel_size * shape).tolist())
         tags = {name: [number] for number, name in enumerate(self.phases)}
         for name, value in {
             "image": labels,
             "labels": labels,
+            "constituents": constituents,
+            "orientations": self.medium.axes[constituents] if self.medium.grains else None,
             "size": size,
             "tags": tags,
             "ranges": None,
@@ -149,4 +172,4 @@ class ImageCell(Cell):
         picks = [
             voxels * own // count for voxels, own, count in zip(ranges, self.labels.shape, grid.shape, strict=True)
         ]
-        return Voxels(grid, self.labels[np.ix_(*picks)], np.eye(len(self.phases)), np.empty((0, self.dim)))
+        return Voxels.of_constituents(grid, self.constituents[np.ix_(*picks)], self.medium)

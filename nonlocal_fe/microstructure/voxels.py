@@ -63,7 +63,8 @@ class Grid:
 class Voxels:
     """Each voxel's row of `mixtures`, which holds the fraction of every phase.
 
-    The first rows are the pure phases. Each of the others belongs to one cut voxel, and has its interface's normal.
+    The first rows are the medium's constituents: the pure phases, and then any grains. Each of the others belongs to
+    one cut voxel, and has its interface's normal.
 
     Parameters
     ----------
@@ -71,20 +72,53 @@ class Voxels:
         The voxels.
     index : grid.held
         The row of each voxel.
-    mixtures : (phases + cut voxels, phases)
+    mixtures : (constituents + cut voxels, phases)
         The volume fractions.
     normals : (cut voxels, d)
         The unit normal of the interface in each cut voxel.
+    grains : (constituents + cut voxels, phases)
+        The constituent that stands for each phase in each row, if the medium has grains.
     """
 
     grid: Grid
     index: Array
     mixtures: Array
     normals: Array
+    grains: Array | None = None
+
+    @classmethod
+    def of_constituents(cls, grid: Grid, index: Array, medium: Medium) -> "Voxels":
+        """Return voxels that are each filled by one constituent of a medium, whose number `index` gives."""
+        phases = np.arange(len(medium.phases))
+        own = medium.phase_of[:, None] == phases
+        grains = np.where(own, np.arange(len(own))[:, None], phases) if medium.grains else None
+        return cls(grid, index, own * 1.0, np.empty((0, grid.dim)), grains)
+
+    @property
+    def pure(self) -> int:
+        """The number of rows before those of the cut voxels."""
+        return len(self.mixtures) - len(self.normals)
+
+    @property
+    def constituents(self) -> Array:
+        """The constituent that stands for each phase in each row (rows, phases)."""
+        if self.grains is None:
+            return np.broadcast_to(np.arange(self.mixtures.shape[1]), self.mixtures.shape)
+        return self.grains
+
+    def in_cut(self, values: Array) -> Array:
+        """Return the constituents' values (c, ...) for each phase of each cut voxel (cut voxels or 1, p, ...)."""
+        return values[None] if self.grains is None else values[self.grains[self.pure :]]
 
     def field(self, values: Array) -> Array:
-        """Return the volume average in each voxel of a number for each phase."""
-        return (self.mixtures @ values).take(self.index)
+        """Return the volume average in each voxel of a number for each phase, or for each constituent."""
+        if len(values) == self.mixtures.shape[1]:
+            return (self.mixtures @ values).take(self.index)
+        return (self.mixtures * values[self.constituents]).sum(axis=1).take(self.index)
+
+    def constituent_sums(self, of_rows: Array) -> Array:
+        """Share out a number for each row (rows,) among the constituents (c,), by their fractions."""
+        return np.bincount(self.constituents.ravel(), (of_rows[:, None] * self.mixtures).ravel())
 
     def counts(self) -> Array:
         """Return how many voxels have each row."""
@@ -96,16 +130,21 @@ class Voxels:
 
     def whole(self) -> "Voxels":
         """Give each cut voxel to its main phase."""
-        return Voxels(self.grid, self.phases().astype(np.int32), np.eye(self.mixtures.shape[1]), self.normals[:0])
+        return self._rounded(np.ones(len(self.normals), bool))
 
     def staircase(self) -> "Voxels":
         """Give each voxel that a slanted interface cuts to its main phase. Cuts along the grid stay as they are."""
-        phases = self.mixtures.shape[1]
-        slanted = np.abs(self.normals).max(axis=1, initial=0.0) < 1 - 1e-9
+        return self._rounded(np.abs(self.normals).max(axis=1, initial=0.0) < 1 - 1e-9)
+
+    def _rounded(self, chosen: Array) -> "Voxels":
+        pure = self.pure
         rows = np.arange(len(self.mixtures))
-        rows[phases:] = np.where(slanted, self.mixtures[phases:].argmax(axis=1), phases + np.cumsum(~slanted) - 1)
-        mixtures = np.concatenate([self.mixtures[:phases], self.mixtures[phases:][~slanted]])
-        return Voxels(self.grid, rows.astype(np.int32).take(self.index), mixtures, self.normals[~slanted])
+        main = self.constituents[rows[pure:], self.mixtures[pure:].argmax(axis=1)]
+        rows[pure:] = np.where(chosen, main, pure + np.cumsum(~chosen) - 1)
+        kept = np.concatenate([np.ones(pure, bool), ~chosen])
+        grains = None if self.grains is None else self.grains[kept]
+        index = rows.astype(np.int32).take(self.index)
+        return Voxels(self.grid, index, self.mixtures[kept], self.normals[~chosen], grains)
 
 
 def needs_staircase(medium: Medium, voxels: Voxels) -> bool:

@@ -50,6 +50,8 @@ class UnboundedMedium:
         if not isinstance(self.subject, Cell | RandomMedium):
             raise InputError(f"the medium must be a cell or a RandomMedium, not a {type(self.subject).__name__}")
         medium = self.subject.medium
+        if isinstance(self.subject, Cell):
+            self.subject.require_no_grains("a compact load")
         if medium.setting.prismatic:
             raise InputError(
                 "a compact load on an endless prism is not supported; use plane = 'strain', or a 3D medium"
