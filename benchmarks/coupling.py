@@ -15,11 +15,12 @@ def host_space():
     if importlib.util.find_spec("firedrake"):
         import firedrake as fd
 
-        from nonlocal_fe.coupling.firedrake import Space
+        from nonlocal_fe.coupling.firedrake import FiredrakeSpace as Space
 
         space = fd.VectorFunctionSpace(fd.UnitSquareMesh(CELLS, CELLS), "CG", 1)
     else:
-        from nonlocal_fe.coupling.dolfinx import Space, fem
+        from nonlocal_fe.coupling.dolfinx import DolfinxSpace as Space
+        from nonlocal_fe.coupling.dolfinx import fem
 
         square = importlib.import_module("dolfinx.mesh").create_unit_square(world(), CELLS, CELLS)
         space = fem.functionspace(square, ("Lagrange", 1, (2,)))

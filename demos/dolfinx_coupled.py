@@ -10,7 +10,7 @@ from dolfinx.fem.petsc import assemble_matrix
 from ufl import div, dx, grad, inner, sym
 
 import nonlocal_fe as nfe
-from nonlocal_fe.coupling.dolfinx import Space
+from nonlocal_fe.coupling.dolfinx import DolfinxSpace
 
 plate = mesh.create_unit_square(MPI.COMM_WORLD, 40, 40)
 middle = mesh.locate_entities(plate, 2, lambda x: abs(x[0] - 0.5) + abs(x[1] - 0.5) < 0.31)
@@ -22,7 +22,7 @@ local = assemble_matrix(fem.form((lame * div(u) * div(v) + 2 * shear * inner(sym
 local.assemble()
 load = ufl.exp(-inner(r, r) / 0.003) * v[0] * dx
 
-space = Space(V, mesh.meshtags(plate, 2, middle, np.ones_like(middle)))
+space = DolfinxSpace(V, mesh.meshtags(plate, 2, middle, np.ones_like(middle)))
 bonds = space.assemble(nfe.StateBased(lame=lame, shear=shear, horizon=0.08), near=1)
 edge = lambda points: abs(points - 0.5).max(axis=1) > 0.499  # noqa: E731
 coupled, classical = space.solve(space.splice(bonds, local, 1), load, edge), space.solve(local, load, edge)

@@ -11,7 +11,7 @@ from dolfinx.fem.petsc import assemble_matrix
 from ufl import dx
 
 import nonlocal_fe as nfe
-from nonlocal_fe.coupling.dolfinx import Space, stiffness
+from nonlocal_fe.coupling.dolfinx import DolfinxSpace, stiffness
 
 folder = sys.argv[1] if len(sys.argv) > 1 else "out/learned"
 matrix, fibre = nfe.BondBased(young=1.0, horizon=0.4), nfe.BondBased(young=5.0, horizon=0.4)
@@ -26,7 +26,7 @@ local = assemble_matrix(fem.form(L[i, j, k, m] * u[k].dx(m) * v[i].dx(j) * dx))
 local.assemble()
 load = 1e-4 * v[0] * dx
 
-space = Space(V)
+space = DolfinxSpace(V)
 learned, classical = (
     space.solve(operator, load, lambda points: points[:, 0] < 2)
     for operator in (space.assemble(surrogate.material), local)

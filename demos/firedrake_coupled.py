@@ -4,7 +4,7 @@ import firedrake as fd
 from firedrake import div, dx, grad, inner, sym
 
 import nonlocal_fe as nfe
-from nonlocal_fe.coupling.firedrake import Space
+from nonlocal_fe.coupling.firedrake import FiredrakeSpace
 
 plain = fd.UnitSquareMesh(40, 40)
 x, y = fd.SpatialCoordinate(plain)
@@ -19,7 +19,7 @@ lame, shear = 1.5, 1.0
 local = fd.assemble((lame * div(u) * div(v) + 2 * shear * inner(sym(grad(u)), grad(v))) * dx, mat_type="aij").petscmat
 load = fd.assemble(fd.exp(-inner(r, r) / 0.003) * v[0] * dx)
 
-space = Space(V)
+space = FiredrakeSpace(V)
 bonds = space.assemble(nfe.StateBased(lame=lame, shear=shear, horizon=0.08), near=1)
 edge = lambda points: abs(points - 0.5).max(axis=1) > 0.499  # noqa: E731
 coupled, classical = space.solve(space.splice(bonds, local, 1), load, edge), space.solve(local, load, edge)

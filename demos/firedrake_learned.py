@@ -7,7 +7,7 @@ import ufl
 from firedrake import dx
 
 import nonlocal_fe as nfe
-from nonlocal_fe.coupling.firedrake import Space, stiffness
+from nonlocal_fe.coupling.firedrake import FiredrakeSpace, stiffness
 
 folder = sys.argv[1] if len(sys.argv) > 1 else "out/learned"
 matrix, fibre = nfe.BondBased(young=1.0, horizon=0.4), nfe.BondBased(young=5.0, horizon=0.4)
@@ -21,7 +21,7 @@ L, (i, j, k, m) = stiffness(surrogate.about.local), ufl.indices(4)
 local = fd.assemble(L[i, j, k, m] * u[k].dx(m) * v[i].dx(j) * dx, mat_type="aij").petscmat
 load = fd.assemble(1e-4 * v[0] * dx)
 
-space = Space(V)
+space = FiredrakeSpace(V)
 learned, classical = (
     space.solve(operator, load, lambda points: points[:, 0] < 2)
     for operator in (space.assemble(surrogate.material), local)

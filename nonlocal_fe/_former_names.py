@@ -8,6 +8,8 @@ _Class = TypeVar("_Class", bound=type)
 
 # By package, and by class: each former name with today's.
 IN_PACKAGES: dict[str, dict[str, str]] = {
+    "nonlocal_fe.coupling.dolfinx": {"Space": "DolfinxSpace"},
+    "nonlocal_fe.coupling.firedrake": {"Space": "FiredrakeSpace"},
     "nonlocal_fe.response": {"Pyramid": "NestedGrids"},
 }
 IN_CLASSES: dict[str, dict[str, str]] = {

@@ -44,4 +44,4 @@ def test_each_argument_and_the_result_are_documented(thing):
 def test_no_two_classes_share_a_name():
     trees = [ast.parse(path.read_text()) for path in (ROOT / "nonlocal_fe").rglob("*.py")]
     names = collections.Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == ["Space"]  # one for each host, by design
+    assert [name for name, count in names.items() if count > 1] == []

@@ -17,6 +17,8 @@ def solve(case: CaseFile, out: Out = Path("out")) -> None:
         with blaming(case):
             body = given.body("solve")
             table = given.tables["body"]
-            settings = {key: table[key] for key in ("temperature", "surface_correction", "steps")}
+            settings = {
+                key: table[key] for key in ("temperature", "reference_temperature", "surface_correction", "steps")
+            }
             result = fem.solve(body, given.conditions, **settings, **given.only("degree", "quadrature"))
         run.deliver(result, given.tables)

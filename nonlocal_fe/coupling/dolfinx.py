@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._former_names import package_getattr
 from ..errors import InputError
 from ..storage import hdf5
 from .host import HostSpace
 from .layout import Layout, require_supported
-from .tensors import expansion, stiffness
+from .tensors import conductivity, expansion, stiffness
 
 try:
     from mpi4py import MPI  # noqa: F401  # isort: skip  (loads the MPI library that DOLFINx links against)
@@ -19,12 +20,13 @@ except ImportError as error:
         'this needs DOLFINx; pip install "nonlocal-fe[petsc]" brings it, or see fenicsproject.org'
     ) from error
 
-__all__ = ["Space", "expansion", "stiffness"]
+__all__ = ["DolfinxSpace", "conductivity", "expansion", "stiffness"]
+__getattr__ = package_getattr(__name__)
 
 hdf5.library()  # before a reader of meshes or images imports it plainly
 
 
-class Space(HostSpace):
+class DolfinxSpace(HostSpace):
     """A `HostSpace` of a scalar or blocked `FunctionSpace`. Its markers are the values of `MeshTags` on the cells."""
 
     def __init__(self, space: Any, tags: Any = None) -> None:
@@ -52,7 +54,8 @@ class Space(HostSpace):
         )
         coordinates = space.tabulate_dof_coordinates()[: nodes.size_local, :dim]
         cells = numbers[space.dofmap.list[:owned]]
-        super().__init__(Layout(self.mesh.comm, element.degree, coordinates, cells, markers, space.dofmap.bs))
+        layout = Layout(self.mesh.comm, element.degree, coordinates, cells, markers, space.dofmap.bs)
+        super().__init__(layout, scalar=not space.value_shape)
 
     def _function(self, values: Array) -> Any:
         function = fem.Function(self.space)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._former_names import package_getattr
 from ..errors import InputError
 from .host import HostSpace
 from .layout import Layout, require_supported
-from .tensors import expansion, stiffness
+from .tensors import conductivity, expansion, stiffness
 
 try:
     import firedrake as fd
@@ -17,10 +18,11 @@ except ImportError as error:
         "this needs Firedrake; follow https://www.firedrakeproject.org/install.html, then pip install nonlocal-fe there"
     ) from error
 
-__all__ = ["Space", "expansion", "stiffness"]
+__all__ = ["FiredrakeSpace", "conductivity", "expansion", "stiffness"]
+__getattr__ = package_getattr(__name__)
 
 
-class Space(HostSpace):
+class FiredrakeSpace(HostSpace):
     """A `HostSpace` of a `FunctionSpace` or a `VectorFunctionSpace`. Its markers are the mesh's cell subdomains."""
 
     def __init__(self, space: Any) -> None:
@@ -52,7 +54,8 @@ class Space(HostSpace):
         )
         markers = {marker: cells[cells < owned] for marker, cells in subsets.items()}
         cells = numbers[space.cell_node_list[:owned]]
-        super().__init__(Layout(mesh.comm, element.degree(), coordinates, cells, markers, space.value_size))
+        layout = Layout(mesh.comm, element.degree(), coordinates, cells, markers, space.value_size)
+        super().__init__(layout, scalar=not space.value_shape)
 
     def _function(self, values: Array) -> Any:
         function = fd.Function(self.space)
@@ -65,7 +68,7 @@ class Space(HostSpace):
         return np.array(function.dat.data_ro)
 
     def _tensors(self, values: Array) -> Any:
-        function = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", 0))
+        function = fd.Function(fd.TensorFunctionSpace(self.mesh, "DG", 0, shape=values.shape[1:]))
         data = function.dat.data
         data[function.function_space().cell_node_list[: len(values), 0]] = values.reshape(-1, *data.shape[1:])
         return function

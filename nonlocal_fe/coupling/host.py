@@ -18,6 +18,7 @@ from ..homogenization import Homogenized
 from ..linalg import Matrix, Operator, petsc
 from ..linalg.general import solve_general
 from ..materials import Material, Peridynamic
+from ..materials.conduction import conductor_of
 from ..mesh import Mesh, MeshCell
 from .layout import Layout
 from .sampling import fields_at
@@ -37,14 +38,24 @@ class HostFields:
     stress: Any
 
 
+@dataclass(frozen=True)
+class HostTemperature:
+    """Functions of the host: two on its own scalar space, and the heat flux on constants in each element."""
+
+    temperature: Any
+    fluctuation: Any
+    flux: Any
+
+
 class HostSpace(ABC):
     """A host's scalar or vector Lagrange space. Matrices and vectors are PETSc's, in its numbering and parallel layout.
 
     Every method is collective. Each rank holds the whole mesh, but only its own rows of a matrix.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, scalar: bool = False) -> None:
         self.layout = layout
+        self.scalar = scalar
         self.comm = layout.comm
         self.dim = layout.own_coordinates.shape[1]
         self.components = layout.components
@@ -59,7 +70,7 @@ class HostSpace(ABC):
 
     @abstractmethod
     def _tensors(self, values: Array) -> Any:
-        """Return a function with a tensor (n, d, d) in each of the rank's own elements."""
+        """Return a function with a vector or a tensor (elements, ...) in each of the rank's own elements."""
 
     def _elements(self, markers: int | Sequence[int]) -> Array:
         known = self.layout.markers
@@ -68,10 +79,14 @@ class HostSpace(ABC):
             raise InputError(f"the mesh has no cell marker {missing[0]!r}; {cure}")
         return np.unique(np.concatenate([known[marker] for marker in np.atleast_1d(markers).tolist()]))
 
+    def _law(self, material: Material) -> Material:
+        """Return the law of a material on this space. On a scalar one, a material that conducts is a conductor."""
+        return conductor_of(material) if self.scalar else material
+
     def _phases(self, materials: Materials) -> tuple[dict[str, Material], dict[str, Array]]:
         if isinstance(materials, Material):
             name = materials.name or "solid"
-            return {name: materials}, {name: np.arange(len(self.layout.cells))}
+            return {name: self._law(materials)}, {name: np.arange(len(self.layout.cells))}
         labels = [law.name or f"marker {key}" for key, law in materials.items()]
         names = labels if len(set(labels)) == len(labels) else [f"marker {key}" for key in materials]
         groups = dict(zip(names, map(self._elements, materials), strict=True))
@@ -81,7 +96,7 @@ class HostSpace(ABC):
                 f"{np.count_nonzero(counts == 0)} cells have no material and {np.count_nonzero(counts > 1)} have "
                 f"several; give each exactly one, by the markers {listing(self.layout.markers)}"
             )
-        return dict(zip(names, materials.values(), strict=True)), groups
+        return dict(zip(names, map(self._law, materials.values()), strict=True)), groups
 
     def nodes(self, region: Region) -> Array:
         """Return which of the rank's own nodes lie in a region. Those on the surface of marked cells do."""
@@ -185,22 +200,32 @@ class HostSpace(ABC):
         return self.layout.coordinates[self.layout.own_cells].mean(axis=1)
 
     def stress(self, u: Any, materials: Materials, **options: Any) -> Any:
-        """Return the peridynamic stress of a displacement, in each element."""
+        """Return the peridynamic stress of a displacement, or the heat flux of a temperature, in each element."""
         form = self.form(materials, **options)
         zero = np.zeros((1, *form.medium.expansions.shape))
         stress = form.stress(zero, self._gathered(u)[:, None])[0][:, 0]
+        stress = form.medium.field.reported_stress(stress)
         return self._tensors(stress[form.space.locator.cells(self._centres, np.zeros((1, self.dim)))[:, 0]])
 
-    def fields(self, result: Any, case: str | None = None, center: Sequence[float] | None = None) -> HostFields:
+    def fields(
+        self, result: Any, case: str | None = None, center: Sequence[float] | None = None
+    ) -> HostFields | HostTemperature:
         """Return one case of a result's fields, by default the first, as functions of the host.
+
+        A scalar space takes the temperature, if the result has one.
 
         A cell repeats from the mesh's lower corner. A perturbator is the fluctuation, around an inclusion at `center`,
         by default the mesh's middle. Where fields do not reach, the values are NaN.
         """
-        if self.components != self.dim:
-            raise InputError(f"a displacement needs a space of {self.dim} components; pass a vector space")
+        if self.scalar:
+            result = getattr(result, "conduction", None) or result
         if (found := getattr(result, "fields", None)) is None:
             raise InputError("the result has no fields; compute it with fields=True")
+        field = result.unknown
+        if self.components != field.components:
+            raise InputError(
+                f"this {field.name} needs a space of {field.components} components, not of {self.components}"
+            )
         require_choice("case", case or found.cases[0], found.cases)
         number = list(found.cases).index(case or found.cases[0])
         periodic = isinstance(result, Homogenized)
@@ -214,5 +239,6 @@ class HostSpace(ABC):
             shift = origin - (result.cell.periodicity.origin if isinstance(found.domain, Mesh) else 0)
         own = self.layout.own_coordinates
         moved, stress = fields_at(found, number, own - shift, self._centres - shift, periodic)
-        whole = moved + (own - origin) @ found.gradients[number].T
-        return HostFields(self._function(whole), self._function(moved), self._tensors(stress))
+        whole = moved + (own - origin) @ found.gradients[number, :, : self.dim].T
+        kind = HostTemperature if field.scalar else HostFields
+        return kind(self._function(whole), self._function(moved), self._tensors(field.reported_stress(stress)))

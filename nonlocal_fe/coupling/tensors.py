@@ -25,3 +25,11 @@ def expansion(result: Any) -> Any:
     """Return the strain tensor per degree of a result, which is zero if no phase expands."""
     units = voigt.unit_strains(voigt.dimension(result.stiffness))
     return _as_tensor(0 * units[0] if result.expansion is None else np.tensordot(result.expansion, units, 1))
+
+
+def conductivity(result: Any) -> Any:
+    """Return k_ij of a result, or of a matrix."""
+    values = getattr(result, "conductivity", result)
+    if values is None:
+        raise InputError("the result has no conductivity; give every solid phase one")
+    return _as_tensor(np.asarray(values))

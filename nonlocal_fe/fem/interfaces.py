@@ -48,5 +48,5 @@ def resistive_blocks(space: FunctionSpace, phases: Array, resistances: Array) ->
     opposite = mesh.dim * (mesh.dim + 1) // 2 - corners[0].sum(axis=1)
     areas = mesh.dim * mesh.volumes[cells[0]] * np.linalg.norm(mesh.gradients[cells[0], opposite], axis=1)
     blocks = np.einsum("f,q,fqa,fqb->fab", areas / resistance[own], weights, jumps, jumps)
-    nodes = np.hstack(space.cell_nodes[cells])
+    nodes = np.hstack(list(space.cell_nodes[cells]))
     return BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(1, 1), (space.nodes,) * 2)

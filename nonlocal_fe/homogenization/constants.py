@@ -103,8 +103,8 @@ def compare_resolutions(
     if not values:
         diagonal = np.maximum(np.diag(stiffness), np.diag(other))
         negligible = negligible_stiffness(medium)
-        for k, label in enumerate(medium.field.labels):
-            relative[f"L{label}{label}"] = float(entries[k, k] / diagonal[k]) if diagonal[k] > negligible else 0.0
+        for k, size in enumerate(diagonal):
+            relative[medium.field.entry_name(k, k)] = float(entries[k, k] / size) if size > negligible else 0.0
     worst = max(relative, key=relative.__getitem__)
     relative[worst] = max(relative[worst], least)
     least = max(least, _LEAST_SHARE * relative[worst])

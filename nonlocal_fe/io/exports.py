@@ -16,6 +16,7 @@ from ..storage import staged
 
 _ORDER = [0, 1, 2, 5, 4, 3]  # the cards run 11, 22, 33, 12, 13, 23
 _PETSC_MATRIX = 1211216
+_NEGLIGIBLE = 1e-3  # an entry off the diagonal that is this small beside it is left by the discretisation
 _ROWS = 20_000
 
 
@@ -26,35 +27,65 @@ def _lines(values: Any) -> list[str]:
 
 
 def material_card(
-    stiffness: Array, expansion: Array | None = None, name: str = "composite", *, plane: str | None = None
+    stiffness: Array | None,
+    expansion: Array | None = None,
+    name: str = "composite",
+    *,
+    plane: str | None = None,
+    conductivity: Array | None = None,
 ) -> str:
-    """Return a `*MATERIAL` for Abaqus and CalculiX, from a Voigt stiffness and a Voigt strain per degree.
+    """Return a `*MATERIAL` for Abaqus and CalculiX.
 
     Parameters
     ----------
     stiffness : (v, v)
-        In Voigt form.
+        In Voigt form, or None for a material that only conducts. One of 6 × 6 is for solid elements.
     expansion : (v,)
         The Voigt strain per degree, if there is one.
     name
         That of the material in the card.
     plane
         For a 2D stiffness, "strain" or "stress", which a comment in the card then states.
+    conductivity : (d, d)
+        The thermal conductivity, if there is one.
 
     Returns
     -------
     str
         The text of the card.
     """
-    dim = voigt.dimension(stiffness)
     lines = [f"*MATERIAL, NAME={re.sub(r'[^A-Za-z0-9_]', '_', name).upper()}"]
+    if stiffness is not None:
+        lines += _elastic_lines(stiffness, expansion, plane)
+    if conductivity is not None:
+        lines += _conductivity_lines(np.asarray(conductivity))
+    return "\n".join(lines) + "\n"
+
+
+def _conductivity_lines(conductivity: Array) -> list[str]:
+    dim = len(conductivity)
+    if dim == 1:
+        return ["*CONDUCTIVITY", *_lines(conductivity[0])]
+    whole = np.eye(3) * conductivity.max()
+    whole[:dim, :dim] = conductivity
+    lines = ["** The conductivity along z is a placeholder."] * (dim == 2)
+    sizes = np.sqrt(np.abs(np.diag(whole)))
+    if (np.abs(np.triu(whole, 1)) <= _NEGLIGIBLE * np.outer(sizes, sizes)).all():
+        return [*lines, "*CONDUCTIVITY, TYPE=ORTHO", *_lines(np.diag(whole))]
+    lines.append("** In Abaqus's order: 11, 12, 22, 13, 23, 33. CalculiX wants 11, 22, 33, 12, 13, 23.")
+    return [*lines, "*CONDUCTIVITY, TYPE=ANISO", *_lines(whole[np.tril_indices(3)])]
+
+
+def _elastic_lines(stiffness: Array, expansion: Array | None, plane: str | None) -> list[str]:
+    dim = voigt.dimension(stiffness)
+    lines = []
     if dim == 1:
         lines += [
             "*ELASTIC",
             *_lines([stiffness.item(), 0.0]),
             *([] if expansion is None else ["*EXPANSION", *_lines(expansion)]),
         ]
-        return "\n".join(lines) + "\n"
+        return lines
     known = [0, 1, 5] if dim == 2 else list(range(6))
     whole = np.eye(6) * stiffness.max()
     strain = np.zeros(6)
@@ -65,7 +96,7 @@ def material_card(
     if dim == 2:
         lines.append("** For plane elements. The moduli along z are uncoupled placeholders, so S33 has no meaning.")
     lines += ["*ELASTIC, TYPE=ANISO", *_lines(whole[np.ix_(_ORDER, _ORDER)][np.tril_indices(6)])]
-    if np.abs(strain[3:]).max() > 1e-3 * np.abs(strain).max():
+    if np.abs(strain[3:]).max() > _NEGLIGIBLE * np.abs(strain).max():
         lines += [
             "** The last three are tensor components, half the engineering shear strains.",
             "*EXPANSION, TYPE=ANISO",
@@ -73,7 +104,7 @@ def material_card(
         lines += _lines(strain[_ORDER] * [1, 1, 1, 0.5, 0.5, 0.5])
     elif expansion is not None:
         lines += ["*EXPANSION, TYPE=ORTHO", *_lines(strain[:3])]
-    return "\n".join(lines) + "\n"
+    return lines
 
 
 def write_matrix(matrix: Any, path: str | PathLike[str]) -> None:

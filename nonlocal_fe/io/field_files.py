@@ -3,6 +3,8 @@
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from .._arrays import Array
 from ..discretization import Fields
 from ..linalg import Comm, on_root
+from ..materials import Field
 from ..mesh import Mesh
 from ..mesh.write import to_meshio
 from ..microstructure import Grid
@@ -17,41 +20,61 @@ from ..microstructure import Grid
 _VOXELS_PER_WRITE = 1_000_000
 
 
+@dataclass(frozen=True)
+class _NamedArray:
+    """An array of a file, which is made only when it is written."""
+
+    name: str
+    order: int
+    """0 for a scalar, 1 for a vector and 2 for a tensor."""
+    make: Callable[[], Array]
+    on_cells: bool = False
+    whole_numbers: bool = False
+
+
 def _in_space(array: Array, order: int) -> Array:
     """Pad vectors (order 1) or tensors (order 2) to three dimensions, and flatten their components."""
     lead = array.shape[: array.ndim - order]
     padded = np.zeros((*lead, *[3] * order), array.dtype)
-    padded[(slice(None),) * len(lead) + (slice(array.shape[-1]),) * order] = array
+    padded[tuple(slice(length) for length in array.shape)] = array
     return padded.reshape(*lead, -1)
 
 
-def _named(fields: Fields) -> Iterator[tuple[str, int, Callable[[], Array]]]:
-    """Yield each array's name and order, with a function that makes it."""
+def _named(fields: Fields, field: Field) -> Iterator[_NamedArray]:
+    """Yield the unknown, its fluctuation and its stress in each case."""
+    order = 0 if field.scalar else 1
     for case, label in enumerate(fields.cases):
         suffix = "" if label == "load" else f"_{label}"
 
-        def displacement(case: int = case) -> Array:
-            return fields.displacement(case)
+        def whole(case: int = case) -> Array:
+            return field.reported_values(fields.displacement(case))
 
-        yield f"displacement{suffix}", 1, displacement
-        yield f"fluctuation{suffix}", 1, fields.fluctuation[case].view
-        yield f"stress{suffix}", 2, fields.stress[case].view
+        yield _NamedArray(f"{field.name}{suffix}", order, whole)
+        yield _NamedArray(f"fluctuation{suffix}", order, partial(field.reported_values, fields.fluctuation[case]))
+        stress = partial(field.reported_stress, fields.stress[case])
+        yield _NamedArray(f"{field.stress_name}{suffix}", order + 1, stress, on_cells=True)
 
 
-def write_vtu(fields: Fields, path: Path) -> None:
+def write_vtu(fields: Fields, field: Field, path: Path) -> None:
     assert isinstance(fields.domain, Mesh)
-    on_points = {name: _in_space(make(), 1) for name, order, make in _named(fields) if order == 1}
-    on_cells = {name: [_in_space(make(), 2)] for name, order, make in _named(fields) if order == 2}
-    to_meshio(fields.domain, point_data=on_points, cell_data={"phase": [fields.phases], **on_cells}).write(path)
+    on_points = {}
+    on_cells = {"phase": [fields.phases]}
+    for array in _named(fields, field):
+        values = _in_space(array.make(), array.order) if array.order else array.make()
+        if array.on_cells:
+            on_cells[array.name] = [values]
+        else:
+            on_points[array.name] = values
+    to_meshio(fields.domain, point_data=on_points, cell_data=on_cells).write(path)
 
 
-def write_vti(fields: Fields, path: Path, comm: Comm, origin: Array | None = None) -> None:
+def write_vti(fields: Fields, field: Field, path: Path, comm: Comm, origin: Array | None = None) -> None:
     """Stream the arrays through the first rank, a few layers at a time. This is collective."""
     grid = fields.domain
     assert isinstance(grid, Grid)
     split = len(grid.planes) < grid.shape[0]
-    arrays = [("phase", 0, fields.phases.view), *_named(fields)]
-    offsets = np.cumsum([0, *(8 + 4 * 3**order * grid.count for _, order, _ in arrays)])
+    arrays = [_NamedArray("phase", 0, fields.phases.view, whole_numbers=True), *_named(fields, field)]
+    offsets = np.cumsum([0, *(8 + 4 * 3**array.order * grid.count for array in arrays)])
     extent = " ".join(f"0 {count}" for count in (*grid.shape, 0, 0)[:3])
     spacing = " ".join(map(repr, (grid.spacing.tolist() * 3)[:3]))
     corner = " ".join(map(str, [*([] if origin is None else origin.tolist()), 0, 0, 0][:3]))
@@ -61,9 +84,9 @@ def write_vti(fields: Fields, path: Path, comm: Comm, origin: Array | None = Non
         f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{spacing}"><Piece Extent="{extent}">',
         '<CellData Scalars="phase">',
         *(
-            f'<DataArray type="{"Float32" if order else "Int32"}" Name="{name}" NumberOfComponents="{3**order}" '
-            f'format="appended" offset="{offset}"/>'
-            for (name, order, _), offset in zip(arrays, offsets, strict=False)
+            f'<DataArray type="{"Int32" if array.whole_numbers else "Float32"}" Name="{array.name}" '
+            f'NumberOfComponents="{3**array.order}" format="appended" offset="{offset}"/>'
+            for array, offset in zip(arrays, offsets, strict=False)
         ),
         '</CellData></Piece></ImageData><AppendedData encoding="raw">',
         "_",
@@ -71,13 +94,13 @@ def write_vti(fields: Fields, path: Path, comm: Comm, origin: Array | None = Non
 
     def chunks() -> Iterator[bytes]:
         yield "\n".join(header).encode()
-        for _, order, make in arrays:
-            yield struct.pack("<Q", 4 * 3**order * grid.count)
-            values = np.moveaxis(make(), range(grid.dim), range(grid.dim)[::-1])  # VTK runs through x fastest
+        for array in arrays:
+            yield struct.pack("<Q", 4 * 3**array.order * grid.count)
+            values = np.moveaxis(array.make(), range(grid.dim), range(grid.dim)[::-1])  # VTK runs through x fastest
             for layers in np.array_split(values, min(1 + grid.count // _VOXELS_PER_WRITE, len(values))):
                 parts = comm.gather(layers) if split else [layers]
-                whole = np.concatenate(parts or [layers], axis=grid.dim - 1).astype("<f4" if order else "<i4")
-                yield _in_space(whole, order).tobytes()
+                whole = np.concatenate(parts or [layers], axis=grid.dim - 1)
+                yield _in_space(whole.astype("<i4" if array.whole_numbers else "<f4"), array.order).tobytes()
         yield b"\n</AppendedData></VTKFile>\n"
 
     def store() -> None:

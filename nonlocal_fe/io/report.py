@@ -12,13 +12,14 @@ from typing import Any
 from .._arrays import Array
 from .._version import __version__
 from ..discretization import Cell
+from ..discretization.conduction import conducting
 from ..errors import ComputationError, InputError
 from ..microstructure import RandomMedium
 from ..progress import Traces
 from ..storage import describe
 from .cases.toml import to_text
 from .plots.convergence import draw_convergence
-from .plots.stiffness import draw_stiffness
+from .plots.stiffness import draw_conductivity, draw_stiffness
 from .plots.structure import draw_structure
 from .tables import Summary, Table
 
@@ -35,11 +36,12 @@ PICTURES = {
     },
     "Microstructure": {"microstructure": "The phases."},
     "Directional stiffness": {"stiffness": "Young's modulus along each direction, and the shear modulus across it."},
+    "Directional conductivity": {"conductivity": "The flux along each direction, per unit of gradient along it."},
     "Fields": {
-        "fields": "The phases, the displacement and the stresses.",
+        "fields": "The phases, and the fields in them.",
         "fields-[0-9]*": "The same for the next kind of inclusion.",
-        "response": "The mean fields under the load, beside those of classical elasticity with the same stiffness.",
-        "dataset": "The first loads and their displacements, and the RVE of each field.",
+        "response": "The mean fields under the load, beside those of the classical theory with the same moduli.",
+        "dataset": "The first loads and their responses, and the RVE of each field.",
     },
     "Convergence": {"convergence": "The histories of the iterations, on the first rank."},
 }
@@ -59,7 +61,8 @@ class Page:
     work: Summary = field(default_factory=list)
     warnings: Sequence[str] = ()
     plane: str | None = None
-    """Either "strain" or "stress", for a 2D stiffness."""
+    """What is assumed across the plane of a 2D cell."""
+    conductivity: Array | None = None
 
 
 def write_report(page: Page, folder: Path) -> None:
@@ -73,6 +76,8 @@ def write_report(page: Page, folder: Path) -> None:
             )
     if page.stiffness is not None and len(page.stiffness) > 1:
         draw_stiffness(page.stiffness, folder / "stiffness.png", page.plane)
+    if page.conductivity is not None and len(page.conductivity) > 1:
+        draw_conductivity(page.conductivity, folder / "conductivity.png")
     if page.traces:
         draw_convergence(page.traces, folder / "convergence.png")
 
@@ -117,7 +122,8 @@ def _block(block: Table | str) -> str:
 
 
 def _figures(folder: Path, captions: Mapping[str, str]) -> Iterator[str]:
-    for name, caption in captions.items():
+    of_conduction = {f"conduction-{name}": f"For conduction. {caption}" for name, caption in captions.items()}
+    for name, caption in {**captions, **of_conduction}.items():
         for file in sorted(folder.glob(f"{name}.png")):
             source = "data:image/png;base64," + base64.b64encode(file.read_bytes()).decode()
             text = escape(caption)
@@ -126,16 +132,19 @@ def _figures(folder: Path, captions: Mapping[str, str]) -> Iterator[str]:
 
 def _phases(subject: Cell | RandomMedium) -> Table:
     medium = subject.medium
+    field = medium.field
+    diagonal = [0] if field.scalar else sorted({0, field.size - 1})
+    columns = {field.entry_name(k, k): medium.moduli[:, k, k] for k in diagonal}
+    if medium.conducts and not field.scalar:
+        columns["k11"] = conducting(subject).medium.moduli[:, 0, 0]
     rows = {}
-    for name, material, fraction, moduli in zip(
-        medium.names, medium.materials, subject.fractions(), medium.moduli, strict=True
-    ):
+    for phase, (name, fraction) in enumerate(zip(medium.names, subject.fractions(), strict=True)):
+        material = medium.materials[phase]
         horizon = getattr(material, "horizon", None)
-        shear = [f"{moduli[-1, -1]:.5g}"] * (medium.dim > 1)
         rows[name] = [type(material).__name__, f"{fraction:.2%}", f"{horizon:.4g}" if horizon else "-"]
-        rows[name] += [f"{moduli[0, 0]:.5g}", *shear]
-    title = f"Phase (plane {medium.setting.plane})" if medium.dim == 2 else "Phase"
-    return Table(title, ["model", "part of the box", "horizon", "L1111", *["L1212"] * (medium.dim > 1)], rows)
+        rows[name] += [f"{values[phase]:.5g}" for values in columns.values()]
+    title = f"Phase (plane {medium.setting.plane})" if field.dim == 2 and not field.scalar else "Phase"
+    return Table(title, ["model", "part of the box", "horizon", *columns], rows)
 
 
 def _case(case: Mapping[str, Any]) -> str:

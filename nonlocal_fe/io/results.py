@@ -21,9 +21,11 @@ from .kinds import View, content, labelled_summary, plane_of, views
 from .plots.fields import draw_fields
 from .plots.sections import sections
 from .report import Page, write_report
+from .tables import Summary
 
 FORMAT_VERSION = 1
-_KEPT = ("perturbator.h5", "surrogate.h5")  # later runs take them as input
+_CONDUCTION = "conduction-"  # starts the names of the temperature's files, where a result has both fields
+_KEPT = ("perturbator.h5", f"{_CONDUCTION}perturbator.h5", "surrogate.h5")  # later runs take them as input
 
 
 def write(
@@ -45,25 +47,45 @@ def write(
     comm = result.comm
     case = case or describe(result.subject)
     with _publishing(Path(folder), "result.json", case, comm) as scratch:
-        for number, view in enumerate(views(result)):
-            _write_fields(view, scratch / (f"fields-{number + 1}" if number else "fields"), comm)
+        for prefix, run in {"": result, _CONDUCTION: result.conduction}.items():
+            for number, view in enumerate(views(run) if run else ()):
+                _write_fields(view, scratch / (f"{prefix}fields-{number + 1}" if number else f"{prefix}fields"), comm)
 
         def finish() -> None:
             plane = plane_of(result)
-            found: dict[str, Any] = content(result, scratch) | {"plane": plane}
-            found = {key: value for key, value in found.items() if value is not None}
-            if (stiffness := found.get("stiffness")) is not None:
-                (scratch / "material.inp").write_text(
-                    material_card(stiffness, found.get("expansion"), plane=plane), encoding="ascii"
-                )
+            found = _known(content(result, scratch) | {"plane": plane})
+            if result.conduction:
+                found["conduction"] = _conduction_content(result.conduction, scratch)
+                found |= _known({"conductivity": found["conduction"].get("conductivity")})
+            stiffness = found.get("stiffness")
+            conductivity = found.get("conductivity")
+            if stiffness is not None or conductivity is not None:
+                card = material_card(stiffness, found.get("expansion"), plane=plane, conductivity=conductivity)
+                (scratch / "material.inp").write_text(card, encoding="ascii")
             subject = result.subject if isinstance(result.subject, Cell | RandomMedium) else subject_in(result.subject)
+            work: Summary = [work_of(result)]
             page = Page(
-                labelled_summary(result), case, subject, stiffness, result.traces, [work_of(result)], warnings, plane
+                labelled_summary(result), case, subject, stiffness, result.traces, work, warnings, plane, conductivity
             )
             found |= {key: getattr(result, key) for key in ("engine", "unknowns", "iterations", "method")}
             _describe(scratch / "result.json", found | {"ranks": comm.size, "timings": dict(result.timings)}, page)
 
         on_root(comm, finish)
+
+
+def _known(numbers: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in numbers.items() if value is not None}
+
+
+def _conduction_content(run: Run, folder: Path) -> dict[str, Any]:
+    """Write the files of the temperature's study beside those of the displacement's, and return its numbers."""
+    apart = folder / "conduction"
+    apart.mkdir()
+    found = _known(content(run, apart))
+    for file in list(apart.iterdir()):
+        file.rename(folder / f"{_CONDUCTION}{file.name}")
+    apart.rmdir()
+    return found | {"unknowns": run.unknowns, "iterations": run.iterations, "timings": dict(run.timings)}
 
 
 def write_other(document: Path, page: Page, store: Callable[[Path], Mapping[str, Any]]) -> None:
@@ -78,7 +100,8 @@ def work_of(result: Run) -> str:
     engine = f"PETSc on {ranks} rank{'s' * (ranks > 1)}" if result.engine == "petsc" else "the serial SciPy backend"
     counts = [f"{result.unknowns:,} unknowns"] * bool(result.unknowns)
     counts += [f"up to {max(result.iterations)} iterations"] if result.iterations else []
-    return ", ".join([f"Method: {result.method}", engine, *counts, f"{result.timings['total']:.1f} s"])
+    seconds = result.timings["total"] + (result.conduction.timings["total"] if result.conduction else 0.0)
+    return ", ".join([f"Method: {result.method}", engine, *counts, f"{seconds:.1f} s"])
 
 
 def _describe(document: Path, numbers: Mapping[str, Any], page: Page) -> None:
@@ -125,9 +148,9 @@ def _texts(value: Any) -> Iterator[str]:
 def _write_fields(view: View, stem: Path, comm: Comm) -> None:
     fields = view.fields
     if isinstance(fields.domain, Mesh):
-        on_root(comm, lambda: write_vtu(fields, stem.with_suffix(".vtu")))
+        on_root(comm, lambda: write_vtu(fields, view.medium.field, stem.with_suffix(".vtu")))
     else:
-        write_vti(fields, stem.with_suffix(".vti"), comm, view.origin)
+        write_vti(fields, view.medium.field, stem.with_suffix(".vti"), comm, view.origin)
     cuts = sections(fields, comm)
     on_root(comm, lambda: draw_fields(cuts, fields.cases, view.medium, stem.with_suffix(".png"), view.moved))
 

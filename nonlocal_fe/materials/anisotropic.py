@@ -31,7 +31,8 @@ class Anisotropic(Isotropic):
 
     def check_constants(self) -> None:
         object.__setattr__(self, "orientation", axes_in_space(self.orientation))
-        if any(np.ndim(value) or isinstance(value, Mapping) for value in (self.young, self.poisson, self.shear)):
+        constants: list[Any] = [self.young, self.poisson, self.shear]
+        if any(isinstance(value, Mapping) or np.ndim(value) for value in constants):
             self._take_directional_constants()
         if self.stiffness is None:
             return super().check_constants()
@@ -163,8 +164,8 @@ def transversely_isotropic(
     minor = ratios["major"] * across / along
     if not -1 < ratio < 1 - 2 * minor * ratios["major"]:
         raise InputError(
-            f"these constants give no stable fibre: its transverse Poisson's ratio, {ratio:.3g}, must lie between -1 and "
-            f"1 - 2 major² E_T / E_L = {1 - 2 * minor * ratios['major']:.3g}; check the transverse constants"
+            f"these constants give no stable fibre: its transverse Poisson's ratio, {ratio:.3g}, must lie between -1 "
+            f"and 1 - 2 major² E_T / E_L = {1 - 2 * minor * ratios['major']:.3g}; check the transverse constants"
         )
     shears = [shear["longitudinal"], shear["longitudinal"], across / (2 * (1 + ratio))]
     return orthotropic([across, across, along], [minor, minor, ratio], shears)

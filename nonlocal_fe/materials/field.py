@@ -38,6 +38,7 @@ class Field(ABC):
     stress_sign: ClassVar[float] = 1.0
     moduli_name: ClassVar[str] = "stiffness"
     """What they call the moduli."""
+    moduli_symbol: ClassVar[str] = "L"
     scalar: ClassVar[bool] = False
     """Whether they leave out the axis of the components."""
 
@@ -138,6 +139,10 @@ class Field(ABC):
     def component_labels(self) -> list[str]:
         """The name of each component, such as "u1"."""
         return [self.symbol] if self.scalar else [f"{self.symbol}{i + 1}" for i in range(self.components)]
+
+    def entry_name(self, row: int, column: int) -> str:
+        """Return the name of an entry of the moduli, such as "L1122" or "k12"."""
+        return f"{self.moduli_symbol}{self.labels[row]}{self.labels[column]}"
 
     def reported_values(self, values: Array) -> Array:
         """Return values of u (..., n) as results show them."""

@@ -25,6 +25,7 @@ class Temperature(Field):
     stress_symbol = "q"
     stress_sign = -1.0
     moduli_name = "conductivity"
+    moduli_symbol = "k"
     scalar = True
 
     @cached_property

@@ -32,7 +32,7 @@ class Firedrake:
         self.V = (fd.FunctionSpace if scalar else fd.VectorFunctionSpace)(self.mesh, family, degree)
         self.dx = fd.dx(domain=self.mesh)
         self.u, self.v = fd.TrialFunction(self.V), fd.TestFunction(self.V)
-        return self.coupling.Space(self.V)
+        return self.coupling.FiredrakeSpace(self.V)
 
     def function(self, expression):
         return self.fd.Function(self.V).interpolate(expression)
@@ -71,7 +71,7 @@ class Dolfinx:
             ufl.Measure("dx", self.mesh, subdomain_data=tags),
         )
         self.u, self.v = ufl.TrialFunction(self.V), ufl.TestFunction(self.V)
-        return self.coupling.Space(self.V, tags)
+        return self.coupling.DolfinxSpace(self.V, tags)
 
     def function(self, expression):
         from dolfinx import fem

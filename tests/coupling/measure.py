@@ -112,6 +112,31 @@ def own_form():
     found["own form"] = norm(u - exact) / norm(exact)
 
 
+def conduction():
+    """A scalar space conducts: against the host's own Laplacian, and with a cell's temperature and flux."""
+    space = host.space(10, 2, disc, scalar=True)
+    tensor = np.array([[3.0, 0.8], [0.8, 1.0]])
+    laws = {1: nfe.Local(young=1, poisson=0.3, conductivity=1.0), 2: nfe.Conductor(conductivity=tensor)}
+    gradients = ufl.grad(host.u), ufl.grad(host.v)
+    expected = host.matrix(
+        ufl.dot(*gradients) * host.dx(1)
+        + ufl.dot(host.coupling.conductivity(tensor) * gradients[0], gradients[1]) * host.dx(2)
+    )
+    ours = space.assemble(laws)
+    ours.axpy(-1.0, expected)
+    result = nfe.homogenize(space.cell(laws), degree=2)
+    fields = space.fields(result, "1")
+    bonds = space.stress(
+        host.function(ufl.SpatialCoordinate(host.mesh)[0]), nfe.BondConductor(conductivity=2, horizon=0.1)
+    )
+    found["conduction"] = [
+        ours.norm() / expected.norm(),
+        host.number(fields.flux[0] * host.dx) / result.conductivity[0, 0] + 1,
+        host.number(fields.temperature.dx(0) * host.dx) - 1,
+        host.number(bonds[0] * host.dx(2)) / host.number(1 * host.dx(2)) / 2 + 1,
+    ]
+
+
 def refusal(degree, family):
     try:
         host.space(2, degree, disc, family=family)
@@ -123,6 +148,8 @@ found["matrices"] = list(matrices())
 homogenisation()
 coupled()
 own_form()
+conduction()
+assert host.coupling.Space is type(host.space(2, 1, disc))  # the former name
 found["refusals"] = [refusal(3, "CG"), refusal(1, "DG")]
 if comm.rank == 0:
     print(json.dumps(found))

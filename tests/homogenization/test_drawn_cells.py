@@ -102,7 +102,9 @@ def test_the_methods_agree_within_their_errors_and_keep_the_bounds(seed):
         if cell.dim > 1 and not cell.medium.peridynamic:
             # Hashin and Shtrikman's bounds on the stiffness against a uniform dilatation hold for any geometry.
             unit = voigt.from_strain(np.eye(cell.dim))
-            lower, upper = (unit @ bound @ unit for bound in bounds.hashin_shtrikman(cell.medium, result.fractions))
+            lower, upper = (
+                unit @ bound @ unit for bound in bounds.hashin_shtrikman(cell.medium, result.fractions).values()
+            )
             assert lower / (1 + slack) <= unit @ result.stiffness @ unit <= upper * (1 + slack)
 
     galerkin, lattice = results

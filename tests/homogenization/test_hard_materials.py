@@ -42,7 +42,7 @@ def test_dilute_glass_in_rubber_has_einsteins_shear_modulus(method):
 @both_methods
 def test_pores_in_rubber_keep_the_bulk_modulus_of_a_thick_tube(method):
     cell = ball_cell(RUBBER, nfe.Void(), radius=0.2)
-    upper = hashin_shtrikman(cell.medium, cell.fractions())[1]
+    upper = hashin_shtrikman(cell.medium, cell.fractions())["hashin_shtrikman_upper"]
     found = stiffness(cell, method, **LINEAR[method])
     assert bulk_and_shears(found)[0] == pytest.approx(bulk_and_shears(upper)[0], rel=0.02)
 
@@ -51,7 +51,7 @@ def test_pores_in_rubber_keep_the_bulk_modulus_of_a_thick_tube(method):
 @pytest.mark.verify_with(method="galerkin")
 def test_a_pore_in_solid_rubber_does_not_lock(method, spacing, degree):
     cell = ball_cell(RUBBER, nfe.Void(), dim=3, radius=0.3)
-    upper = hashin_shtrikman(cell.medium, cell.fractions())[1]
+    upper = hashin_shtrikman(cell.medium, cell.fractions())["hashin_shtrikman_upper"]
     found = stiffness(cell, method, spacing, degree=degree)
     assert found[:3, :3].sum() == pytest.approx(upper[:3, :3].sum(), rel=0.12)
 
@@ -156,7 +156,7 @@ def test_loose_pieces_have_no_constants():
 def test_the_default_closure_gives_the_hashin_shtrikman_moduli_of_rubber(inclusion, bound):
     medium = random_medium(RUBBER, inclusion)
     found = nfe.estimate(medium, fields=False, spacing=0.1).stiffness
-    expected = hashin_shtrikman(medium.medium, medium.fractions())[bound]
+    expected = list(hashin_shtrikman(medium.medium, medium.fractions()).values())[bound]
     assert bulk_and_shears(found) == pytest.approx(bulk_and_shears(expected), rel=0.005)
 
 

@@ -113,9 +113,9 @@ def test_local_samples_lie_between_the_hashin_shtrikman_bounds():
 
 def test_hashin_and_shtrikmans_lower_bound_is_mori_and_tanakas_estimate():
     cell = ball_cell(nfe.Local(young=3, poisson=0.35), nfe.Local(young=70, poisson=0.2), dim=3)
-    assert bounds.hashin_shtrikman(cell.medium, np.array([0.7, 0.3]))[0][[0, 0, 3], [0, 1, 3]] == pytest.approx(
-        [7.769268, 3.708882, 2.030193]
-    )
+    assert bounds.hashin_shtrikman(cell.medium, np.array([0.7, 0.3]))["hashin_shtrikman_lower"][
+        [0, 0, 3], [0, 1, 3]
+    ] == pytest.approx([7.769268, 3.708882, 2.030193])
 
 
 def test_windows_of_an_image_and_copies_of_a_cell_are_samples_too():

@@ -1,5 +1,6 @@
 """What a case file describes, and the arguments that each command takes from it."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from ..._arrays import Array
 from ...discretization import Cell
 from ...errors import InputError, blaming, require_choice
-from ...fem import BodyForce, Fixed
+from ...fem.conditions import Condition
 from ...gie.radial import CorrelationInput
 from ...homogenization import Load
 from ...mesh import MeshCell
@@ -18,6 +19,8 @@ from ...microstructure import RandomMedium
 from ...response import CompactLoad
 from .correlations import correlation_of
 from .usage import MEDIUM, note_unused, route_keys
+
+log = logging.getLogger(__name__)
 
 _COMMANDS = {"cell": "homogenize", "random": "estimate", "body": "solve"}
 
@@ -28,7 +31,7 @@ class Case:
 
     subject: Cell | RandomMedium
     load: list[Load]
-    conditions: list[Fixed | BodyForce]
+    conditions: list[Condition]
     tables: dict[str, Any]
     force: CompactLoad | None = None
     written: dict[str, list[str]] = field(default_factory=dict)
@@ -76,7 +79,9 @@ class Case:
 
     @property
     def closure(self) -> str:
-        return str(self.tables.get("random", {}).get("method", "qca"))
+        """That of random.method. A prism has no closures, so its default is Monte Carlo."""
+        usual = "monte-carlo" if self.subject.medium.setting.prismatic else "qca"
+        return str(self.tables.get("random", {}).get("method", usual))
 
     def closed_by(self, closure: str) -> Self:
         """Return the case with another random.method."""
@@ -95,6 +100,8 @@ class Case:
 
     def settings(self, out: Path) -> dict[str, Any]:
         """Return the `Settings` of a response, from [respond], [random] and [discretization]."""
+        if self.subject.medium.conducts and not self.subject.medium.field.scalar:
+            log.info('the load is a force, and conductivity has no effect; model.field = "temperature" makes it heat')
         found = self.only("method", "spacing") | self.pick(
             "random", "order", "particles", "standard_error", "cloud", "seed"
         )
@@ -130,7 +137,7 @@ class Case:
         """Return the uniform field of load.gradient, if there is one."""
         if not self.load:
             return None
-        control = self.load[0].control(self.subject.dim)
+        control = self.load[0].control(self.subject.medium.field)
         if len(self.load) > 1 or len(control.free) or control.temperature:
             raise InputError("load: an effective field is one whole gradient; remove the other keys")
         return lambda points: points @ control.gradient.T

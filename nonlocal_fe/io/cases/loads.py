@@ -6,6 +6,7 @@ import numpy as np
 
 from ...errors import InputError, blaming
 from ...homogenization import Load
+from ...materials import Field
 from ...response import CompactLoad
 from ...storage import locate
 from . import schema
@@ -31,9 +32,11 @@ def compact_load_of(table: schema.LoadTable | None, folder: Path) -> CompactLoad
         return CompactLoad(**given)
 
 
-def legs_of(table: schema.LoadTable, dim: int) -> list[Load]:
+def legs_of(table: schema.LoadTable, field: Field) -> list[Load]:
     with blaming("load"):
+        if field.scalar and any(leg.stress or leg.temperature for leg in (table, *table.then)):
+            raise InputError('stress and temperature need moduli; give a gradient, in which "free" means no flux')
         legs = [Load(leg.gradient, leg.stress, leg.temperature, leg.steps) for leg in (table, *table.then)]
     for leg in legs:
-        leg.control(dim)
+        leg.control(field)
     return legs

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...errors import InputError, require_choice, suggestion
-from ...materials import BondBased, Correspondence, Local, Material, StateBased, Void, orthotropic
+from ...errors import InputError, blaming, require_choice, suggestion
+from ...materials import BondBased, BondConductor, Conductor, Correspondence, Local, Material, StateBased, Void
+from ...materials.conduction import conductor_of
 from . import schema
 
 MODELS: dict[str, type[Material]] = {
@@ -19,6 +20,7 @@ MODELS: dict[str, type[Material]] = {
     "local": Local,
     "void": Void,
 }
+_MODULI = ("young", "poisson", "lame", "shear", "bulk", "stiffness")
 
 
 def arguments_of(kind: Any) -> dict[str, bool]:
@@ -35,27 +37,73 @@ def build(kind: Any, label: str, arguments: Mapping[str, Any]) -> Any:
     return kind(**arguments)
 
 
-def material_of(name: str, table: schema.Phase) -> Material:
+def kind_of(table: schema.Phase) -> type[Material]:
+    """Return the class of a phase's law. A phase with a conductivity and no moduli only conducts."""
     require_choice("model", table.model, MODELS)
     kind = MODELS[table.model]
+    if kind is Void or table.conductivity is None or set(_MODULI) & set(table.given()):
+        return kind
+    return Conductor if kind is Local else BondConductor
+
+
+def material_of(name: str, table: schema.Phase) -> Material:
+    kind = kind_of(table)
     arguments = {key: value for key, value in table.given().items() if key not in ("model", "tags", "range")}
     if arguments.get("law") == "linear":
         del arguments["law"]
-    for key in ("expansion", "eigenstrain"):
-        if isinstance(value := arguments.get(key), list) and value and not isinstance(value[0], list):
-            arguments[key] = np.diag(value)
     if isinstance(table.profile, list):
         arguments["profile"] = _tabulated(tuple(table.profile))
-    if any(isinstance(arguments.get(key), list) for key in ("young", "poisson", "shear")):
-        if "stiffness" not in arguments_of(kind) or "stiffness" in arguments:
-            raise InputError(
-                'lists of young, poisson and shear need model = "correspondence" or "local", and no stiffness'
-            )
-        arguments["stiffness"] = orthotropic(
-            *(np.atleast_1d(arguments.pop(key, [])) for key in ("young", "poisson", "shear"))
-        )
-    material: Material = build(kind, f'model = "{table.model}"', {**arguments, "name": name})
+    directional = any(isinstance(arguments.get(key), list | dict) for key in _MODULI[:-1])
+    if directional and "stiffness" not in arguments_of(kind):
+        raise InputError('lists and tables of young, poisson and shear need model = "correspondence" or "local"')
+    if kind is Void and table.conductivity is not None:
+        raise InputError("a void phase does not conduct; remove its conductivity, or give it another model")
+    label = f'model = "{table.model}"'
+    if issubclass(kind, Conductor):
+        label += " without moduli"
+        if table.expansion or table.eigenstrain:
+            raise InputError("a stress-free strain needs moduli; add them, or remove expansion and eigenstrain")
+    material: Material = build(kind, label, {**arguments, "name": name})
     return material
+
+
+def materials_of(tables: schema.CaseFile) -> dict[str, Material]:
+    """Return the law of each phase, with the resistances of [[interfaces]], for the field that [model] asks for."""
+    phases = {}
+    for name, phase in tables.phases.items():
+        with blaming(f"phases.{name}"):
+            phases[name] = material_of(name, phase)
+    for number, interface in enumerate(tables.interfaces or ()):
+        with blaming(f"interfaces[{number}]"):
+            phases |= _with_resistance(interface, phases)
+    solids = {name: law for name, law in phases.items() if not isinstance(law, Void)}
+    insulating = [name for name, law in solids.items() if law.conductivity is None]
+    only_conducting = [name for name, law in solids.items() if isinstance(law, Conductor)]
+    field = tables.model.field
+    require_choice("model.field", field or "temperature", ("displacement", "temperature"))
+    if insulating and field != "displacement" and (field or len(insulating) < len(solids)):
+        raise InputError(f"phases.{insulating[0]} has no conductivity; give every solid phase one")
+    if only_conducting and field != "temperature" and (field or len(only_conducting) < len(solids)):
+        raise InputError(
+            f"phases.{only_conducting[0]} has no moduli; give every solid phase some, or set model.field = "
+            '"temperature" for the conductivity alone'
+        )
+    if field == "temperature":
+        phases |= {name: conductor_of(law) for name, law in solids.items()}
+    elif field == "displacement":
+        phases |= {name: dataclasses.replace(law, conductivity=None, resistance=None) for name, law in solids.items()}
+    return phases
+
+
+def _with_resistance(interface: schema.InterfaceTable, phases: Mapping[str, Material]) -> dict[str, Material]:
+    """Return the first phase of an interface by its name, with the resistance towards the second."""
+    first, second = (named(name, phases) for name in interface.phases)
+    if first is second or isinstance(first, Void) or isinstance(second, Void):
+        raise InputError("phases must name two different solid phases; a void phase lets no heat through anyway")
+    known = dict(first.resistance or ())
+    if second.name in known or first.name in dict(second.resistance or ()):
+        raise InputError(f"the interface of {first.name} and {second.name} is given twice; keep one")
+    return {str(first.name): dataclasses.replace(first, resistance=known | {str(second.name): interface.resistance})}
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Any
 
 from ... import progress
 from ...discretization import Cell
-from ...errors import InputError, blaming, require_choice
+from ...errors import InputError, blaming
 from ...homogenization import Load
 from ...materials import Medium
 from ...microstructure import RandomMedium
@@ -19,7 +19,7 @@ from .case import Case
 from .cells import CELL_KEYS, source_of
 from .correlations import is_file
 from .loads import COMPACT_KEYS, compact_load_of, legs_of
-from .phases import MODELS, arguments_of
+from .phases import arguments_of, kind_of
 from .subjects import conditions_of, subject_of
 from .toml import parse
 from .usage import BODY_FORCE, MEDIUM, note_unused
@@ -73,7 +73,11 @@ def read_case(path: str | PathLike[str]) -> Case:
         force = compact_load_of(tables.load, path.parent)
         if tables.load and tables.body:
             raise InputError("load does not go with [body]; use body.forces and body.fixed")
-        legs = legs_of(tables.load, subject.dim) if tables.load and not force else []
+        legs = legs_of(tables.load, subject.medium.field) if tables.load and not force else []
+        if tables.body and subject.medium.field.scalar and (tables.body.fixed or tables.body.forces):
+            raise InputError(
+                "body.fixed and body.forces need moduli; for heat alone, use body.temperatures and body.sources"
+            )
         conditions = conditions_of(tables.body) if tables.body else []
         _note_idle_physics(tables, subject.medium, legs)
         return Case(subject, legs, conditions, _resolved(tables, path.parent), force, _written(tables))
@@ -81,7 +85,12 @@ def read_case(path: str | PathLike[str]) -> Case:
 
 def _written(tables: schema.CaseFile) -> dict[str, list[str]]:
     """Return the keys that a file sets, by table."""
-    return {name: list(table if isinstance(table, dict) else table.given()) for name, table in tables.given().items()}
+    keys = {}
+    for name, table in tables.given().items():
+        if isinstance(table, list):
+            table = {key: None for row in table for key in row.given()}
+        keys[name] = list(table if isinstance(table, dict) else table.given())
+    return keys
 
 
 def _note_idle_physics(tables: schema.CaseFile, medium: Medium, legs: list[Load]) -> None:
@@ -95,6 +104,11 @@ def _note_idle_physics(tables: schema.CaseFile, medium: Medium, legs: list[Load]
     heated = any(leg.temperature for leg in legs) or (tables.body and tables.body.temperature)
     if heated and not medium.expansions.any():
         log.info("temperature has no effect, because no phase has an expansion")
+    if tables.body and not (tables.body.temperatures or tables.body.sources):
+        if tables.body.reference_temperature:
+            log.info("body.reference_temperature has no effect without body.temperatures")
+        if medium.conducts:
+            log.info("conductivity has no effect without body.temperatures or body.sources")
 
 
 def subject_in(tables: Any) -> Cell | RandomMedium | None:
@@ -120,7 +134,8 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
     if tables.random and is_file(file := tables.random.correlation):
         resolved["random"]["correlation"] = str(locate(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
-        require_choice(f"phases.{name}.model", phase["model"], MODELS)
-        keys = {"model", "range", *arguments_of(MODELS[phase["model"]])} | ({"tags"} if phase["tags"] else set())
+        with blaming(f"phases.{name}"):
+            kind = kind_of(tables.phases[name])
+        keys = {"model", "range", *arguments_of(kind)} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}
     return resolved

@@ -7,15 +7,15 @@ from pydantic import BeforeValidator, Field, ValidationError
 from ...errors import InputError
 from ...microstructure import Particles
 from .cell_table import CellTable
-from .table import CaseTable, Count, Driven, Matrix, Seed, Vector, Word, listed
+from .table import CaseTable, Count, Directional, Driven, Matrix, Seed, Tensor, Vector, Word, listed
 
 
 class Phase(CaseTable):
     model: Word
-    young: float | list[float] | None = None
-    poisson: float | list[float] | None = None
+    young: float | list[float] | Directional | None = None
+    poisson: float | list[float] | Directional | None = None
     lame: float | None = None
-    shear: float | list[float] | None = None
+    shear: float | list[float] | Directional | None = None
     bulk: float | None = None
     stiffness: Matrix | None = None
     orientation: float | Matrix | None = None
@@ -23,15 +23,22 @@ class Phase(CaseTable):
     profile: Word | Annotated[list[float], Field(min_length=2)] = "constant"
     law: Word = "linear"
     stabilization: float = 1.0
-    expansion: float | list[float] | Matrix = 0.0
-    eigenstrain: float | list[float] | Matrix = 0.0
+    expansion: Tensor = 0.0
+    eigenstrain: Tensor = 0.0
+    conductivity: Tensor | None = None
     tags: Annotated[list[int | float | str], BeforeValidator(listed)] = []
     range: Vector | None = None
+
+
+class InterfaceTable(CaseTable):
+    phases: Annotated[list[str], Field(min_length=2, max_length=2)]
+    resistance: float
 
 
 class Model(CaseTable):
     interface: Word = "arithmetic"
     plane: Word = "strain"
+    field: Word | None = None
 
 
 class Leg(CaseTable):
@@ -144,11 +151,24 @@ class ForceTable(Place):
     total: Vector | None = None
 
 
+class TemperatureTable(Place):
+    temperature: float
+    gradient: Vector | None = None
+
+
+class SourceTable(Place):
+    density: float | None = None
+    total: float | None = None
+
+
 class BodyTable(CaseTable):
     mesh: str
     fixed: list[FixedTable] = []
     forces: list[ForceTable] = []
+    temperatures: list[TemperatureTable] = []
+    sources: list[SourceTable] = []
     temperature: float = 0.0
+    reference_temperature: float = 0.0
     surface_correction: bool = False
     steps: Annotated[Count, Field(ge=1)] = 5
 
@@ -164,6 +184,7 @@ class CaseFile(CaseTable):
     output: OutputTable | None = None
     dataset: DatasetTable | None = None
     phases: dict[str, Phase] = {}
+    interfaces: list[InterfaceTable] | None = None
     model: Model = Model()
     load: LoadTable | None = None
     discretization: Discretization = Discretization()

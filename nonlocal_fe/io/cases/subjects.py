@@ -7,7 +7,8 @@ from typing import Any
 from ... import mesh
 from ...discretization import Cell
 from ...errors import InputError, blaming
-from ...fem import BodyForce, Fixed
+from ...fem import BodyForce, Fixed, FixedTemperature, HeatSource
+from ...fem.conditions import Condition
 from ...microstructure import (
     Particles,
     RandomMedium,
@@ -15,7 +16,7 @@ from ...microstructure import (
 from ...storage import locate
 from . import schema
 from .cells import cell_of, ranges_of, source_of, tags_of
-from .phases import arguments_of, material_of, matrix_of, named
+from .phases import arguments_of, materials_of, matrix_of, named
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +26,8 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
         raise InputError("a case needs exactly one of the tables [cell], [random] and [body]")
     if not tables.phases:
         raise InputError("phases is missing; add it (nonlocal-fe example prints a whole case)")
-    phases = {}
-    for name, phase in tables.phases.items():
-        with blaming(f"phases.{name}"):
-            phases[name] = material_of(name, phase)
-    model: dict[str, Any] = tables.model.model_dump()
+    phases = materials_of(tables)
+    model: dict[str, Any] = tables.model.model_dump(exclude={"field"})
     tags = tags_of(tables.phases)
     ranges_of(tables.phases, tables.cell)  # refuses them without an image
     if tables.body:
@@ -55,13 +53,15 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     return subject
 
 
-def conditions_of(body: schema.BodyTable) -> list[Fixed | BodyForce]:
+def conditions_of(body: schema.BodyTable) -> list[Condition]:
     def region(place: schema.Place) -> Any:
         if place.group is not None and place.box is not None:
-            raise InputError("body: a constraint or a force takes a group or a box; keep one")
+            raise InputError("body: a constraint, a force or a source takes a group or a box; keep one")
         return place.box if place.group is None else str(place.group)
 
-    fixed = [
-        Fixed(region(one), one.displacement, gradient=one.gradient, components=one.components) for one in body.fixed
+    return [
+        *(Fixed(region(one), one.displacement, gradient=one.gradient, components=one.components) for one in body.fixed),
+        *(BodyForce(region(one), one.density, total=one.total) for one in body.forces),
+        *(FixedTemperature(region(one), one.temperature, gradient=one.gradient) for one in body.temperatures),
+        *(HeatSource(region(one), one.density, total=one.total) for one in body.sources),
     ]
-    return [*fixed, *(BodyForce(region(one), one.density, total=one.total) for one in body.forces)]

@@ -12,6 +12,11 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _rows(value: Any) -> Any:
+    """Take a plain list, such as a temperature's gradient, as one row."""
+    return [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+
+
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -20,6 +25,8 @@ def _largest(value: Any) -> float:
     """Return the greatest magnitude in a key's value."""
     if isinstance(value, list):
         return max(map(_largest, value), default=0)
+    if isinstance(value, dict) and all(isinstance(item, float | int) for item in value.values()):
+        return _largest(list(value.values()))
     return abs(value) if isinstance(value, float | int) else 0
 
 
@@ -28,7 +35,10 @@ Count = Annotated[int, BeforeValidator(_whole)]
 Seed = Annotated[Count, Field(ge=0)]
 Vector = Annotated[list[float], BeforeValidator(listed)]
 Matrix = list[list[float]]
-Driven = list[list[float | Literal["free", "Free", "FREE"]]]
+Directional = dict[Word, float]
+"""A fibre's constants, by words such as "longitudinal" and "transverse"."""
+Tensor = float | list[float] | Matrix | Directional
+Driven = Annotated[list[list[float | Literal["free", "Free", "FREE"]]], BeforeValidator(_rows)]
 
 
 class CaseTable(BaseModel):

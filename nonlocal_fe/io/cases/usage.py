@@ -10,7 +10,15 @@ from .phases import arguments_of
 log = logging.getLogger(__name__)
 
 # An entry names a whole table, or one key as "table.key".
-MEDIUM = ("cell", "body", "phases", "model", "random.phase", *(f"random.{key}" for key in arguments_of(Particles)))
+MEDIUM = (
+    "cell",
+    "body",
+    "phases",
+    "interfaces",
+    "model",
+    "random.phase",
+    *(f"random.{key}" for key in arguments_of(Particles)),
+)
 PATH = ("load.gradient", "load.stress", "load.temperature", "load.steps", "load.then")
 BODY_FORCE = ("load.shape", "load.file", "load.radius", "load.center", "load.amplitude", "load.seed")
 MONTE_CARLO = ("random.standard_error", "random.particles", "random.seed")

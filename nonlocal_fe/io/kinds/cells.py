@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,21 @@ from ..._arrays import Array
 from ...discretization import Fields
 from ...fem import Solution
 from ...homogenization import Homogenized
-from ...homogenization.constants import negligible_stiffness
+from ...homogenization.constants import ErrorEstimate, negligible_stiffness
 from ...homogenization.result import Curve
-from ...materials import Medium, voigt
+from ...materials import Field, Medium
 from ...microstructure import ImageCell
 from ...microstructure.scan import lengths
 from ..plots.paths import draw_path
 from ..tables import Summary, Table, entries, moduli_table, numbers
-from .contents import View, content, summary, views, write_table
+from .contents import View, content, moduli_content, summary, views, write_table
+
+_BOUNDS = {
+    "wiener_upper": "Wiener, upper",
+    "hashin_shtrikman_upper": "Hashin–Shtrikman, upper",
+    "hashin_shtrikman_lower": "Hashin–Shtrikman, lower",
+    "wiener_lower": "Wiener, lower",
+}
 
 
 @views.register
@@ -29,52 +37,89 @@ def _cell_views(result: Homogenized) -> list[View]:
 
 @views.register
 def _body_views(result: Solution) -> list[View]:
-    return [View(result.fields, result.body.medium, "displacement")]
+    return [View(result.fields, result.body.medium, result.unknown.name)]
 
 
 @content.register
 def _body(result: Solution, folder: Path) -> dict[str, Any]:
     medium = result.body.medium
     fields = result.fields
+    field = result.unknown
     means = {
-        medium.names[p]: {"mean_stress": fields.phase_stress[0, p], "mean_gradient": fields.phase_strain[0, p]}
+        medium.names[p]: {
+            f"mean_{field.stress_name}": field.reported_stress(fields.phase_stress[0, p]),
+            "mean_gradient": field.reported_gradient(fields.phase_strain[0, p]),
+        }
         for p in medium.solid
     }
-    largest = np.linalg.norm(result.displacement, axis=1).max()
-    return {"reactions": result.reactions, "largest_displacement": largest, "phases": means}
+    return {"reactions": field.reported_values(result.reactions), **_extremes(result), "phases": means}
+
+
+def _extremes(result: Solution) -> dict[str, float]:
+    values = result.displacement
+    if result.unknown.scalar:
+        return {"least_temperature": values.min(), "largest_temperature": values.max()}
+    return {"largest_displacement": np.linalg.norm(values, axis=1).max()}
+
+
+def by_case(field: Field, cases: Sequence[str], gradients: Array | None, stresses: Array) -> dict[str, Any]:
+    """Return mean gradients and stresses (cases, n, d) under the names that the field gives them."""
+    means = {f"mean_{field.stress_name}": field.reported_stress(stresses)}
+    if gradients is not None:
+        means["mean_gradient"] = field.reported_gradient(gradients)
+    return {name: dict(zip(cases, values, strict=True)) for name, values in means.items()}
+
+
+def end_content(field: Field, path: Curve | None) -> dict[str, Any]:
+    """Return the mean stress and gradient at the end of a path, if that was reached."""
+    if path is None or path.stopped:
+        return {}
+    return {
+        field.stress_name: field.reported_stress(path.stresses[-1]),
+        "gradient": field.reported_gradient(path.gradients[-1]),
+    }
+
+
+def _local_bounds(result: Homogenized) -> dict[str, Array]:
+    """Return the bounds on a conductivity in the local limit, from the highest to the lowest."""
+    bounds = {"wiener_upper": result.voigt_mean, **dict(reversed(result.hashin_shtrikman.items()))}
+    return bounds if result.cell.medium.resistances.any() else bounds | {"wiener_lower": result.reuss_mean}
 
 
 @content.register
 def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
     medium = result.cell.medium
+    field = result.unknown
     fields = result.fields
     path = result.path
     phases: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(medium.names):
         phases[name] = {"number": number, "fraction": result.fractions[number]}
         if fields is not None:
-            phases[name]["mean_stress"] = dict(zip(fields.cases, fields.phase_stress[:, number], strict=True))
-            if number in medium.solid:
-                phases[name]["mean_gradient"] = dict(zip(fields.cases, fields.phase_strain[:, number], strict=True))
+            gradients = fields.phase_strain[:, number] if number in medium.solid else None
+            phases[name] |= by_case(field, fields.cases, gradients, fields.phase_stress[:, number])
+    means = {key: getattr(result, key) for key in ("voigt_mean", "reuss_mean", "reuss_is_bound")}
     return {
-        "stiffness": result.stiffness,
-        "voigt_order": voigt.labels(medium.dim),
+        **moduli_content(field, result.stiffness),
         "expansion": result.expansion,
         "eigenstrain": result.eigenstrain,
-        "stress": result.stress,
-        "gradient": None if path is None or path.stopped else path.gradients[-1],
+        **end_content(field, path),
         "tangent": result.tangent,
         "engineering_constants": result.engineering_constants,
-        "voigt_mean": result.voigt_mean,
-        "reuss_mean": result.reuss_mean,
-        "reuss_is_bound": result.reuss_is_bound,
+        "ply": result.ply,
+        **({"local_bounds": _local_bounds(result)} if field.scalar else means),
         "phases": phases,
         "onset": result.onset and _onset_rows(result),
-        "path": path and curve_content(path, folder),
-        "error_estimate": result.error and dataclasses.asdict(result.error),
+        "path": path and curve_content(field, path, folder),
+        "error_estimate": result.error and _error_content(field, result.error),
         "spacing": result.spacing,
         "voxel_size": result.cell.voxel_size if isinstance(result.cell, ImageCell) else None,
     }
+
+
+def _error_content(field: Field, error: ErrorEstimate) -> dict[str, Any]:
+    found = {key: value for key, value in dataclasses.asdict(error).items() if value is not None}
+    return {field.moduli_name if key == "stiffness" else key: value for key, value in found.items()}
 
 
 def _onset_rows(result: Homogenized) -> list[dict[str, Any]]:
@@ -90,8 +135,10 @@ def _onset_rows(result: Homogenized) -> list[dict[str, Any]]:
     return rows
 
 
-def curve_content(path: Curve, folder: Path) -> dict[str, Any]:
-    """Write a load path as a table and a picture, and return its numbers."""
+def curve_content(field: Field, path: Curve, folder: Path) -> dict[str, Any]:
+    """Write a load path as a table and a picture, and return its numbers. A temperature's path has only numbers."""
+    if field.scalar:
+        return {"gradients": field.reported_gradient(path.gradients), "fluxes": field.reported_stress(path.stresses)}
     columns = path.temperatures[:, None], *(array.reshape(len(array), -1) for array in (path.gradients, path.stresses))
     header = ["temperature", *(symbol + entry for symbol in "HP" for entry in entries(path.gradients.shape[1:]))]
     write_table(folder / "path.csv", header, np.hstack(columns).tolist())
@@ -99,45 +146,73 @@ def curve_content(path: Curve, folder: Path) -> dict[str, Any]:
     return dataclasses.asdict(path)
 
 
-def free_strains(expansion: Array | None, eigenstrain: Array | None, dim: int) -> Summary:
+def free_strains(expansion: Array | None, eigenstrain: Array | None, field: Field) -> Summary:
     strains = {"expansion per degree": expansion, "eigenstrain": eigenstrain}
     rows = {name: numbers(row) for name, row in strains.items() if row is not None}
-    return [Table("Free strain", voigt.labels(dim), rows)] if rows else []
+    return [Table("Free strain", field.labels, rows)] if rows else []
 
 
-def end_of_path(path: Curve | None, modulus: float) -> Summary:
+def end_of_path(field: Field, path: Curve | None, modulus: float) -> Summary:
     if path is None:
         return []
+    gradient = field.reported_gradient(path.gradients[-1])
+    stress = field.reported_stress(path.stresses[-1])
     ends = {
-        "gradient": numbers(path.gradients[-1].ravel()),
-        "stress": numbers(path.stresses[-1].ravel(), modulus * np.abs(path.gradients[-1]).max() * 100),
+        "gradient": numbers(gradient.ravel()),
+        field.stress_name: numbers(stress.ravel(), modulus * np.abs(gradient).max() * 100),
     }
-    return [Table("Last converged step" if path.stopped else "End of the load", entries(path.stresses.shape[1:]), ends)]
+    return [Table("Last converged step" if path.stopped else "End of the load", entries(stress.shape), ends)]
 
 
 def _phase_stresses(fields: Fields | None, medium: Medium) -> Summary:
     if fields is None:
         return []
+    field = medium.field
     rows = {
         f"{name}, case {case}": numbers(stress, 1e5 * float(np.abs(stresses).max()), 4)
-        for case, stresses in zip(fields.cases, voigt.from_stress(fields.phase_stress), strict=True)
+        for case, stresses in zip(
+            fields.cases, field.stress_sign * field.stress_vector(fields.phase_stress), strict=True
+        )
         for name, stress in zip(medium.names, stresses, strict=True)
     }
-    return [Table("Mean stress in", voigt.labels(medium.dim), rows, detail=True)]
+    return [Table(f"Mean {field.stress_name} in", field.labels, rows, detail=True)]
 
 
-def _constants(result: Homogenized) -> Table | str:
-    values = result.engineering_constants
-    if not values:
-        return "The cell has no stiffness against some strain: its material does not hold together."
-    if result.error is None:
-        return Table("Constant", ["value"], {name: [f"{value:.5g}"] for name, value in values.items()})
-    errors = result.error.constants
-    rows = {
-        name: [f"{value:.5g}", f"± {errors[name] if errors[name] > 1e-9 * abs(value) else 0:.2g}"]
-        for name, value in values.items()
-    }
-    return Table("Constant", ["value", "error"], rows)
+def constants_table(title: str, values: Mapping[str, float], errors: Mapping[str, float] | None) -> Table:
+    """Format named constants, with the errors of those that have one."""
+    rows = {name: [f"{value:.5g}"] for name, value in values.items()}
+    if errors is None:
+        return Table(title, ["value"], rows)
+    for name, value in values.items():
+        error = errors.get(name)
+        rows[name].append("" if error is None else f"± {error if error > 1e-9 * abs(value) else 0:.2g}")
+    return Table(title, ["value", "error"], rows)
+
+
+def _constants(result: Homogenized) -> Summary:
+    if not result.engineering_constants:
+        if result.unknown.scalar:
+            return ["The cell does not conduct in some direction: its material does not hold together."]
+        return ["The cell has no stiffness against some strain: its material does not hold together."]
+    error = result.error
+    found: Summary = [constants_table("Constant", result.engineering_constants, error.constants if error else None)]
+    if ply := dataclasses.replace(result, conduction=None).ply:
+        found.append(constants_table("Ply, 1 along the fibres", ply, error.ply if error else None))
+    return found
+
+
+def _bounds(result: Homogenized, noise: float) -> Summary:
+    field = result.unknown
+    if not field.scalar:
+        reuss = "Reuss bound" if result.reuss_is_bound else "Reuss mean (no bound here)"
+        means = {"Voigt bound": result.voigt_mean, "stiffness": result.stiffness, reuss: result.reuss_mean}
+        rows = {name: numbers(np.diag(mean), 1e9 * noise) for name, mean in means.items()}
+        return [Table("Diagonal", field.labels, rows)]
+    bounds = _local_bounds(result)
+    rows = {_BOUNDS[name]: numbers(np.diag(bound), 1e9 * noise) for name, bound in bounds.items()}
+    notes = ["A peridynamic cell can lie outside these bounds."] * bool(result.cell.medium.peridynamic)
+    notes += ["Hashin and Shtrikman's hold for an isotropic result."] * ("hashin_shtrikman_lower" in bounds)
+    return [Table("Bounds of the local limit", field.labels, rows), *[" ".join(notes)] * bool(notes)]
 
 
 def _accuracy(result: Homogenized) -> str:
@@ -151,23 +226,18 @@ def _accuracy(result: Homogenized) -> str:
 
 @summary.register
 def _cell_summary(result: Homogenized) -> Summary:
-    dim = result.cell.dim
     noise = negligible_stiffness(result.cell.medium)
     errors = result.error.entries if result.error else None
-    means = {"Voigt bound": result.voigt_mean, "stiffness": result.stiffness}
-    means["Reuss bound" if result.reuss_is_bound else "Reuss mean (no bound here)"] = result.reuss_mean
     fractions = {name: [f"{part:.2%}"] for name, part in zip(result.cell.medium.names, result.fractions, strict=True)}
     found: Summary = [
         "Effective properties of a periodic cell",
         moduli_table(result.unknown, result.stiffness, errors, noise),
-        _constants(result),
+        *_constants(result),
         _accuracy(result),
-        Table(
-            "Diagonal", voigt.labels(dim), {name: numbers(np.diag(mean), 1e9 * noise) for name, mean in means.items()}
-        ),
+        *_bounds(result, noise),
         Table("As solved", ["fraction"], fractions),
-        *free_strains(result.expansion, result.eigenstrain, dim),
-        *end_of_path(result.path, float(np.diag(result.stiffness).min())),
+        *free_strains(result.expansion, result.eigenstrain, result.unknown),
+        *end_of_path(result.unknown, result.path, float(np.diag(result.stiffness).min())),
     ]
     if isinstance(result.cell, ImageCell):
         found.append(f"The image has {lengths(result.cell.voxel_counts)} voxels of {lengths(result.cell.voxel_size)}.")
@@ -185,10 +255,16 @@ def _cell_summary(result: Homogenized) -> Summary:
 @summary.register
 def _body_summary(result: Solution) -> Summary:
     scale = 100 * float(np.abs(result.reactions).max(initial=0))
-    rows = {f"fixed[{k}]": numbers(row, scale) for k, row in enumerate(result.reactions)}
+    scalar = result.unknown.scalar
+    rows = {
+        f"{'temperatures' if scalar else 'fixed'}[{k}]": numbers(row, scale) for k, row in enumerate(result.reactions)
+    }
+    reactions = (
+        Table("Heat given by", ["per time"], rows) if scalar else Table("Reaction", "xyz"[: result.body.dim], rows)
+    )
     return [
-        "Equilibrium of a finite body",
-        *[Table("Reaction", "xyz"[: result.body.dim], rows)] * bool(rows),
+        "Steady temperature of a finite body" if scalar else "Equilibrium of a finite body",
+        *[reactions] * bool(rows),
         *_phase_stresses(result.fields, result.body.medium),
-        f"Largest displacement: {np.linalg.norm(result.displacement, axis=1).max():.5g}",
+        *(f"{name.replace('_', ' ').capitalize()}: {value:.5g}" for name, value in _extremes(result).items()),
     ]

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...gie import ClosureEstimate, Isolated, Sweep
-from ...materials import voigt
 from ...microstructure import RandomMedium
 from ..plots.estimates import draw_pairs, draw_profile, draw_sweep
 from ..tables import Summary, Table, matrix, moduli_table, numbers, with_errors
-from .cells import curve_content, end_of_path, free_strains
-from .contents import View, content, summary, views, write_table
+from .cells import by_case, curve_content, end_content, end_of_path, free_strains
+from .contents import View, content, moduli_content, order_content, summary, views, write_table
 
 
 @views.register
@@ -31,7 +30,7 @@ def _isolated(result: Isolated, folder: Path) -> dict[str, Any]:
     free = {"thermal_polarisation": one.work[:size, -2], "eigenstrain_polarisation": one.work[:size, -1]}
     surfaces = {"distances": result.surface_distances, "polarisation": result.surface_polarisation}
     return {
-        "voigt_order": voigt.labels(one.dim),
+        **order_content(result.unknown),
         "polarisation": result.polarisation,
         "concentration": result.concentration,
         **{name: values / one.volume for name, values in free.items() if values.any()},
@@ -52,37 +51,35 @@ def _closure(result: ClosureEstimate, folder: Path) -> dict[str, Any]:
     path = result.path
     profile = result.profile
     if profile:
-        draw_profile(profile, folder / "profile.png")
+        draw_profile(profile, result.unknown, folder / "profile.png")
+    field = result.unknown
     kinds = [
-        {
-            "phases": one.medium.names,
-            "mean_gradient": dict(zip(result.cases, one.gradient, strict=True)),
-            "mean_stress": dict(zip(result.cases, one.stress, strict=True)),
-        }
+        {"phases": one.medium.names, **by_case(field, result.cases, one.gradient, one.stress)}
         for one in result.inclusions
     ]
     return {
-        "voigt_order": voigt.labels(result.source.dim),
+        **moduli_content(field, result.stiffness),
         "estimate": result.closure,
-        **{key: getattr(result, key) for key in ("stiffness", "expansion", "eigenstrain", "stress")},
-        "gradient": None if path is None or path.stopped else path.gradients[-1],
+        "expansion": result.expansion,
+        "eigenstrain": result.eigenstrain,
+        **end_content(field, path),
         "inclusions": kinds or None,
-        "path": path and curve_content(path, folder),
+        "path": path and curve_content(field, path, folder),
         "profile": profile and dataclasses.asdict(profile),
     }
 
 
 @content.register
 def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
-    labels = voigt.labels(result.random.dim)
-    upper = np.triu_indices(len(result.random.medium.moduli[0]))
+    field = result.unknown
+    upper = np.triu_indices(field.size)
     rows = [
         [name, value, *values[upper].tolist()]
         for name, matrices in {**result.stiffness, **result.bounds}.items()
         for value, values in zip(result.values.tolist(), matrices, strict=True)
         if np.isfinite(values).all()
     ]
-    header = ["estimate", result.variable, *(f"L{labels[i]}{labels[j]}" for i, j in zip(*upper, strict=True))]
+    header = ["estimate", result.variable, *(field.entry_name(int(i), int(j)) for i, j in zip(*upper, strict=True))]
     write_table(folder / "sweep.csv", header, rows)
     draw_sweep(result, folder / "sweep.png")
 
@@ -90,7 +87,7 @@ def _sweep(result: Sweep, folder: Path) -> dict[str, Any]:
         return [values if np.isfinite(values).all() else None for values in matrices]
 
     return {
-        "voigt_order": labels,
+        **order_content(field),
         f"{result.variable}s": result.values,
         "estimates": {name: listed(matrices) for name, matrices in result.stiffness.items()},
         "standard_error": None if result.standard_error is None else listed(result.standard_error),
@@ -114,17 +111,20 @@ def _isolated_summary(result: Isolated) -> Summary:
 
 @summary.register
 def _closure_summary(result: ClosureEstimate) -> Summary:
-    dim = result.source.dim
+    field = result.unknown
     found: Summary = [
         f"Effective properties by the {result.closure} closure",
         moduli_table(result.unknown, result.stiffness),
-        *free_strains(result.expansion, result.eigenstrain, dim),
-        *end_of_path(result.path, float(np.abs(result.stiffness).max())),
+        *free_strains(result.expansion, result.eigenstrain, field),
+        *end_of_path(field, result.path, float(np.abs(result.stiffness).max())),
     ]
     for number, one in enumerate(result.inclusions, start=1):
-        means = {"mean strain": voigt.from_strain(one.gradient[0]), "mean stress": voigt.from_stress(one.stress[0])}
+        means = {
+            "mean gradient" if field.scalar else "mean strain": field.strain_vector(one.gradient[0]),
+            f"mean {field.stress_name}": field.stress_sign * field.stress_vector(one.stress[0]),
+        }
         rows = {name: numbers(row, 1e4 * float(np.abs(row).max())) for name, row in means.items()}
-        found.append(Table(f"Inclusion {number}, case {result.cases[0]}", voigt.labels(dim), rows))
+        found.append(Table(f"Inclusion {number}, case {result.cases[0]}", field.labels, rows))
     check = "--closure monte-carlo" if isinstance(result.source, RandomMedium) else "homogenize"
     return [*found, f"A closure does not know its own error. The manual tabulates it, and {check} measures it."]
 
@@ -139,5 +139,7 @@ def _sweep_summary(result: Sweep) -> Summary:
         rows[name] = [text if np.isfinite(value) else "failed" for text, value in zip(texts, values, strict=True)]
     return [
         f"Estimates against the {result.variable}",
-        Table(f"L1111 at {result.variable}", [f"{value:.4g}" for value in result.values], rows),
+        Table(
+            f"{result.unknown.entry_name(0, 0)} at {result.variable}", [f"{value:.4g}" for value in result.values], rows
+        ),
     ]

@@ -9,17 +9,24 @@ from .contents import summary
 
 _MEANING = {
     "strain": "These are constants of plane strain: the thickness is held fixed. Young's moduli, Poisson's ratios and "
-    "expansions are therefore those within the plane, and differ from what a tensile test or a data sheet gives.",
+    "expansions are therefore those within the plane, and differ from what a tensile test or a data sheet gives. "
+    'Those come from plane = "generalized".',
     "stress": "These are constants of plane stress: the faces of a thin sheet are free.",
 }
+_PRISM = (
+    "These are 3D constants of an endless prism along z. The ply's axes 1, 2 and 3 are z, x and y; in every other "
+    "table they are x, y and z."
+)
 _TABLES_OF_CONSTANTS = ("Stiffness", "Constant", "Diagonal", "Free strain", "Polarisation", "L11")
 
 
 def plane_of(result: Run) -> str | None:
-    """Return "strain" or "stress" for a 2D result, and None for any other or if its medium was not recorded."""
+    """Return "strain", "stress" or "generalized" for a 2D result; or None for any other, or if it was not recorded."""
     subject = result.subject
     if hasattr(subject, "medium"):
-        return str(subject.medium.setting.plane) if subject.dim == 2 else None
+        setting = subject.medium.setting
+        matters = setting.prismatic or (subject.dim == 2 and not subject.medium.field.scalar)
+        return str(setting.plane) if matters else None
     about = getattr(getattr(result, "surrogate", None), "about", None)
     stiffness = getattr(result, "stiffness", None) if about is None else about.local.stiffness
     if not isinstance(subject, Mapping) or stiffness is None or len(stiffness) != 3:
@@ -29,10 +36,19 @@ def plane_of(result: Run) -> str | None:
 
 
 def labelled_summary(result: Run) -> Summary:
-    """Return a result's summary. In 2D, its title and its tables of constants name the plane."""
-    title, *blocks = summary(result)
-    if (plane := plane_of(result)) is None:
-        return [title, *blocks]
+    """Return the summary of a result, and then that of its conduction. In 2D, titles name the plane."""
+    found = _labelled(summary(result), plane_of(result))
+    if result.conduction:
+        found += ["The same phases as conductors:", *summary(result.conduction)[1:]]
+    return found
+
+
+def _labelled(unlabelled: Summary, plane: str | None) -> Summary:
+    if plane is None:
+        return unlabelled
+    title, *blocks = unlabelled
+    if plane == "generalized":
+        return [f"{title}, in generalised plane strain", *blocks, _PRISM]
     labelled: Summary = [f"{title}, in plane {plane}"]
     explained = False
     for block in blocks:

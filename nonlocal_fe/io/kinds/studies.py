@@ -9,10 +9,10 @@ import numpy as np
 from ...homogenization import Estimate, RveStudy
 from ...homogenization.sample_size import Criterion
 from ...homogenization.sampling import Average
-from ...materials import voigt
 from ..plots.studies import draw_rve
 from ..tables import Summary, Table, moduli_table, radius_text, with_errors
-from .contents import content, summary
+from .cells import constants_table
+from .contents import content, moduli_content, order_content, summary
 
 
 def _band(average: Average, known: bool = True) -> dict[str, Any]:
@@ -30,26 +30,29 @@ def _verdict(criterion: Criterion) -> dict[str, Any]:
 
 @content.register
 def _monte_carlo(result: Estimate, folder: Path) -> dict[str, Any]:
-    found: dict[str, Any] = {"voigt_order": voigt.labels(result.random.dim), "estimate": "monte-carlo"}
+    field = result.unknown
+    found: dict[str, Any] = {**order_content(field), "estimate": "monte-carlo"}
     for key, average in result.averages.items():
+        band = _band(average)
         prefix = "" if key == "stiffness" else f"{key}_"
-        found |= {key if name == "mean" else prefix + name: value for name, value in _band(average).items()}
-    return found | {"realisations": result.realisations, "particles": result.particles}
+        found[field.moduli_name if key == "stiffness" else key] = band.pop("mean")
+        found |= {prefix + name: value for name, value in band.items()}
+    return found | {"ply": result.ply, "realisations": result.realisations, "particles": result.particles}
 
 
 @content.register
 def _rve(result: RveStudy, folder: Path) -> dict[str, Any]:
     draw_rve(result, folder / "rve.png")
+    field = result.unknown
     return {
         "sizes": result.sizes,
-        "stiffness": result.stiffness["periodic"][-1].mean,
+        **moduli_content(field, result.stiffness["periodic"][-1].mean),
         "realisations": result.stiffness["periodic"][0].count,
         "samples": [average.count for average in result.stiffness["periodic"]],
-        "voigt_order": voigt.labels(result.source.dim),
         "phases": result.source.medium.names,
         "tolerance": result.tolerance,
         "rve": {label: {name: _verdict(one) for name, one in row.items()} for label, row in result.criteria.items()},
-        "apparent_stiffness": {
+        f"apparent_{field.moduli_name}": {
             name: list(map(_band, row, result.scatter_known)) for name, row in result.stiffness.items()
         },
         "strain_concentration": {
@@ -66,10 +69,12 @@ def _monte_carlo_summary(result: Estimate) -> Summary:
         for key, average in result.averages.items()
         if key != "stiffness"
     }
+    ply = dataclasses.replace(result, conduction=None).ply
     return [
         "Effective properties by Monte Carlo",
         moduli_table(result.unknown, result.stiffness, result.standard_error),
-        *[Table("Free strain", voigt.labels(result.random.dim), rows)] * bool(rows),
+        *[Table("Free strain", result.unknown.labels, rows)] * bool(rows),
+        *([constants_table("Ply, 1 along the fibres", ply, None)] if ply else []),
         f"The ± are standard errors, from {result.realisations} realisations of {result.particles} particles. "
         "They leave out the discretisation error and the bias of a finite cell.",
     ]
@@ -93,7 +98,7 @@ def _rve_summary(result: RveStudy) -> Summary:
     }
     return [
         "The size of a representative volume",
-        Table("L11 at side", [*result.stiffness, "samples"], rows),
+        Table(f"{result.unknown.moduli_symbol}11 at side", [*result.stiffness, "samples"], rows),
         Table(f"Side within {100 * result.tolerance:g}%", ["any condition", "one periodic sample"], verdicts),
         "The ± are 95% confidence intervals of the means.",
     ]

@@ -7,8 +7,8 @@ import numpy as np
 from ...gie import Sweep
 from ...gie.graded import Profile
 from ...gie.pairs import PairPerturbator
-from ...materials import voigt
-from .figures import new_figure
+from ...materials import Field
+from .figures import bound_name, new_figure
 
 _BOUNDS = {
     "voigt": ("Voigt", "--"),
@@ -47,33 +47,36 @@ def draw_pairs(pairs: PairPerturbator, path: Path) -> None:
     figure.savefig(path)
 
 
-def draw_profile(profile: Profile, path: Path) -> None:
+def draw_profile(profile: Profile, field: Field, path: Path) -> None:
     """Draw the fraction and the mean strains along the axis on which the fraction varies most."""
     along = int(np.argmax(profile.fraction.shape))
     dim = profile.fraction.ndim
     others = tuple(axis for axis in range(dim) if axis != along)
     x = profile.points[..., along].mean(axis=others)
-    (figure, grid) = new_figure(1, 2, height=3.4)
+    figure, grid = new_figure(1, 2, height=3.4)
     grid[0, 0].plot(x, profile.fraction.mean(axis=others))
-    for k, label in enumerate(voigt.labels(dim)):
+    for k, label in enumerate(field.labels):
         grid[0, 1].plot(x, profile.strain[..., k, k].mean(axis=others), label=label)
     grid[0, 0].set(xlabel="xyz"[along], ylabel="fraction")
-    grid[0, 1].set(xlabel="xyz"[along], ylabel="mean strain, per unit strain of the box")
+    strain = "gradient" if field.scalar else "strain"
+    grid[0, 1].set(xlabel="xyz"[along], ylabel=f"mean {strain}, per unit {strain} of the box")
     grid[0, 1].legend(frameon=False)
     figure.savefig(path)
 
 
 def draw_sweep(sweep: Sweep, path: Path) -> None:
     """Draw the first and the last modulus, and each estimate's distance from Monte Carlo."""
-    labels = voigt.labels(sweep.random.dim)
+    field = sweep.unknown
+    symbols = [f"${field.moduli_symbol}_{{{label * 2}}}$" for label in field.labels]
     sampled = sweep.stiffness.get("monte-carlo")
     x = sweep.values
-    entries = sorted({0, len(labels) - 1})
+    entries = sorted({0, field.size - 1})
     figure, grid = new_figure(1, len(entries) + (sampled is not None), height=4.4)
     closures = {name: values for name, values in sweep.stiffness.items() if name != "monte-carlo"}
     for axis, k in zip(grid[0], entries, strict=False):
         for name, values in sweep.bounds.items():
-            axis.plot(x, values[:, k, k], _BOUNDS[name][1], color="grey", linewidth=1, label=_BOUNDS[name][0])
+            label, style = _BOUNDS[name]
+            axis.plot(x, values[:, k, k], style, color="grey", linewidth=1, label=bound_name(label, field))
         for name, values in closures.items():
             axis.plot(x, values[:, k, k], marker=".", label=name)
         if sampled is not None and sweep.standard_error is not None:
@@ -86,14 +89,14 @@ def draw_sweep(sweep: Sweep, path: Path) -> None:
                 fillstyle="none",
                 label="monte-carlo",
             )
-        axis.set(xlabel=sweep.variable, ylabel=f"$L_{{{labels[k] * 2}}}$")
+        axis.set(xlabel=sweep.variable, ylabel=symbols[k])
     if sampled is not None:
         axis = grid[0, -1]
         for values in closures.values():
             axis.plot(x, 100 * (values[:, 0, 0] / sampled[:, 0, 0] - 1), marker=".")
         axis.axhline(0, color="black", linewidth=1)
         axis.set_yscale("symlog", linthresh=1)
-        axis.set(xlabel=sweep.variable, ylabel="$L_{1111}$ against Monte Carlo, %")
+        axis.set(xlabel=sweep.variable, ylabel=f"{symbols[0]} against Monte Carlo, %")
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(),
         loc="outside lower center",

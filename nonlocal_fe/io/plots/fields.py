@@ -7,20 +7,34 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...materials import Medium, voigt
+from ...materials import Field, Medium
 from .figures import add_phase_legend, draw_map, map_height, new_figure, phase_palette
 from .sections import Section
 
 
-def _panels(section: Section, cases: Sequence[str], moved: str) -> list[tuple[str, Array]]:
+def _heat_panels(section: Section, cases: Sequence[str], moved: str, field: Field) -> list[tuple[str, Array]]:
+    """Choose what to show of a temperature: how it varies under the first gradient, and the flux along each."""
+    shown = [(str(axis + 1), axis) for axis in section.axes] + [("load", axis) for axis in section.axes]
+    shown = [(case, axis) for case, axis in shown if case in cases]
+    reasons = {"load": ""} | {str(axis + 1): f" per unit ∂T/∂{letter}" for axis, letter in enumerate("xyz")}
+    first = shown[0][0]
+    panels = [(f"{moved} $T${reasons[first]}", section.fluctuation[list(cases).index(first), ..., 0])]
+    for case, axis in shown:
+        flux = field.reported_stress(section.stress[list(cases).index(case)])
+        panels.append((f"flux $q_{axis + 1}${reasons[case]}", flux[..., axis]))
+    return panels
+
+
+def _stress_panels(section: Section, cases: Sequence[str], moved: str, field: Field) -> list[tuple[str, Array]]:
     """Choose what to show: the stretch and the shear in the section's plane, or the load; and the residual stress."""
     i = section.axes[0]
     j = section.axes[-1]
-    shown = [(f"{i + 1}{i + 1}", i, i), (f"{i + 1}{j + 1}", i, j), ("thermal", i, i), ("eigenstrain", i, i)]
-    shown += [("load", a, b) for a, b in [(i, i), (j, j), (i, j)]]
+    entries = [(i, i), (j, j), (i, j), *[(2, 2), (0, 2)] * field.prismatic]
+    shown = [(f"{a + 1}{b + 1}", a, b) for a, b in entries[:1] + entries[2:]]
+    shown += [("thermal", i, i), ("eigenstrain", i, i), *(("load", a, b) for a, b in entries)]
     shown = [entry for entry in dict.fromkeys(shown) if entry[0] in cases]
     reasons = {"load": "under the load", "thermal": "per degree, cell free", "eigenstrain": "of the eigenstrains"}
-    reasons |= {label: f"per unit {'ε' if label[0] == label[1] else 'γ'}$_{{{label}}}$" for label in voigt.labels(3)}
+    reasons |= {label: f"per unit {'ε' if label[0] == label[1] else 'γ'}$_{{{label}}}$" for label in field.labels}
     first = shown[0][0]
     panels = [(f"{moved} $u_{i + 1}$ {reasons[first]}", section.fluctuation[list(cases).index(first), ..., i])]
     for case, a, b in shown:
@@ -33,7 +47,8 @@ def _panels(section: Section, cases: Sequence[str], moved: str) -> list[tuple[st
 def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Medium, path: Path, moved: str) -> None:
     """Draw a row for each section: its phases, how it `moved`, and some stresses."""
     palette = phase_palette(medium)
-    rows = [_panels(section, cases, moved) for section in sections]
+    choose = _heat_panels if medium.field.scalar else _stress_panels
+    rows = [choose(section, cases, moved, medium.field) for section in sections]
     line = medium.dim == 1
     count = len(rows[0]) + (not line)
     height = 3.2 if medium.dim != 2 else map_height(np.ptp(sections[0].box, axis=0))
@@ -54,7 +69,8 @@ def draw_fields(sections: Sequence[Section], cases: Sequence[str], medium: Mediu
             )
         for axis, (title, values) in zip(axes[not line :], panels, strict=True):
             values = np.where(solid, values, np.nan)
-            (_draw_line if line else draw_map)(axis, values, extent, title.startswith(moved))
+            signed = title.startswith(moved) and moved != "temperature"
+            (_draw_line if line else draw_map)(axis, values, extent, signed)
             if line:
                 axis.imshow(
                     palette[section.phases[None]], extent=(*extent, *axis.get_ylim()), aspect="auto", alpha=0.35

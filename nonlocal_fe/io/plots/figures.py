@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...materials import Medium
+from ...materials import Field, Medium
 
 _PHASE_COLOURS = ["#d9d9d9", "#3b6ea5", "#e08a2e", "#4f9d69", "#b0415d", "#8064a2", "#c9b437", "#4bacc6"]
 
@@ -25,6 +25,11 @@ def map_height(size: Array) -> float:
 def plain(name: str) -> str:
     """Return a user's name as text that Matplotlib does not take for a formula."""
     return (name if len(name) < 30 else name[:28] + "…").replace("$", r"\$")
+
+
+def bound_name(name: str | None, field: Field) -> str | None:
+    """Return the name that a bound of elasticity has for a field. In conduction, both means are Wiener's bounds."""
+    return {"Voigt": "Wiener, upper", "Reuss": "Wiener, lower"}.get(name or "", name) if field.scalar else name
 
 
 def phase_palette(medium: Medium) -> Array:
@@ -48,7 +53,8 @@ def draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.05, 99.95]) if finite.size else (0.0, 0.0)
     if signed:
-        low, high = -max(-low, high), max(-low, high)
+        high = max(-low, high)
+        low = -high
     image = axis.imshow(
         values.T, origin="lower", extent=extent, cmap="RdBu_r" if signed else "viridis", vmin=low, vmax=high
     )

@@ -11,13 +11,10 @@ from .figures import new_figure
 def draw_path(path: Curve, file: Path) -> None:
     """Draw the stresses, and the other entries of H, against the temperature if every step changes it, or else H."""
     spans = np.ptp(path.gradients, axis=0)
-    main = divmod(int(spans.argmax()), len(spans))
+    main = divmod(int(spans.argmax()), spans.shape[1])
     heated = len(path.temperatures) > 1 and np.diff(path.temperatures).all()
-    x, label = (
-        (path.temperatures, "temperature")
-        if heated
-        else (path.gradients[:, *main], f"$H_{{{main[0] + 1}{main[1] + 1}}}$")
-    )
+    x = path.temperatures if heated else path.gradients[:, *main]
+    label = "temperature" if heated else f"$H_{{{main[0] + 1}{main[1] + 1}}}$"
     curves = [("P", "mean first Piola stress", path.stresses), ("H", "mean displacement gradient", path.gradients)]
     figure, grid = new_figure(1, 2, height=3.4)
     for axis, (symbol, title, values) in zip(grid[0], curves, strict=True):

@@ -1,5 +1,7 @@
-"""The stiffness in each direction."""
+"""The stiffness and the conductivity in each direction."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +31,26 @@ def directional_moduli(stiffness: Array, along: Array, across: Array) -> dict[st
 
 
 def draw_stiffness(stiffness: Array, path: Path, plane: str | None = None) -> None:
-    """Draw the moduli around each coordinate plane. In 2D, a second panel shows how little or much they vary."""
+    """Draw Young's modulus and the shear modulus around each coordinate plane."""
+    title = f"In plane {plane}" if plane in ("strain", "stress") else None
+    _draw_by_direction(partial(directional_moduli, stiffness), voigt.dimension(stiffness), path, title)
+
+
+def draw_conductivity(conductivity: Array, path: Path) -> None:
+    """Draw n · k n around each coordinate plane."""
+
+    def values(along: Array, across: Array) -> dict[str, Array]:
+        return {"conductivity": np.einsum("ai,ij,aj->a", along, conductivity, along)}
+
+    _draw_by_direction(values, len(conductivity), path, None)
+
+
+def _draw_by_direction(
+    moduli_along: Callable[[Array, Array], dict[str, Array]], dim: int, path: Path, title: str | None
+) -> None:
+    """Draw named functions of a direction and its normal. In 2D, a second panel shows how little or much they vary."""
     from matplotlib.ticker import MaxNLocator
 
-    dim = voigt.dimension(stiffness)
     angles = np.linspace(0, 2 * np.pi, 361)
     figure, grid = new_figure(1, 3 if dim == 3 else 2, height=4.0, projection="polar")
     for axis, (i, j) in zip(grid[0], planes_of(dim), strict=False):
@@ -40,7 +58,7 @@ def draw_stiffness(stiffness: Array, path: Path, plane: str | None = None) -> No
             np.outer(np.cos(turn), np.eye(dim)[i]) + np.outer(np.sin(turn), np.eye(dim)[j])
             for turn in (angles, angles + np.pi / 2)
         )
-        moduli = directional_moduli(stiffness, along, across)
+        moduli = moduli_along(along, across)
         for name, values in moduli.items():
             axis.plot(angles, values, label=name)
         axis.set_xticks(np.arange(8) * np.pi / 4, ["xyz"[i], "", "xyz"[j], *[""] * 5])
@@ -61,6 +79,6 @@ def draw_stiffness(stiffness: Array, path: Path, plane: str | None = None) -> No
         axis.set(xlabel="angle from x, degrees", ylabel="departure from the mean, %", xticks=range(0, 181, 45))
         axis.set_ylim(min(axis.get_ylim()[0], -1), max(axis.get_ylim()[1], 1))
         axis.grid(alpha=0.3)
-    if plane:
-        figure.suptitle(f"In plane {plane}", fontsize=10)
+    if title:
+        figure.suptitle(title, fontsize=10)
     figure.savefig(path)

@@ -7,10 +7,10 @@ import numpy as np
 from ...homogenization import RveStudy
 from ...microstructure import Particles
 from ...microstructure.random import Statistics, percus_yevick, well_stirred
-from .figures import new_figure, plain
+from .figures import bound_name, new_figure, plain
 
 _LABELS = {"kubc": "KUBC", "periodic": "periodic", "subc": "SUBC"}
-_BOUNDS = {"voigt": ("Voigt", "--"), "reuss": ("Reuss", ":"), "hashin_shtrikman": ("Hashin–Shtrikman", "-.")}
+_BOUNDS = {"voigt": ("Voigt", "--"), "reuss": ("Reuss", ":"), "hashin_shtrikman": ("Hashin–Shtrikman, local", "-.")}
 
 
 def draw_rve(study: RveStudy, path: Path) -> None:
@@ -27,7 +27,13 @@ def draw_rve(study: RveStudy, path: Path) -> None:
             axis.fill_between(study.sizes, mean - width, mean + width, color=line.get_color(), alpha=0.25, linewidth=0)
     for stem, (label, style) in _BOUNDS.items():
         for k, bound in enumerate(bound for name, bound in study.bounds.items() if name.startswith(stem)):
-            moduli.axhline(bound[0, 0], color="grey", linestyle=style, linewidth=1, label=None if k else label)
+            moduli.axhline(
+                bound[0, 0],
+                color="grey",
+                linestyle=style,
+                linewidth=1,
+                label=None if k else bound_name(label, medium.field),
+            )
     for colour, (label, criteria) in zip(("C3", "C4"), study.criteria.items(), strict=True):
         for style, (name, criterion) in zip(("-", "--"), criteria.items(), strict=True):
             text = f"{label}, {name}".replace("_", " ")
@@ -43,9 +49,13 @@ def draw_rve(study: RveStudy, path: Path) -> None:
     errors.axhline(study.tolerance, color="black", linewidth=1, label="tolerance")
     errors.set_yscale("log")
     name = plain(medium.names[phase])
-    for axis, label in zip(
-        grid[0], ["apparent $L_{11}$", f"ε$_{{11}}$ in {name}, per unit ε$_{{11}}$", "relative error"], strict=True
-    ):
+    strain = "∂T/∂x" if medium.field.scalar else "ε$_{11}$"
+    labels = [
+        f"apparent ${medium.field.moduli_symbol}_{{11}}$",
+        f"{strain} in {name}, per unit {strain}",
+        "relative error",
+    ]
+    for axis, label in zip(grid[0], labels, strict=True):
         axis.set(xscale="log", xlabel="side of the sample", ylabel=label)
         axis.set_xticks(study.sizes, [f"{size:.3g}" for size in study.sizes])
         axis.set_xticks([], minor=True)
