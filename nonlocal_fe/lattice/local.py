@@ -54,6 +54,8 @@ class LocalOperator(LatticeOperator):
         self._moduli = self._mixed_moduli(medium.moduli)
         capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
         self._elements = self._element_matrices(self._moduli, capped)
+        if self.field.scalar:
+            self._soften_cut_voxels()
         self._jumps = None
         if medium.resistances.any():
             self._jumps = EmbeddedJumps(medium, voxels, slabs, self.corners, self.slopes, self._elements)
@@ -64,6 +66,19 @@ class LocalOperator(LatticeOperator):
         if self.medium.excess_bulk.any():
             matrices += np.tensordot(moduli - capped, self._at_centre)
         return matrices
+
+    def _soften_cut_voxels(self) -> None:
+        """Let only the series mean of a cut voxel's conductivities resist the variation of the gradient within it.
+
+        The kink of a temperature at a slanted interface shows in the element as such a variation. If the laminate
+        resisted it, a good conductor would seem larger than it is, and the error would be twice as large.
+        """
+        solid = self.medium.solid
+        cut = slice(len(self.fractions), None)
+        shares = self.voxels.mixtures[cut, solid] + 1e-30  # a voxel may hold nothing but pores
+        resistivities = np.tensordot(shares, np.linalg.inv(self.medium.moduli[solid]), 1)
+        series = np.linalg.inv(resistivities) * shares.sum(axis=1)[:, None, None] ** 2
+        self._elements[cut] += np.tensordot(series - self._moduli[cut], self._at_gauss_points - self._at_centre)
 
     def _mixed_moduli(self, moduli: Array) -> Array:
         """Return the moduli of each mixture (mixtures, v, v), from those of each phase (p, v, v)."""

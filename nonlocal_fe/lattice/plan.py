@@ -31,6 +31,9 @@ _PER_RADIUS = {1: 200, 2: 24, 3: 10}
 _PER_CELL = {1: 1000, 2: 48, 3: 16}
 _BUDGET = {1: 100_000, 2: 600_000, 3: 1_000_000}
 _LOCAL_FINER = {1: 1.0, 2: 3.0, 3: 2.0}  # no horizon smooths the fields at a local interface
+# A temperature has fewer components and load cases, so it can be this much finer at about the cost of a displacement.
+# It needs that at a high contrast: the error at a curved interface is of first order, and grows with the contrast.
+_SCALAR_FINER = {1: 1.0, 2: 3.0, 3: 1.5}
 _NONLINEAR_COARSER = 1.5  # visiting every bond costs the spacing to the power −2d
 _ENOUGH_PER_HORIZON = 3 * (1 - 1e-6)
 
@@ -88,6 +91,8 @@ class LatticePlan:
             for_geometry = min(cell.element_size, for_cell) / 2
         if not cell.medium.horizons:
             for_geometry /= _LOCAL_FINER[dim]
+            if cell.medium.field.scalar:
+                for_geometry /= min(_SCALAR_FINER[dim], cell.medium.contrast ** (1 / 3))
         for_horizon = self._horizon / _PER_HORIZON[dim] / cell.sharpness() ** (2 if dim < 3 else 1)
         return float(min(for_cell, for_geometry, for_horizon))
 

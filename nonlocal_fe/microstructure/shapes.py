@@ -61,7 +61,7 @@ class Shape(ABC):
 
     @abstractmethod
     def support(self, directions: Array) -> Array:
-        """Return how far the shape reaches (n,) along unit directions (n, d), which are normal to its unbounded axes."""
+        """Return how far the shape reaches (n,) along unit directions (n, d) normal to its unbounded axes."""
 
     @abstractmethod
     def distance(self, offsets: Array) -> Array:
