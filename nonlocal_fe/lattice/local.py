@@ -58,6 +58,8 @@ class LocalOperator(LatticeOperator):
         self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.moduli), size))
         self._moduli = self._mixed_moduli(medium.moduli)
         self._capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
+        if self.field.scalar and len(voxels.normals):
+            self._capped = np.concatenate([self._moduli[: voxels.pure], self._series_means()])
         self._elements = None
         self._jumps = None
         if len(medium.moduli) <= _MOST_MATRICES or medium.resistances.any():
@@ -68,9 +70,20 @@ class LocalOperator(LatticeOperator):
     def _element_matrices(self, moduli: Array, capped: Array, part: slice = slice(None)) -> Array:
         """Return the element's matrix, or a diagonal block, for some moduli (..., v, v) and their capped parts."""
         matrices = np.tensordot(capped, self._at_gauss_points[:, :, part, part])
-        if self.medium.excess_bulk.any():
+        if self._capped is not self._moduli:
             matrices += np.tensordot(moduli - capped, self._at_centre[:, :, part, part])
         return matrices
+
+    def _series_means(self) -> Array:
+        """Return the series mean of each cut voxel's conductivities, which alone resists a gradient that varies in it.
+
+        The kink of a temperature at a slanted interface shows in the element as such a variation. If the laminate
+        resisted it, a good conductor would seem larger than it is, and the error would be twice as large.
+        """
+        solid = self.medium.solid
+        shares = self.voxels.mixtures[self.voxels.pure :, solid, None, None] + 1e-30  # it may hold nothing but pores
+        resistivities = shares * np.linalg.inv(self.voxels.in_cut(self.medium.moduli)[:, solid])
+        return np.linalg.inv(resistivities.sum(axis=1)) * shares.sum(axis=1) ** 2
 
     def _mixed_moduli(self, moduli: Array) -> Array:
         """Return the moduli of each mixture (mixtures, v, v), from those of each constituent (c, v, v)."""
@@ -153,7 +166,7 @@ class LocalOperator(LatticeOperator):
         """Return the terms Bᵀ L B of an element's matrix: L of each mixture, and B (points × v, unknowns)."""
         points, _, unknowns = self._strains.shape
         rules = [(self._capped, self._strains.reshape(-1, unknowns) / points**0.5)]
-        if self.medium.excess_bulk.any():
+        if self._capped is not self._moduli:
             rules.append((self._moduli - self._capped, self._strains.mean(axis=0)))
         return rules
 
