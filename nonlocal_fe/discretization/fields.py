@@ -36,7 +36,7 @@ class Fields:
 
     def displacement(self, case: int) -> Array:
         """Return u, with x counted from the cell's lower corner."""
-        corner = self.domain.box[0] if isinstance(self.domain, Mesh) else 0.0
+        corner = self.domain.periodicity.origin if isinstance(self.domain, Mesh) else 0.0
         return (self.domain.points - corner) @ self.gradients[case, :, : self.domain.dim].T + self.fluctuation[case]
 
 

@@ -72,6 +72,7 @@ class Embedded:
     cell: Cell
 
     def __post_init__(self) -> None:
+        self.cell.require_box("an inclusion in an unbounded matrix")
         self.cell.require_no_grains("an inclusion in an unbounded matrix")
         if self.host not in self.medium.solid:
             raise InputError("the phase around the inclusion is void; give the matrix a material")

@@ -12,6 +12,7 @@ from .. import progress
 from .._arrays import Array, Extent, extent
 from ..materials import Kernel
 from ..mesh import Mesh
+from ..mesh.boundary import Boundary
 from . import element, kernels
 from .ball import BallRule, ball_rule
 from .space import FunctionSpace, split_evenly
@@ -125,7 +126,9 @@ class Bonds:
         rough[sites[last[sites] != constituents[:, None]]] = True
         cells, opposite = np.nonzero(mesh.neighbours < 0)
         facets = mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)]
-        if space.wraps:
+        if space.wraps and mesh.tiling:
+            facets = facets[~Boundary(mesh).touching]
+        elif space.wraps:
             facets = facets[~(mesh.points[facets][:, :, None] == mesh.box).all(axis=1).any(axis=(1, 2))]
         rough[space.sites[facets]] = True
         return rough[sites].any(axis=1)

@@ -54,11 +54,11 @@ def largest_jumps(form: PeridynamicForm, values: Array) -> Array:
     one, other = np.where(phases[one] < phases[other], [one, other], [other, one])[:, open_]
     means = values[nodes, 0].mean(axis=1)
     jumps = np.full((count, count), -np.inf)
-    centers = (mesh.points[points].mean(axis=1) - mesh.box[0]) % mesh.size % mesh.size
+    centers = mesh.periodicity.in_box(mesh.points[points].mean(axis=1))
     for p, q in set(zip(phases[one], phases[other], strict=True)):
         pair = (phases[one] == p) & (phases[other] == q)
         size = np.median(mesh.sizes[cells[one[pair] // (mesh.dim + 1)]])
-        tree = cKDTree(centers[one[pair]], boxsize=mesh.size)
+        tree = cKDTree(centers[one[pair]], boxsize=mesh.periodicity.lengths)
         patches = tree.query_ball_tree(tree, np.sqrt(size * min(form.medium.horizons)) * (mesh.dim > 1))
         lengths = np.linalg.norm(means[one[pair]] - means[other[pair]], axis=1)
         jumps[p, q] = max(lengths[patch].mean() for patch in patches)

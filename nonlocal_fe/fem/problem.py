@@ -35,7 +35,7 @@ class GalerkinProblem:
         self.medium = cell.medium
         self.comm = comm
         self.fractions = cell.fractions()
-        self.volume = float(cell.mesh.size.prod())
+        self.volume = cell.periodicity.volume
         self.spacing = typical_size(cell.mesh)
         self.tolerance = tolerance_for(self.medium, _TOLERANCE)
         self._degree = degree

@@ -99,7 +99,7 @@ def sampled(form: Form, medium: Medium, loading: Loading, values: Array, stress:
 
     means = np.zeros((2, len(medium.phases), *stress.shape[1:]))
     if mesh.porosity:
-        means[1] = in_pores / (mesh.porosity * mesh.size.prod())
+        means[1] = in_pores / (mesh.porosity * mesh.periodicity.volume)
     means[0, medium.solid] = form.phase_means(space.mean_gradients(values) + loading.gradients)
     means[1, medium.solid] = form.phase_means(stress)
     arrays = (array.swapaxes(0, 1) for array in (fluctuation, stress, *means))

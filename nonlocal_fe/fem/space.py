@@ -15,14 +15,16 @@ from ..linalg import BlockRows, Comm, Matrix, allreduce, distribute, world
 from ..materials import Displacement, Field
 from ..mesh import Mesh
 from ..mesh.locate import Locator
-from ..mesh.periodic import faces, identify
+from ..mesh.periodic import identify
 from ..mesh.refine import with_edge_nodes
+from ..mesh.tile_locator import TileLocator, locator_of
 from . import element
+from .ties import unmatched
 
 
 @dataclass(frozen=True)
 class VolumetricPeriodic:
-    """The field repeats with the mesh's box, and bonds wrap around it as often as they need to."""
+    """The field repeats with the mesh's box or tiling, and bonds wrap around it as often as they need to."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,11 @@ class FunctionSpace:
         self._field = components if isinstance(components, Field) else None
         self.components: int = components.components if isinstance(components, Field) else int(components)
         points, cells = (mesh.points, self.mesh.cells) if degree == 1 else with_edge_nodes(self.mesh)
-        self.sites = identify(points, mesh.box) if constraint else np.arange(len(points))
+        self.sites = identify(points, mesh.box, mesh.tiling) if constraint else np.arange(len(points))
         """For each point, a number that it shares with its periodic images."""
-        tied, masters, weights = self._unmatched(points, cells) if constraint else (np.empty(0, int),) * 3
+        tied, masters, weights = (
+            unmatched(self.mesh, points, cells, self.sites, degree) if constraint else (np.empty(0, int),) * 3
+        )
 
         keys = self.sites[cells].astype(np.int64)
         if jumps_below:
@@ -164,30 +168,9 @@ class FunctionSpace:
         return self._field.in_space(self.mesh.gradients) if self._field else self.mesh.gradients
 
     @cached_property
-    def locator(self) -> Locator:
+    def locator(self) -> Locator | TileLocator:
         """Finds the cell that holds a point."""
-        return Locator(self.mesh, periodic=self.wraps)
-
-    def _unmatched(self, points: Array, cells: Array) -> tuple[Array, Array, Array]:
-        """Return the points of the finer of two opposite faces that face no point, their cells there, and weights."""
-        tied = [np.empty(0, int)]
-        masters = [np.empty(0, int)]
-        weights = [np.empty((0, cells.shape[1]))]
-        for axis in range(self.dim):
-            sides = faces(points, self.mesh.box, axis)
-            master = int(len(sides[1]) < len(sides[0]))
-            lone = sides[1 - master][~np.isin(self.sites[sides[1 - master]], self.sites[sides[master]])]
-            if len(lone):
-                locator = Locator(self.mesh, periodic=False)
-                images = points[lone]
-                zero = np.zeros((1, self.dim))
-                images[:, axis] = self.mesh.box[master, axis]
-                found = locator.cells(images, zero)
-                solid = found[:, 0] >= 0
-                tied.append(lone[solid])
-                masters.append(found[solid, 0])
-                weights.append(element.shapes(locator.barycentric(found, images, zero)[solid, 0], self.degree))
-        return np.concatenate(tied), np.concatenate(masters), np.concatenate(weights)
+        return locator_of(self.mesh, periodic=self.wraps)
 
     def _tie(self, tied: Array, masters: Array, weights: Array) -> None:
         tied, once = np.unique(tied, return_index=True)
@@ -200,6 +183,8 @@ class FunctionSpace:
         for _ in range(3):  # along the box's edges, a master may itself follow another face
             ties = ties @ ties
         self.ties = ties[:, self.free]
+        if self.mesh.tiling and np.abs(self.ties.sum(axis=1) - 1).max() > 1e-2:
+            raise InputError("the nodes of the mesh's opposite sides cannot be tied; mesh it with matching sides")
 
     def matrix(self, parts: list[BlockRows]) -> Matrix:
         """Sum the ranks' blocks between nodes into a matrix on the unknowns."""

@@ -61,6 +61,7 @@ def apparent_moduli(
     dict
         An `Apparent` for each condition, by its name.
     """
+    cell.require_box("a finite sample")
     for condition in conditions:
         require_choice("condition", condition, (*CONDITIONS, "classical"))
     if "classical" in conditions and (method := method or "galerkin") != "galerkin":

@@ -165,8 +165,9 @@ def homogenize(
 
 def choose_plan(cell: Cell, method: str | None, options: Options) -> Plan:
     """Return the plan of a method, or of the cheaper one."""
-    copies = np.prod(1 + 2 * max(cell.medium.horizons, default=0.0) / np.array(cell.period))
+    copies = np.prod(1 + 2 * max(cell.medium.horizons, default=0.0) / cell.periodicity.heights)
     require_within("copies of the cell within a horizon", copies, "give the horizon in the units of the cell")
+    cell.caution()
     plans: dict[str, Plan] = {"galerkin": galerkin_plan(cell, options), "lattice": LatticePlan(cell, options)}
     if method is not None:
         require_choice("method", method, plans)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .._arrays import Array
 from ..discretization import Cell, Fields, Onset, Run
 from . import bounds
@@ -70,8 +72,12 @@ class Homogenized(Run):
 
     @property
     def _shares(self) -> Array:
-        """The fraction of each constituent."""
-        return self.cell.constituent_fractions() if self.cell.medium.grains else self.fractions
+        """The fraction of each constituent. Grains share their phase's fraction, as solved, as they do in the cell."""
+        phases = self.cell.medium.phase_of
+        if not self.cell.medium.grains:
+            return self.fractions
+        given = self.cell.constituent_fractions()
+        return given * (self.fractions / np.maximum(np.bincount(phases, given), 1e-300))[phases]
 
     @property
     def voigt_mean(self) -> Array:

@@ -52,6 +52,7 @@ class SampleSeries:
 def series_of(source: RandomMedium | Cell, sizes: list[float], seed: int, most: int) -> SampleSeries:
     """Return the `most` samples of each size, or of some usual sizes. By default, a cell is one sample as it is."""
     assert isinstance(source, Cell)
+    source.require_box("a finite sample")
     if sizes:
         raise InputError("sizes do not apply to a mesh, which is one sample as it is; leave them out")
     return SampleSeries({source.period[0]: lambda _: source}, {source.period[0]: 1}, whole=True)
@@ -72,6 +73,7 @@ def _packings(source: RandomMedium, sizes: list[float], seed: int, most: int) ->
 
 @series_of.register
 def _copies(source: UnitCell, sizes: list[float], seed: int, most: int) -> SampleSeries:
+    source.require_box("a finite sample")
     copies = sorted(max(round(size / source.size[0]), 1) for size in sizes) or [1, 2, 4][: 2 + (source.dim < 3)]
     draws = {count * source.size[0]: partial(lambda count, _: source.tiled(count), count) for count in copies}
     return SampleSeries(draws, dict.fromkeys(draws, 1), alike=True)

@@ -47,7 +47,7 @@ class LocalOperator(LatticeOperator):
         gauss = np.array(list(itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=dim)))
         factors = np.where(self.corners, gauss[:, None], 1 - gauss[:, None])
         slopes = factors.prod(axis=2, keepdims=True) / factors * (2 * self.corners - 1) / slabs.grid.spacing
-        self.gauss_slopes = self.field.in_space(slopes)
+        self.gauss_slopes = self.field.in_space(slopes @ slabs.grid.voxel.slopes)
         self.slopes = self.gauss_slopes.mean(axis=0)
 
         size = self.field.size

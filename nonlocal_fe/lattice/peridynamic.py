@@ -32,7 +32,7 @@ class PeridynamicOperator(LatticeOperator):
     def __init__(self, medium: Medium, voxels: Voxels, slabs: Slabs, phases: list[int] | None = None) -> None:
         super().__init__(medium, voxels, slabs)
         self.phases = medium.solid if phases is None else phases
-        self.stencil = Stencil(medium, voxels.grid.spacing)
+        self.stencil = Stencil(medium, voxels.grid.spacing, directions=voxels.grid.directions)
         self.terms = self.stencil.bond_terms(self.phases)
         self.moments = [
             ConvolvedMoments(medium, term, self.stencil, voxels, slabs)
@@ -204,7 +204,7 @@ class PeridynamicOperator(LatticeOperator):
         grid = self.slabs.grid
         wanted = (cases * grid.count * len(self.stencil.bonds) / _MOST_BOND_VISITS) ** (1 / grid.dim)
         stride = min(int(np.ceil(wanted)), int(min(self.medium.horizons) / grid.spacing.max() / 4))
-        return self.stencil if stride < 2 else Stencil(self.medium, grid.spacing, stride)
+        return self.stencil if stride < 2 else Stencil(self.medium, grid.spacing, stride, grid.directions)
 
     def pair_forces(self, stencil: Stencil, strain: Array, spectrum: Array, u: Array) -> PairForces:
         """Describe the force between any two voxels."""

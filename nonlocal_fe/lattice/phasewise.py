@@ -40,13 +40,16 @@ class PhasewiseFit:
 def phase_gradient_sums(operator: LatticeOperator, u: Array, gradient: Array) -> Array:
     """Return Σ_x fraction_p(x) (H + ∇u) for each solid phase, with the jumps at its surface left out."""
     fits = PhasewiseFit(operator, u)
-    spacing = operator.slabs.grid.spacing
+    grid = operator.slabs.grid
     sums = np.zeros((len(operator.fractions), *gradient.shape))
     for phase in operator.medium.solid:
         fraction = fits.fraction(phase)
         slopes, rim = _inner_slopes(fits.u, fraction, fits.own, fits.layout.strides)
         slopes += np.einsum("x,xji->ij", fraction[rim], fits.fit(fraction, rim)[:, 1:])
-        sums[phase] = operator.medium.field.in_space(slopes / spacing) + gradient * fraction[fits.own].sum()
+        sums[phase] = (
+            operator.medium.field.in_space(slopes / grid.spacing @ grid.voxel.slopes)
+            + gradient * fraction[fits.own].sum()
+        )
     return sums
 
 

@@ -49,7 +49,7 @@ class LatticePlan:
 
     @property
     def size(self) -> Array:
-        return np.array(self.cell.period)
+        return self.cell.periodicity.lengths
 
     @property
     def _horizon(self) -> float:
@@ -98,7 +98,7 @@ class LatticePlan:
 
     def _bonds(self) -> float:
         """Estimate the number of bonds of a voxel."""
-        reach = max(self.cell.medium.horizons, default=0.0) * np.array(self.shape) / self.size + 0.5
+        reach = max(self.cell.medium.horizons, default=0.0) * np.array(self.shape) / self.cell.periodicity.heights + 0.5
         along_prism = (3 if self.cell.medium.linear else 5) if self.cell.medium.setting.prismatic else 1
         return UNIT_BALL[self.cell.dim] * float(reach.prod()) * along_prism
 
@@ -171,7 +171,7 @@ class LatticePlan:
             enough = self._horizon / 3
             log.warning(f"the horizon spans only {spans:.2g} voxels; a spacing of {enough:.3g} gives it 3")
         progress.report("voxelising")
-        slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else comm_self())
+        slabs = Slabs(self.shape, tuple(self.size.tolist()), comm if split else comm_self(), cell.periodicity.skew)
         voxels = cell.voxels(slabs.grid)
         if self.options.nonlinear and not cell.medium.peridynamic:
             whole = voxels.whole()  # the laminate of a cut voxel is linear

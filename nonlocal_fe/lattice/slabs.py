@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -36,11 +37,11 @@ class Slabs:
         The work arrays of all that is done on this grid.
     """
 
-    def __init__(self, shape: tuple[int, ...], size: tuple[float, ...], comm: Comm) -> None:
+    def __init__(self, shape: tuple[int, ...], size: tuple[float, ...], comm: Comm, directions: Any = None) -> None:
         self.comm = comm
         self.dim = len(shape)
         self._planes = _spans(shape[0], comm.size)
-        self.grid = Grid(shape, size, self._planes[comm.rank])
+        self.grid = Grid(shape, size, self._planes[comm.rank], directions)
         halved = (*shape[:-1], shape[-1] // 2 + 1)
         self._columns = _spans(halved[min(1, self.dim - 1)], comm.size)
         self._waves = [self._columns[comm.rank] if axis == 1 else range(n) for axis, n in enumerate(halved)]

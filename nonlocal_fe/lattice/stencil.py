@@ -1,6 +1,8 @@
 """The bonds of a lattice point, and each phase's law on them."""
 
+import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from .._arrays import Array
 from ..discretization.gauss import gauss_rules
 from ..errors import InputError
 from ..materials import Kernel, Medium
+from ..microstructure.periodicity import Periodicity
 from ..microstructure.voxels import voxel_samples
 
 # By dimension: points along each side of a voxel that the horizon cuts. Some hundred in all find its share to about 1%,
@@ -23,12 +26,13 @@ def reach(horizon: float, spacing: Array) -> tuple[int, ...]:
     return tuple(np.ceil(horizon / spacing - 0.5 - 1e-9).astype(int).tolist())
 
 
-def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
-    """Return weights with Σ weights · g(ξ) ≈ ∫ w g dξ.
+def bond_weights(kernel: Kernel, bonds: Array, voxel: Periodicity) -> Array:
+    """Return weights with Σ weights · g(ξ) ≈ ∫ w g dξ, for bonds of the lattice whose cell is a `voxel`.
 
     A bond counts by the part of its voxel inside the horizon. The weights are then changed as little as possible,
     keeping them positive, so that ∫ w ξ⊗ξ⊗ξ⊗ξ / |ξ|² dξ is exact: the lattice has the true isotropic moduli.
     """
+    spacing = voxel.lengths
     dim = len(spacing)
     lengths = np.linalg.norm(bonds, axis=1)
     if kernel.horizon < LEAST_VOXELS_PER_HORIZON * spacing.max() * (1 - 1e-9):
@@ -37,18 +41,21 @@ def bond_weights(kernel: Kernel, bonds: Array, spacing: Array) -> Array:
             f"{LEAST_VOXELS_PER_HORIZON}, better 3 or more; choose a smaller spacing"
         )
     weights = kernel(lengths)
-    samples = voxel_samples(spacing, _SAMPLES[dim])
-    rim = np.flatnonzero(np.abs(lengths - kernel.horizon) < np.linalg.norm(spacing) / 2)
+    samples = voxel.cartesian(voxel_samples(spacing, _SAMPLES[dim]))
+    rim = np.flatnonzero(np.abs(lengths - kernel.horizon) < voxel.diameter / 2)
     for part in np.array_split(rim, 1 + len(rim) // 4096):
         weights[part] = kernel(np.linalg.norm(bonds[part, None] + samples, axis=2)).mean(axis=1)
-    weights *= spacing.prod()
+    weights *= voxel.volume
 
-    i, j = np.triu_indices(dim)
-    exact = kernel.second_moment(dim) * np.where(i == j, 3, 1) / (dim * (dim + 2))
-    terms = (bonds[:, i] * bonds[:, j] / lengths[:, None]) ** 2 / exact
+    # The moments that are odd in some coordinate have to vanish. On a rectangular lattice they do so by symmetry.
+    i, j, k, m = np.array(list(itertools.combinations_with_replacement(range(dim), 4))).T
+    even = (i == j) & (k == m)
+    scales = kernel.second_moment(dim) * np.where(i == m, 3, 1) / (dim * (dim + 2))
+    needed = even | (not voxel.rectangular)
+    terms = (bonds[:, i] * bonds[:, j] / lengths[:, None] ** 2 * bonds[:, k] * bonds[:, m] / scales)[:, needed]
     features = terms / lengths[:, None] ** 2 * kernel.second_moment(dim)
     for _ in range(50):
-        misfit = 1 - weights @ terms
+        misfit = even[needed] - weights @ terms
         if np.abs(misfit).max() < 1e-13:
             return weights
         change = features @ np.linalg.lstsq((terms.T * weights) @ features, misfit, rcond=None)[0]
@@ -81,24 +88,29 @@ class Stencil:
 
     Phases whose micromoduli differ by a factor only share a term, and so share their transforms. In the cross-section
     of a prism, `offsets` count voxels in the plane while `bonds` lie in space, and several bonds have the same offset.
+    `directions` are those of the axes of an oblique grid.
     """
 
-    def __init__(self, medium: Medium, spacing: Array, stride: int = 1) -> None:
+    def __init__(self, medium: Medium, spacing: Array, stride: int = 1, directions: Any = None) -> None:
         self.medium = medium
         spacing = spacing * stride
         if medium.setting.prismatic:
             spacing = np.append(spacing, max(spacing.max(), min(medium.horizons) / _LAYERS_PER_HORIZON))
         horizon = max(medium.horizons)
-        widths = np.array(reach(horizon, spacing))
+        axes = np.eye(len(spacing))
+        if directions is not None:
+            axes[: medium.dim, : medium.dim] = directions
+        voxel = Periodicity(spacing[:, None] * axes, np.zeros(len(spacing)))
+        widths = np.array(reach(horizon, voxel.heights))
         offsets = np.indices(2 * widths + 1).reshape(len(spacing), -1).T - widths
-        touched = np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0) * spacing, axis=1) < horizon
-        offsets = offsets[touched & offsets.any(axis=1)]
+        near = np.linalg.norm(offsets @ voxel.vectors, axis=1) < horizon + voxel.diameter / 2
+        offsets = offsets[near & offsets.any(axis=1)]
         kernels = dict.fromkeys(law.kernel for law in medium.peridynamic.values())
-        weights = {kernel: bond_weights(kernel, offsets * spacing, spacing) for kernel in kernels}
+        weights = {kernel: bond_weights(kernel, offsets @ voxel.vectors, voxel) for kernel in kernels}
         used = np.any([values > 0 for values in weights.values()], axis=0)
         used |= used[::-1]
         offsets = offsets[used]
-        bonds = offsets * spacing
+        bonds = offsets @ voxel.vectors
         weights = {kernel: values[used] for kernel, values in weights.items()}
         if medium.setting.prismatic:
             polynomial = medium.linear and medium.calibrated and (medium.one_kernel or medium.interface == "arithmetic")

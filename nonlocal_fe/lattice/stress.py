@@ -122,6 +122,7 @@ def _spread(
     lengths are scaled by a bond's length before they go to single precision, so that no units overflow it.
     """
     components = given.shape[2]
+    unit = np.abs(bonds[0]).max()
     n = np.uint64(length)
     weight = np.empty(length)
     force = np.empty((components, length))
@@ -151,11 +152,11 @@ def _spread(
                                 force[i, k] += value * weight[k] * (fields[j, y + k] - fields[j, x + k])
             for i in range(components):
                 for k in range(n):
-                    single[i, k] = force[i, k] * abs(bonds[0, 0])
+                    single[i, k] = force[i, k] * unit
             for entry in range(len(entries)):
                 i, j = entries[entry]
                 for step in range(starts[b], starts[b + 1] if bonds[b, j] != 0 else 0):
-                    share = np.float32(parts[step] * bonds[b, j] / abs(bonds[0, 0]))
+                    share = np.float32(parts[step] * bonds[b, j] / unit)
                     z = np.uint64(row + steps[step] - first)
                     for k in range(n):
                         out[entry, z + k] += share * single[i, k]

@@ -91,7 +91,7 @@ class Material(ABC):
     @property
     def directional(self) -> bool:
         """Whether any of its constants is given as a tensor, so that the law changes when it is turned."""
-        return any(np.ndim(value) for value in (self.expansion, self.eigenstrain, self.conductivity))
+        return any(isinstance(value, tuple) for value in (self.expansion, self.eigenstrain, self.conductivity))
 
     def history_size(self, setting: Setting) -> int:
         """Return h, how many numbers the law remembers at each point or bond. They all start at zero."""

@@ -1,11 +1,13 @@
 """A periodic cell that is given as a mesh."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from .. import progress
 from .._arrays import Array
 from ..errors import InputError
 from ..materials import Material, Medium, Setting, Void
@@ -15,24 +17,28 @@ from ..microstructure.periodicity import Periodicity
 from ..microstructure.tags import Tags
 from ..microstructure.voxels import Grid, Voxels
 from .grain_groups import numbered_groups
-from .locate import Locator
 from .mesh import Mesh
 from .periodic import TOLERANCE
+from .periods import boundary_doubt, with_periods
 from .repair import compact
 from .sampling import sample_mesh
 from .seams import seam_message
+from .tile_locator import locator_of
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class MeshCell(Cell):
     """A mesh and the material of each phase. A phase takes the groups in its `tags`, or else that of its name.
 
-    What the mesh leaves of its box belongs to the first void phase, or else to one more, named "pore".
+    The mesh may be a box, or tile space in another shape: a rhombus, a hexagon, or one with jagged sides. What it
+    leaves of a period belongs to the first void phase, or else to one more, named "pore".
 
     Parameters
     ----------
     mesh
-        From `mesh.read`, `mesh.generate` or `mesh.box`. Its box is the cell.
+        From `mesh.read`, `mesh.generate` or `mesh.box`. Nodes that are slightly off its sides are moved onto them.
     phases
         The material of each phase, by its name.
     tags
@@ -41,6 +47,8 @@ class MeshCell(Cell):
         For some phases by their names, the material's axes (3, 3) by the number of a group, as from
         `read_orientations`. Such a phase takes those groups unless it has tags. Other phases follow the mesh's own
         orientations, if it has any.
+    vectors : (d, d)
+        The periods, as rows. By default they come from the file's periodic links, the box or the matching boundary.
     plane
         In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
     interface
@@ -52,6 +60,7 @@ class MeshCell(Cell):
     _: KW_ONLY
     tags: Tags = field(default_factory=dict)
     orientations: Orientations | None = None
+    vectors: Sequence[Sequence[float]] | Array | None = None
     plane: str = "strain"
     interface: str = "arithmetic"
 
@@ -64,6 +73,7 @@ class MeshCell(Cell):
     native_method = "galerkin"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "mesh", with_periods(self.mesh, self.vectors))
         phases = dict(self.phases)
         if self.mesh.porosity and not any(isinstance(material, Void) for material in phases.values()):
             phases["pore" if "pore" not in phases else "unmeshed pore"] = Void()
@@ -102,8 +112,15 @@ class MeshCell(Cell):
         return self.mesh.dim
 
     @property
-    def period(self) -> tuple[float, ...]:
-        return tuple(self.mesh.size.tolist())
+    def is_box(self) -> bool:
+        return self.mesh.tiling is None
+
+    def caution(self) -> None:
+        if self.mesh.tiling and self.vectors is None:
+            periods = ", ".join(f"({', '.join(f'{x:.6g}' for x in row)})" for row in self.mesh.tiling.vectors)
+            progress.once(log.info, f"the mesh is no box, and repeats with the periods {periods}")
+        if doubt := boundary_doubt(self.mesh):
+            progress.once(log.warning, doubt)
 
     @property
     def periodicity(self) -> Periodicity:
@@ -115,6 +132,9 @@ class MeshCell(Cell):
 
     @property
     def surrounding_phase(self) -> int | None:
+        if self.mesh.tiling:
+            outer = self.labels[(self.mesh.neighbours < 0).any(axis=1)]
+            return None if np.ptp(outer) else int(outer[0])
         on_faces = np.abs(self.mesh.points[:, None] - self.mesh.box) < TOLERANCE * self.mesh.size
         corners = (on_faces[:, 0] | on_faces[:, 1]).all(axis=1).sum()
         touching = self.labels[on_faces.any(axis=(1, 2))[self.mesh.cells].any(axis=1)]
@@ -130,8 +150,8 @@ class MeshCell(Cell):
         return sample_mesh(self.mesh, np.append(self.constituents, self.pore), self.medium, grid)
 
     def constituents_at(self, ticks: Sequence[Array]) -> Array:
-        points = self.mesh.box[0] + np.stack(np.meshgrid(*ticks, indexing="ij"), -1)
-        cells = Locator(self.mesh, periodic=True).cells(points.reshape(-1, self.dim), np.zeros((1, self.dim)))
+        points = self.periodicity.origin + np.stack(np.meshgrid(*ticks, indexing="ij"), -1)
+        cells = locator_of(self.mesh, periodic=True).cells(points.reshape(-1, self.dim), np.zeros((1, self.dim)))
         return np.append(self.constituents, -1)[cells].reshape(points.shape[:-1])
 
     def with_materials(self, change: Callable[[Material], Material]) -> Self:
@@ -148,7 +168,7 @@ class MeshCell(Cell):
 
     def constituent_fractions(self) -> Array:
         volumes = np.bincount(self.constituents, self.mesh.volumes, len(self.medium.phase_of))
-        fractions = volumes / self.mesh.size.prod()
+        fractions = volumes / self.periodicity.volume
         fractions[self.pore] += self.mesh.porosity
         return fractions
 

@@ -75,11 +75,17 @@ def _generate(cell: UnitCell, sizes: Sizing) -> Mesh:
     shapes = np.repeat(list(regions.values()), [len(piece) for piece in pieces])
     phases = np.array(cell.regions)[shapes]
     groups = {name: np.flatnonzero(phases == number) for number, name in enumerate(cell.medium.names)}
-    mesh = compact(Mesh(points, np.concatenate(pieces), groups, np.array([origin, origin + cell.size])))
+    mesh = compact(Mesh(points, np.concatenate(pieces), groups))
+    lattice = replace(cell.periodicity, origin=origin)
+    box = np.array([lattice.oblique(origin), lattice.oblique(origin) + cell.size])
+    places = lattice.oblique(mesh.points)
     for axis in range(dim):
-        for side, nodes in enumerate(faces(mesh.points, mesh.box, axis)):
-            mesh.points[nodes, axis] = mesh.box[side, axis]
-    mesh = replace(mesh, points=_true_volumes(mesh, cell, shapes))
+        for side, nodes in enumerate(faces(places, box, axis)):
+            places[nodes, axis] = box[side, axis]
+    mesh = replace(mesh, points=lattice.cartesian(places), box=box)
+    if not cell.is_box:
+        mesh = replace(mesh, box=np.array([lattice.corners.min(axis=0), lattice.corners.max(axis=0)]), tiling=lattice)
+    mesh = replace(mesh, points=_true_volumes(mesh, cell, shapes, (places != box[0]) & (places != box[1])))
     if mesh.porosity:
         raise ComputationError("gmsh did not fill the cell; part inclusions that touch, or choose a smaller spacing")
     return mesh
@@ -135,11 +141,14 @@ def _on_layer_face(gmsh: Any, shape: Any, tag: int, cell: UnitCell) -> bool:
     return high - low < 1e-5 and abs(abs(offset) - shape.inradius) < 1e-6 * period
 
 
-def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
-    """Return the points, with each curved surface moved out until its polygon or polyhedron has the true volume."""
+def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array, free: Array) -> Array:
+    """Return the points, with each curved surface moved out until its polygon or polyhedron has the true volume.
+
+    `free` (n, d) says along which periods each point may move, so that it stays on its faces.
+    """
     points = mesh.points.copy()
-    labels = identify(mesh.points, mesh.box)
-    free = (points != mesh.box[0]) & (points != mesh.box[1])
+    lattice = cell.periodicity
+    labels = identify(mesh.points, mesh.box, mesh.tiling)
     body_of = _body_numbers(cell)
     bodies = np.array([*(body_of[number] for number in range(len(cell.shapes))), -1])[shapes]
     members = [np.flatnonzero(bodies == number) for number in range(len(cell.bodies))]
@@ -152,17 +161,23 @@ def _true_volumes(mesh: Mesh, cell: UnitCell, shapes: Array) -> Array:
         nodes, corners = np.unique(mesh.cells[inside], return_inverse=True)
         corners = corners.reshape(len(inside), -1)
         images = np.unique(labels[nodes], return_inverse=True)[1]
+        movable = np.ones((images.max() + 1, cell.dim), bool)
+        np.logical_and.at(movable, images, free[nodes])
         for _ in range(_VOLUME_STEPS):
             gradients = barycentric_gradients(points[nodes], corners)
             volumes = np.abs(determinants(points[nodes], corners)) / math.factorial(cell.dim)
             missing = volume - volumes.sum()
             growth = np.zeros((images.max() + 1, cell.dim))  # the volume's derivative by each node and its images
-            np.add.at(growth, images[corners], volumes[:, None, None] * gradients * free[nodes][corners])
-            areas = np.linalg.norm(growth, axis=1, keepdims=True)
-            if abs(missing) < 1e-12 * volumes.sum() or not areas.any():
+            np.add.at(growth, images[corners], volumes[:, None, None] * gradients)
+            along = lattice.cartesian(lattice.oblique(growth) * movable)
+            areas = np.linalg.norm(along, axis=1, keepdims=True)
+            if (
+                abs(missing) < 1e-12 * volumes.sum()
+                or not areas.max() > 1e-9 * np.abs(volumes[:, None, None] * gradients).max()
+            ):
                 break
-            normals = np.divide(growth, areas, out=np.zeros_like(growth), where=areas > 1e-6 * areas.max())
-            points[nodes] += missing / areas.sum() * normals[images]
+            normals = np.divide(along, areas, out=np.zeros_like(growth), where=areas > 1e-6 * areas.max())
+            points[nodes] += missing / np.vdot(growth, normals) * normals[images]
     before = determinants(mesh.points, mesh.cells)
     for _ in range(30):  # nodes of slivers that the move would crush go back, each with its images
         crushed = determinants(points, mesh.cells) / before < _CRUSHED

@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from ..microstructure import Ball, Cylinder, Ellipsoid, Layer, Shape, UnitCell
+from ..microstructure.periodicity import Periodicity
 
 # Both are choices, well above the tolerance of gmsh's geometry kernel, 1e-7.
 _SLACK = 1e-3  # between the centres, and the areas, of two pieces of opposite faces that are images of each other
@@ -17,16 +18,18 @@ _CLEARANCE = 2e-3  # between a shape's tip and a face, in radii of the shape
 def window(cell: UnitCell) -> Array:
     """Return where to cut the periodic medium: at the origin, or a hair from it if a shape would graze a face."""
     origin = np.zeros(cell.dim)
+    lattice = cell.periodicity
     for axis, period in enumerate(cell.size if cell.dim > 1 else ()):
         shapes = [shape for shape in cell.shapes if axis not in shape.unbounded and not isinstance(shape, Layer)]
         if shapes:
-            tips = np.array([shape.center[axis] + np.array([-1, 1]) * shape.reach()[axis] for shape in shapes])
+            centers = lattice.oblique(np.array([shape.center for shape in shapes]))[:, [axis]]
+            tips = centers + np.outer([shape.reach(lattice)[axis] for shape in shapes], [-1, 1])
             radii = np.array([[shape.inradius] for shape in shapes])
             cuts = _CLEARANCE * radii.min() * 1.1 * np.arange(200)
             gaps = np.abs((tips - cuts[:, None, None] + period / 2) % period - period / 2) / radii
             clearance = gaps.min(axis=(1, 2))
             origin[axis] = cuts[np.argmax(clearance >= min(_CLEARANCE, clearance.max()))]
-    return origin
+    return lattice.cartesian(origin)
 
 
 def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
@@ -45,7 +48,8 @@ def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
     dim = cell.dim
     unit = max(cell.size)
     size = np.array(cell.size) / unit
-    box = (dim, _box(occ, np.zeros(dim), size))
+    lattice = Periodicity(cell.periodicity.vectors / unit, np.zeros(dim))
+    box = (dim, _box(occ, np.zeros(dim), size) if cell.is_box else _oblique_box(occ, lattice.vectors))
     solids = []
     owners = []
     for number, shape in enumerate(cell.shapes):
@@ -60,7 +64,7 @@ def build(gmsh: Any, cell: UnitCell, origin: Array) -> dict[int, int]:
     occ.remove([piece for piece in pieces if piece[1] not in regions], recursive=True)
     occ.synchronize()
     for axis in range(dim if dim > 1 else 0):
-        _pair_faces(gmsh, size, axis)
+        _pair_faces(gmsh, lattice, axis)
     return regions
 
 
@@ -72,6 +76,14 @@ def _box(occ: Any, corner: Array, size: Array) -> int:
     if len(size) == 1:
         return occ.addLine(occ.addPoint(*_padded(corner)), occ.addPoint(*_padded(corner + size)))
     return (occ.addRectangle if len(size) == 2 else occ.addBox)(*_padded(corner), *size)
+
+
+def _oblique_box(occ: Any, vectors: Array) -> int:
+    """Sweep a point along each period in turn."""
+    entity = (0, occ.addPoint(0, 0, 0))
+    for vector in vectors:
+        entity = next(swept for swept in occ.extrude([entity], *_padded(vector)) if swept[0] == entity[0] + 1)
+    return entity[1]
 
 
 def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> int:
@@ -102,14 +114,15 @@ def _body(occ: Any, shape: Shape, center: Array, size: Array, unit: float) -> in
     return tag
 
 
-def _pair_faces(gmsh: Any, size: Array, axis: int) -> None:
+def _pair_faces(gmsh: Any, lattice: Periodicity, axis: int) -> None:
     """Have gmsh copy the mesh of each piece of a lower face to its image on the upper face."""
+    size = lattice.lengths
     dim = len(size) - 1
-    shift = np.eye(3)[axis] * size[axis]
+    shift = np.array(_padded(lattice.vectors[axis]))
     sides: list[list[tuple[int, Array]]] = [[], []]
     for (_, tag), (side, level) in itertools.product(gmsh.model.getEntities(dim), enumerate([0, size[axis]])):
         center = np.array(gmsh.model.occ.getCenterOfMass(dim, tag))
-        if abs(center[axis] - level) < 1e-7:
+        if abs(lattice.oblique(center[: dim + 1])[axis] - level) < 1e-7:
             sides[side].append((tag, np.append(center - side * shift, gmsh.model.occ.getMass(dim, tag))))
     transform = np.eye(4)
     transform[:3, 3] = shift

@@ -46,6 +46,9 @@ class Mesh:
     translations : (k, d)
         The translations between the parts of the boundary that the file declares periodic, each with one of its two
         signs. They need be neither independent nor complete.
+    tiling
+        How the mesh repeats, if it is not with its box: as a rhombus, a hexagon or a tile with jagged sides. The box
+        then only bounds it. A `MeshCell` finds this.
     """
 
     points: Array
@@ -56,6 +59,7 @@ class Mesh:
     seam: Array | None = None
     orientations: Array | None = None
     translations: Array | None = None
+    tiling: Periodicity | None = None
 
     def __post_init__(self) -> None:
         points = np.ascontiguousarray(self.points, float)
@@ -108,14 +112,14 @@ class Mesh:
 
     @property
     def porosity(self) -> float:
-        """The part of the box that has no cells."""
-        unmeshed = float(1 - self.volumes.sum() / self.size.prod())
+        """The part of a period that has no cells."""
+        unmeshed = float(1 - self.volumes.sum() / self.periodicity.volume)
         return unmeshed if abs(unmeshed) > _LEAST_POROSITY else 0.0
 
-    @property
+    @cached_property
     def periodicity(self) -> Periodicity:
-        """That of the mesh's box."""
-        return Periodicity.of_box(self.box[0], self.box[1])
+        """That of the mesh's `tiling`, or else of its box."""
+        return self.tiling or Periodicity.of_box(self.box[0], self.box[1])
 
     def select(self, chosen: Array) -> Self:
         """Return the mesh of some cells, in the order given, with the same points and box."""

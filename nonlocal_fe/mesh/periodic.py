@@ -1,4 +1,4 @@
-"""Which points on opposite faces of a box are the same point of a periodic medium."""
+"""Which points on opposite sides of a cell are the same point of a periodic medium."""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from .._arrays import Array
+from ..microstructure.periodicity import Periodicity
 
 TOLERANCE = 1e-6
 """Points closer than this, relative to the box, coincide. It allows for coordinates written with seven digits."""
@@ -18,9 +19,14 @@ def faces(points: Array, box: Array, axis: int) -> tuple[Array, Array]:
     return lower, upper
 
 
-def identify(points: Array, box: Array) -> Array:
-    """Return a label for each point (n, d), which it shares with its periodic images in a box (2, d)."""
+def identify(points: Array, box: Array, tiling: Periodicity | None = None) -> Array:
+    """Return a label for each point (n, d), which it shares with its periodic images in a box (2, d) or a tiling."""
     size = box[1] - box[0]
+    if tiling:
+        tree = cKDTree(tiling.in_box(points), boxsize=tiling.lengths, balanced_tree=False)
+        close = tree.query_pairs(TOLERANCE * size.max(), output_type="ndarray").T
+        apart = np.linalg.norm(points[close[0]] - points[close[1]], axis=1) > tiling.heights.min() / 2
+        return components(close[:, apart], len(points))
     pairs = [np.empty((2, 0), int)]
     for axis, shift in enumerate(np.diag(size)):
         lower, upper = faces(points, box, axis)

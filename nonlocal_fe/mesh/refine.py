@@ -73,4 +73,6 @@ def refine(mesh: Mesh) -> Mesh:
     groups = {name: (brood * cells[:, None] + np.arange(brood)).ravel() for name, cells in mesh.groups.items()}
     orientations = mesh.orientations_of(np.arange(len(mesh.cells)).repeat(brood))
     cells = children.reshape(-1, mesh.dim + 1)
-    return Mesh(points, cells, groups, mesh.box, orientations=orientations, translations=mesh.translations)
+    return Mesh(
+        points, cells, groups, mesh.box, orientations=orientations, translations=mesh.translations, tiling=mesh.tiling
+    )

@@ -8,8 +8,8 @@ from .._arrays import Array
 from ..materials import Medium
 from ..microstructure import Grid
 from ..microstructure.voxels import Voxels, voxel_samples
-from .locate import Locator
 from .mesh import Mesh
+from .tile_locator import locator_of
 
 # By dimension: the samples along each axis of a cut voxel. This choice gives fractions in steps of 1/64 or less.
 _SAMPLES = {1: 64, 2: 12, 3: 6}
@@ -24,7 +24,7 @@ def sample_mesh(mesh: Mesh, constituents: Array, medium: Medium, grid: Grid) -> 
     Parameters
     ----------
     mesh
-        Its box is that of the grid.
+        Its periods are those of the grid.
     constituents : (cells + 1,)
         The constituent of each element, and last that of what is not meshed.
     medium
@@ -37,11 +37,12 @@ def sample_mesh(mesh: Mesh, constituents: Array, medium: Medium, grid: Grid) -> 
     Voxels
         On the planes that the grid holds.
     """
-    locator = Locator(mesh, periodic=True)
+    locator = locator_of(mesh, periodic=True)
     dim = mesh.dim
-    centers = grid.points.reshape(-1, dim) + mesh.box[0]
-    corners = np.array([[0.0] * dim, *itertools.product([-0.499, 0.499], repeat=dim)]) * grid.spacing
-    samples = voxel_samples(grid.spacing, _SAMPLES[dim])
+    centers = grid.points.reshape(-1, dim) + mesh.periodicity.origin
+    corners = np.array([[0.0] * dim, *itertools.product([-0.499, 0.499], repeat=dim)]) @ grid.voxel.vectors
+    along = voxel_samples(grid.spacing, _SAMPLES[dim])
+    samples = grid.voxel.cartesian(along)
     index = np.empty(len(centers), np.int32)
     pure = Voxels.of_constituents(grid, index, medium)
     phases = range(len(medium.phases))
@@ -60,7 +61,7 @@ def sample_mesh(mesh: Mesh, constituents: Array, medium: Medium, grid: Grid) -> 
         if medium.grains:
             nearest = np.array([outwards[(found[:, outwards] == phase).argmax(axis=1)] for phase in phases]).T
             grains.append(np.where(mixtures[-1] > 0, np.take_along_axis(sampled, nearest, axis=1), phases))
-        offsets = (found == mixtures[-1].argmax(axis=1)[:, None]) @ (samples / grid.spacing**2)
+        offsets = (found == mixtures[-1].argmax(axis=1)[:, None]) @ (along / grid.spacing**2 @ grid.voxel.slopes)
         offsets[np.abs(offsets).max(axis=1) < 1e-9 / grid.spacing.max()] = 1.0
         normals.append(offsets / np.linalg.norm(offsets, axis=1, keepdims=True))
     rows = np.concatenate(mixtures), np.concatenate(normals), np.concatenate(grains) if medium.grains else None

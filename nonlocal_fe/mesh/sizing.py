@@ -1,10 +1,7 @@
 """How fine the mesh of an analytic cell has to be."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Self
-
-import numpy as np
 
 from ..errors import require_positive
 from ..microstructure import Layer, UnitCell
@@ -43,7 +40,7 @@ class Sizing:
     def elements(self, cell: UnitCell) -> float:
         """Estimate the number of elements."""
         dim = cell.dim
-        volume = math.prod(cell.size)
+        volume = cell.periodicity.volume
         count = volume / self.coarse**dim
         for shape, fine in zip(cell.shapes, self.fine, strict=True):
             area = (dim - len(shape.unbounded)) * shape.volume(cell.size) / shape.inradius
@@ -70,7 +67,7 @@ def sizing(cell: UnitCell, spacing: float | None = None) -> Sizing:
         fine = tuple(min(_INTERFACE[dim] * spacing, shape.inradius / 1.5) for shape in cell.shapes)
         return Sizing(fine, spacing, min(band / 2, 3 * spacing))
 
-    coarse = float(np.prod(cell.size)) ** (1 / dim) / _PER_CELL[dim]
+    coarse = cell.periodicity.volume ** (1 / dim) / _PER_CELL[dim]
     geometric = [
         min(
             _INTERFACE[dim] * coarse, shape.inradius / (2 if isinstance(shape, Layer) and dim > 1 else _PER_RADIUS[dim])

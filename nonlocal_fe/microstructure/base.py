@@ -37,11 +37,28 @@ class Cell(ABC):
     @property
     def dim(self) -> int:
         """The dimension d of space."""
-        return len(self.period)
+        return len(self.periodicity.vectors)
+
+    @property
+    def is_box(self) -> bool:
+        """Whether the cell is a box along the axes. Otherwise it is oblique, or a tile of another shape."""
+        return self.periodicity.rectangular
+
+    def require_box(self, study: str) -> None:
+        """Refuse a cell of another shape, for a study that needs a box."""
+        if not self.is_box:
+            raise InputError(
+                f"{study} needs a cell that is a box along the axes, and this one is oblique or has another shape; "
+                "use homogenize, or describe the medium by a rectangular cell"
+            )
+
+    def caution(self) -> None:  # noqa: B027
+        """Say what a user should know before the cell is solved as a periodic one."""
 
     @property
     def period(self) -> tuple[float, ...]:
-        """The sides of the periodic cell."""
+        """The sides of a cell that is a box. `periodicity` describes any cell."""
+        self.require_box("this study")
         return tuple(self.periodicity.lengths.tolist())
 
     @abstractmethod
@@ -55,7 +72,9 @@ class Cell(ABC):
     def orientation_counts(self) -> dict[str, int]:
         """Return how many distinct orientations each phase with grains takes, by its name."""
         medium = self.medium
-        counts = np.bincount(medium.phase_of, self.constituent_fractions() > 0) if medium.grains else []
+        if not medium.grains:
+            return {}
+        counts = np.bincount(medium.phase_of, self.constituent_fractions() > 0)
         return {medium.names[phase]: int(counts[phase]) for phase in medium.oriented_phases}
 
     def require_no_grains(self, study: str) -> None:
@@ -89,7 +108,7 @@ class Cell(ABC):
 
     @abstractmethod
     def constituents_at(self, ticks: Sequence[Array]) -> Array:
-        """Return the constituent at each point of a tensor grid, whose coordinates count from the cell's corner.
+        """Return the constituent at each point of a tensor grid, whose Cartesian coordinates count from the corner.
 
         A part that a mesh leaves out has the number −1.
         """

@@ -29,6 +29,8 @@ class UnitCell(Cell):
     Inclusions of one material may overlap, and form their union. An inclusion may also lie wholly inside one of a
     different material. Any other overlap is an error.
 
+    `UnitCell.oblique` gives a cell with any periods, such as the rhombus of a hexagonal array.
+
     Parameters
     ----------
     size : (d,)
@@ -41,6 +43,8 @@ class UnitCell(Cell):
         In 2D, "strain" if the thickness is held fixed, or "stress" for a thin sheet.
     interface
         The rule for bonds between two phases: the "arithmetic" or the "harmonic" mean of their micromoduli.
+    directions : (d, d)
+        The unit vectors along the periods of an oblique cell, whose lengths are then `size`. `oblique` sets them.
     """
 
     size: Sequence[float]
@@ -49,6 +53,7 @@ class UnitCell(Cell):
     _: KW_ONLY
     plane: str = "strain"
     interface: str = "arithmetic"
+    directions: Sequence[Sequence[float]] | None = None
 
     medium: Medium = field(init=False, repr=False, compare=False)
     shapes: list[Shape] = field(init=False, repr=False, compare=False)
@@ -61,6 +66,7 @@ class UnitCell(Cell):
     """The pairs of shapes that overlap and form a union."""
     bodies: list[list[int]] = field(init=False, repr=False, compare=False)
     """The shapes of each union, and each other shape alone. A body comes after those around it."""
+    _lattice: Periodicity = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         size = coordinates("size", self.size)
@@ -68,6 +74,12 @@ class UnitCell(Cell):
         require_within(
             "inclusions in a cell", len(self.inclusions), "take a part of them, or describe them by [random]"
         )
+        directions = (
+            np.eye(len(size)) if self.directions is None else Periodicity.of_vectors(self.directions).directions
+        )
+        if len(directions) != len(size):
+            raise InputError(f"directions must have {len(size)} rows, as size has entries")
+        lattice = Periodicity(np.array(size)[:, None] * directions, np.zeros(len(size)))
         shapes = []
         labels = []
         for number, inclusion in enumerate(self.inclusions):
@@ -76,6 +88,7 @@ class UnitCell(Cell):
             for shape in inclusion.shapes() if isinstance(inclusion, Coated) else [inclusion]:
                 if shape.dim != len(size):
                     raise InputError(f"inclusions[{number}].center has {shape.dim} entries; give {len(size)}, as size")
+                _require_upright(shape, directions, f"inclusions[{number}]")
                 shapes.append(shape)
                 labels.append(f"inclusions[{number}]")
         across = max(size) / min((shape.inradius for shape in shapes), default=max(size))
@@ -83,9 +96,11 @@ class UnitCell(Cell):
             "radii of the least inclusion across the cell", across, "check the units, or take a smaller cell"
         )
         phases, numbers = name_phases([self.matrix, *(shape.material for shape in shapes)])
-        nesting = nest(shapes, numbers[1:], labels, np.array(size))
+        nesting = nest(shapes, numbers[1:], labels, lattice)
         derived = {
             "size": size,
+            "directions": lattice.skew,
+            "_lattice": lattice,
             "inclusions": tuple(self.inclusions),
             "medium": Medium(phases, Setting(len(size), self.plane), self.interface),
             "shapes": shapes,
@@ -97,13 +112,35 @@ class UnitCell(Cell):
         for name, value in derived.items():
             object.__setattr__(self, name, value)
 
-    @property
-    def periodicity(self) -> Periodicity:
-        return Periodicity.of_box(np.zeros(len(self.size)), np.array(self.size))
+    @classmethod
+    def oblique(
+        cls,
+        vectors: Sequence[Sequence[float]] | Array,
+        matrix: Material,
+        inclusions: Sequence[Shape | Coated] = (),
+        *,
+        plane: str = "strain",
+        interface: str = "arithmetic",
+    ) -> Self:
+        """Return a cell with any periods. Centres, and all results, stay in Cartesian axes.
+
+        Periods that are far from perpendicular are exchanged for shorter ones of the same lattice.
+
+        Parameters
+        ----------
+        vectors : (d, d)
+            The periods, as rows.
+        matrix, inclusions, plane, interface
+            As for a box.
+        """
+        lattice = Periodicity.of_vectors(vectors).reduced()
+        return cls(
+            lattice.lengths.tolist(), matrix, inclusions, plane=plane, interface=interface, directions=lattice.skew
+        )
 
     @property
-    def period(self) -> tuple[float, ...]:
-        return tuple(self.size)
+    def periodicity(self) -> Periodicity:
+        return self._lattice
 
     @property
     def surrounding_phase(self) -> int:
@@ -135,13 +172,18 @@ class UnitCell(Cell):
         for number in itertools.chain.from_iterable(self.bodies):
             shape = self.shapes[number]
             reach = [np.inf if axis in shape.unbounded else half for axis, half in enumerate(shape.reach())]
-            for center in self.images(shape):
+            for center in self._images_near(shape, np.array([[x[0], x[-1]] for x in ticks]).T):
                 box = [slice(*x.searchsorted([c - r, c + r])) for x, c, r in zip(ticks, center, reach, strict=True)]
                 if (near := phases[*box]).size:
                     axes = [x[run] for x, run in zip(ticks, box, strict=True)]
                     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
                     near[shape.distance(points - center) < 0] = self.regions[number]
         return phases
+
+    def _images_near(self, shape: Shape, box: Array) -> Iterator[Array]:
+        """Yield the centres of a shape's images that may reach into a Cartesian box (2, d)."""
+        corners = self._lattice.oblique(Periodicity.of_box(box[0], box[1]).corners)
+        return self._images_between(shape, corners.min(axis=0), np.ptp(corners, axis=0))
 
     def with_materials(self, change: Callable[[Material], Material]) -> Self:
         shapes = [shape.grown(0.0, change(shape.material)) for shape in self.shapes]
@@ -151,13 +193,13 @@ class UnitCell(Cell):
     def body_volumes(self) -> Array:
         """The volume of each of `bodies`, with all that lies inside it. Where shapes overlap, it is sampled."""
         volumes = np.array([shape.volume(self.size) for shape in self.shapes])
-        volumes -= doubled_volumes(self.shapes, self.overlaps, np.array(self.size))
+        volumes -= doubled_volumes(self.shapes, self.overlaps, self._lattice)
         return np.array([volumes[body].sum() for body in self.bodies])
 
     def fractions(self) -> Array:
         """Return the volume fraction of each phase (p,), which is exact unless shapes overlap."""
         fractions = np.eye(len(self.medium.phases))[0]
-        for body, share in zip(self.bodies, self.body_volumes / np.prod(self.size), strict=True):
+        for body, share in zip(self.bodies, self.body_volumes / self._lattice.volume, strict=True):
             fractions[self.regions[body[0]]] += share
             fractions[self.regions[self.parents[body[0]]]] -= share
         return np.maximum(fractions, 0)
@@ -166,7 +208,7 @@ class UnitCell(Cell):
         """Return a supercell with so many copies along each axis."""
         require_within("inclusions in a cell", len(self.shapes) * copies**self.dim, "ask for smaller sizes")
         shapes = [
-            shape.moved(np.multiply(turn, self.size))
+            shape.moved(turn @ self._lattice.vectors)
             for shape in self.shapes
             for turn in np.ndindex(*[1 if axis in shape.unbounded else copies for axis in range(self.dim)])
         ]
@@ -185,12 +227,29 @@ class UnitCell(Cell):
 
     def images(self, shape: Shape, origin: Array | float = 0.0) -> Iterator[Array]:
         """Yield the centre of each periodic image of a shape whose bounding box enters a window of the cell's size."""
+        return self._images_between(shape, self._lattice.oblique(origin + np.zeros(self.dim)), self._lattice.lengths)
+
+    def _images_between(self, shape: Shape, corner: Array, sides: Array) -> Iterator[Array]:
+        """Yield the same for any window, whose corner and sides are in oblique coordinates."""
+        lattice = self._lattice
+        centers = lattice.oblique(np.array(shape.center)) - corner
         ranges = []
-        for axis, (center, reach) in enumerate(zip(np.subtract(shape.center, origin), shape.reach(), strict=True)):
-            period = self.size[axis]
-            turns = np.arange(np.floor((-reach - center) / period + 1e-9) + 1, (reach - center) / period + 1 - 1e-9)
-            ranges.append([period / 2] if axis in shape.unbounded else center + period * turns)
-        return (np.add(center, origin) for center in itertools.product(*ranges))
+        for axis, (center, reach, period) in enumerate(zip(centers, shape.reach(lattice), self.size, strict=True)):
+            first = np.floor((-reach - center) / period + 1e-9) + 1
+            turns = np.arange(first, (sides[axis] + reach - center) / period - 1e-9)
+            ranges.append([sides[axis] / 2] if axis in shape.unbounded else center + period * turns)
+        return (lattice.cartesian(corner + center) for center in itertools.product(*ranges))
+
+
+def _require_upright(shape: Shape, directions: Array, label: str) -> None:
+    """Refuse a layer or an endless cylinder, unless it runs along periods that are perpendicular to all others."""
+    slants = directions != np.eye(len(directions))
+    for axis in shape.unbounded:
+        if slants[axis].any() or slants[:, axis].any():
+            raise InputError(
+                f"{label} runs through the cell along {'xyz'[axis]}, so one period must lie along that axis and the "
+                "others be perpendicular to it; change vectors, or give the cell by its size"
+            )
 
 
 def name_phases(materials: Sequence[Material]) -> tuple[dict[str, Material], list[int]]:

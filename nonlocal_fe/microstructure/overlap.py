@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from .._arrays import Array
 from ..errors import InputError
+from .periodicity import Periodicity
 from .shapes import Ball, Shape
 
 _TOUCHING = 1e-7  # of the cell's longest side: shapes that overlap by less only touch, as rounded coordinates do
@@ -39,7 +40,7 @@ class Nesting:
     bodies: list[list[int]]
 
 
-def nest(shapes: Sequence[Shape], phases: Sequence[int], labels: Sequence[str], size: Array) -> Nesting:
+def nest(shapes: Sequence[Shape], phases: Sequence[int], labels: Sequence[str], lattice: Periodicity) -> Nesting:
     """Find which shapes contain or overlap which, and refuse an overlap that leaves the phase of some point open.
 
     Shapes of one phase form their union. A shape may overlap one of another phase only if it lies wholly inside that
@@ -53,11 +54,11 @@ def nest(shapes: Sequence[Shape], phases: Sequence[int], labels: Sequence[str], 
         The phase of each.
     labels
         What messages call each.
-    size : (d,)
+    lattice
         The periods of the cell.
     """
-    volumes = [shape.volume(size.tolist()) for shape in shapes]
-    containers, meetings = _meetings(shapes, volumes, labels, size)
+    volumes = [shape.volume(lattice.lengths.tolist()) for shape in shapes]
+    containers, meetings = _meetings(shapes, volumes, labels, lattice)
     parents = [-1] * len(shapes)
     depths = [0] * len(shapes)
     for number in sorted(containers, key=lambda n: -volumes[n]):
@@ -95,18 +96,19 @@ def _components(pairs: list[tuple[int, int]], count: int) -> Sequence[int]:
 
 
 def _meetings(
-    shapes: Sequence[Shape], volumes: Sequence[float], labels: Sequence[str], size: Array
+    shapes: Sequence[Shape], volumes: Sequence[float], labels: Sequence[str], lattice: Periodicity
 ) -> tuple[dict[int, int], list[tuple[int, int]]]:
     """Return the smallest shape around each that has one, and all pairs that share some volume."""
+    size = lattice.lengths
     slack = _TOUCHING * size.max()
     for label, shape in zip(labels, shapes, strict=True):
         if shape.inradius > size.max():
             raise InputError(f"{label} is larger than the cell; give it in the units of size")
     containers: dict[int, int] = {}
     meetings = set()
-    for pair in _neighbours(shapes, size, slack):
+    for pair in _neighbours(shapes, lattice, slack):
         small, large = sorted(pair, key=lambda i: volumes[i])
-        for offset in offsets_between(shapes[small], shapes[large], size):
+        for offset in offsets_between(shapes[small], shapes[large], lattice):
             if (small == large and not offset.any()) or _gap(shapes[small], shapes[large], offset) >= -slack:
                 continue
             if small == large:
@@ -118,7 +120,7 @@ def _meetings(
     return containers, sorted(meetings)
 
 
-def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tuple[int, int]]:
+def _neighbours(shapes: Sequence[Shape], lattice: Periodicity, slack: float) -> list[tuple[int, int]]:
     """Return the pairs that may touch, a shape with its own images included.
 
     Each shape looks only for shapes no wider than itself, and so only as far as its own width. One large shape among
@@ -126,9 +128,10 @@ def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tupl
     """
     if not shapes:
         return []
-    reach = np.array([shape.reach() for shape in shapes])
+    size = lattice.lengths
+    reach = np.array([shape.reach(lattice) for shape in shapes])
     widths = reach.max(axis=1)
-    centers = np.array([shape.center for shape in shapes]) % size % size
+    centers = lattice.in_box(np.array([shape.center for shape in shapes]))
     radii = np.array([shape.radius if isinstance(shape, Ball) else np.inf for shape in shapes])
     families: dict[frozenset[int], list[int]] = {}
     for number, shape in enumerate(shapes):
@@ -146,26 +149,27 @@ def _neighbours(shapes: Sequence[Shape], size: Array, slack: float) -> list[tupl
         apart = np.minimum(apart, size - apart)
         close = (widths[other] <= widths[one]) & (one != other)
         close &= (apart <= reach[one] + reach[other]).all(axis=1)
-        close &= np.linalg.norm(apart, axis=1) < radii[one] + radii[other] - slack / 2
+        if lattice.rectangular:
+            close &= np.linalg.norm(apart, axis=1) < radii[one] + radii[other] - slack / 2
         pairs.update(zip(np.minimum(one, other)[close].tolist(), np.maximum(one, other)[close].tolist(), strict=True))
     return sorted(pairs)
 
 
-def offsets_between(one: Shape, other: Shape, size: Array) -> Iterator[Array]:
+def offsets_between(one: Shape, other: Shape, lattice: Periodicity) -> Iterator[Array]:
     """Yield the offsets from `other` to each image of `one` whose bounding box meets its own.
 
     They are zero along the axes on which either is unbounded.
     """
-    offset = np.subtract(one.center, other.center)
-    reach = one.reach() + other.reach()
+    offset = lattice.oblique(np.subtract(one.center, other.center))
+    reach = one.reach(lattice) + other.reach(lattice)
     ranges = [
         [0.0]
         if axis in one.unbounded | other.unbounded
         else offset[axis]
         + period * np.arange(np.ceil((-far - offset[axis]) / period), (far - offset[axis]) // period + 1)
-        for axis, (period, far) in enumerate(zip(size, reach, strict=True))
+        for axis, (period, far) in enumerate(zip(lattice.lengths, reach, strict=True))
     ]
-    return map(np.array, itertools.product(*ranges))
+    return (lattice.cartesian(np.array(place)) for place in itertools.product(*ranges))
 
 
 def _gap(one: Shape, other: Shape, offset: Array) -> float:

@@ -14,6 +14,7 @@ from .._former_names import with_former_names
 from ..errors import InputError, require_positive
 from ..materials import Material
 from ..materials.orientation import Orientation, rotation
+from .periodicity import Periodicity
 
 UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
 """The volume of a ball of radius one, by dimension."""
@@ -80,9 +81,12 @@ class Shape(ABC):
         object.__setattr__(twin, "center", tuple((self.center + offset).tolist()))
         return twin
 
-    def reach(self) -> Array:
-        """Return the half-widths of the bounding box, zero along unbounded axes."""
-        return self.support(np.eye(self.dim)) * [axis not in self.unbounded for axis in range(self.dim)]
+    def reach(self, lattice: Periodicity | None = None) -> Array:
+        """Return the half-widths of the bounding box, zero along unbounded axes; in a lattice's oblique coordinates."""
+        slopes = np.eye(self.dim) if lattice is None else lattice.slopes
+        steepness = np.linalg.norm(slopes, axis=1)
+        bounded = [axis not in self.unbounded for axis in range(self.dim)]
+        return self.support(slopes / steepness[:, None]) * steepness * bounded
 
 
 @dataclass(frozen=True)

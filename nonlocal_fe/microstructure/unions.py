@@ -7,12 +7,13 @@ import numpy as np
 
 from .._arrays import Array
 from .overlap import offsets_between
+from .periodicity import Periodicity
 from .shapes import Shape
 
 _LOG2_POINTS = 14  # the lens of two spheres, half a radius or a radius apart, then has its volume within 0.04%
 
 
-def doubled_volumes(shapes: Sequence[Shape], overlaps: Iterable[tuple[int, int]], size: Array) -> Array:
+def doubled_volumes(shapes: Sequence[Shape], overlaps: Iterable[tuple[int, int]], lattice: Periodicity) -> Array:
     r"""Return the part of each shape that earlier shapes of its union cover too.
 
     The volume of a union is :math:`\sum_i |S_i| - |S_i \cap \bigcup_{j<i} S_j|`. Each intersection is sampled by a
@@ -24,7 +25,7 @@ def doubled_volumes(shapes: Sequence[Shape], overlaps: Iterable[tuple[int, int]]
         Those of a cell.
     overlaps
         The pairs (j, i) with j < i that overlap and are of one phase.
-    size : (d,)
+    lattice
         The periods of the cell.
 
     Returns
@@ -33,11 +34,11 @@ def doubled_volumes(shapes: Sequence[Shape], overlaps: Iterable[tuple[int, int]]
     """
     earlier: dict[int, list[tuple[Shape, Array]]] = {}
     for first, second in overlaps:
-        offsets = offsets_between(shapes[first], shapes[second], size)
+        offsets = offsets_between(shapes[first], shapes[second], lattice)
         earlier.setdefault(second, []).extend((shapes[first], offset) for offset in offsets)
     doubled = np.zeros(len(shapes))
     for number, others in earlier.items():
-        doubled[number] = sum(_covered(shapes[number], others[: k + 1], size) for k in range(len(others)))
+        doubled[number] = sum(_covered(shapes[number], others[: k + 1], lattice.lengths) for k in range(len(others)))
     return doubled
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -89,7 +90,7 @@ def _voxel_counts(sides: Array, grains: int, shape: Sequence[int] | None) -> tup
 
 
 def _has_plane_constants(material: Material) -> bool:
-    tensors = material.expansion, material.eigenstrain, material.conductivity
+    tensors: tuple[Any, ...] = material.expansion, material.eigenstrain, material.conductivity
     return np.shape(getattr(material, "stiffness", 0.0)) == (3, 3) or any(np.shape(one) == (2, 2) for one in tensors)
 
 

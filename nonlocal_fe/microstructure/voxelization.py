@@ -107,14 +107,15 @@ def _cover(shape: Shape, center: Array, grid: Grid) -> _Cover:
     """Return the voxels that one periodic image of a shape touches."""
     spacing = grid.spacing
     dim = grid.dim
-    reach = shape.reach() + [grid.size[axis] * (axis in shape.unbounded) for axis in range(dim)]
+    voxel = grid.voxel
+    reach = shape.reach(voxel) + [grid.size[axis] * (axis in shape.unbounded) for axis in range(dim)]
     corner = np.array([grid.planes.start, *[0] * (dim - 1)])
-    first = np.maximum(np.floor((center - reach) / spacing).astype(int), corner)
-    last = np.minimum(np.ceil((center + reach) / spacing).astype(int), corner + grid.held)
+    first = np.maximum(np.floor((voxel.oblique(center) - reach) / spacing).astype(int), corner)
+    last = np.minimum(np.ceil((voxel.oblique(center) + reach) / spacing).astype(int), corner + grid.held)
     voxels = np.indices(np.maximum(last - first, 0)).reshape(dim, -1).T + first
-    offsets = (voxels + 0.5) * spacing - center
+    offsets = (voxels + 0.5) @ voxel.vectors - center
     distances = shape.distance(offsets)
-    near = np.abs(distances) < _NEAR * np.linalg.norm(spacing)
+    near = np.abs(distances) < _NEAR * voxel.diameter
 
     nudges = 1e-4 * spacing.min() * np.eye(dim)
     slopes = shape.distance(offsets[near, None] + nudges) - distances[near, None]
@@ -123,8 +124,8 @@ def _cover(shape: Shape, center: Array, grid: Grid) -> _Cover:
     normals[near] = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
     # Each sample counts by the part of it that lies between the shape's two faces, as if they were flat.
-    width = np.linalg.norm(normals[near] * spacing, axis=1, keepdims=True) / _SAMPLES[dim]
-    depth = -shape.distance(offsets[near, None] + voxel_samples(spacing, _SAMPLES[dim]))
+    width = np.linalg.norm(normals[near] @ voxel.vectors.T, axis=1, keepdims=True) / _SAMPLES[dim]
+    depth = -shape.distance(offsets[near, None] + voxel.cartesian(voxel_samples(spacing, _SAMPLES[dim])))
     inside = np.clip(0.5 + depth / width, 0, 1) - np.clip(0.5 + (depth - 2 * shape.inradius) / width, 0, 1)
     parts = (distances < 0) * 1.0
     parts[near] = np.round(inside.mean(axis=1), 10)

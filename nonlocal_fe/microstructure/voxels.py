@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..materials import Medium
+from .periodicity import Periodicity
 
 # Of the phases' moduli. It is a round number for the extreme contrast that `needs_staircase` describes.
 _STAIRCASE_CONTRAST = 1e5
@@ -25,11 +26,14 @@ class Grid:
         The sides of the box.
     planes
         The planes along x that this rank holds.
+    directions : (d, d)
+        For an oblique cell, the unit vectors along the grid's axes. The voxels are then oblique too.
     """
 
     shape: tuple[int, ...]
     size: tuple[float, ...]
     planes: range
+    directions: tuple[tuple[float, ...], ...] | None = None
 
     @property
     def dim(self) -> int:
@@ -40,6 +44,12 @@ class Grid:
     def spacing(self) -> Array:
         """The sides of a voxel (d,)."""
         return np.divide(self.size, self.shape)
+
+    @property
+    def voxel(self) -> Periodicity:
+        """The lattice of the voxels, whose periods are the edges of one."""
+        directions = np.eye(self.dim) if self.directions is None else np.array(self.directions)
+        return Periodicity(self.spacing[:, None] * directions, np.zeros(self.dim))
 
     @property
     def count(self) -> int:
@@ -54,9 +64,8 @@ class Grid:
     @property
     def points(self) -> Array:
         """The centres of the voxels on the planes, shaped (..., d)."""
-        return (
-            np.moveaxis(np.indices(self.held), 0, -1) + 0.5 + self.planes.start * np.eye(self.dim)[0]
-        ) * self.spacing
+        places = np.moveaxis(np.indices(self.held), 0, -1) + 0.5 + self.planes.start * np.eye(self.dim)[0]
+        return self.voxel.cartesian(places * self.spacing)
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,7 @@ class UnboundedMedium:
             raise InputError(f"the medium must be a cell or a RandomMedium, not a {type(self.subject).__name__}")
         medium = self.subject.medium
         if isinstance(self.subject, Cell):
+            self.subject.require_box("a compact load")
             self.subject.require_no_grains("a compact load")
         if medium.setting.prismatic:
             raise InputError(

@@ -146,7 +146,7 @@ def test_a_heated_body_of_grains_moves_as_one_of_separate_phases(horizon):
 
 
 def test_a_random_polycrystal_of_copper_lies_within_the_bounds_of_hashin_and_shtrikman():
-    """Their bounds on the shear modulus of cubic crystals are 45.98 and 49.44 here; Reuss's and Voigt's are 40 and 55."""
+    """Their bounds on the shear modulus are 45.98 and 49.44 here, while Reuss's and Voigt's are 40 and 55."""
     cell = nfe.polycrystal([1, 1, 1], nfe.Local(stiffness=COPPER), 200, seed=3, shape=[24] * 3)
     assert cell.orientation_counts() == {"crystal": 200}
     lame, shear = voigt.isotropic_constants(stiffness(cell))

@@ -140,6 +140,7 @@ def test_the_search_for_neighbours_misses_no_overlap(seed):
     rng = np.random.default_rng(seed)
     solid = nfe.Local(young=1, poisson=0.3)
     size = np.array([1.0, 0.8, 1.2])
+    lattice = Periodicity.of_box(np.zeros(3), size)
     makers = [
         lambda center, radius: nfe.Ball(center, radius, solid),
         lambda center, radius: nfe.Ellipsoid(center, [radius, radius / 3, radius / 2], solid, rng.uniform(0, 180)),
@@ -150,9 +151,9 @@ def test_the_search_for_neighbours_misses_no_overlap(seed):
     overlapping = {
         (i, j)
         for (i, one), (j, other) in itertools.combinations(enumerate(shapes), 2)
-        if any(_gap(one, other, offset) < -1e-6 for offset in offsets_between(one, other, size))
+        if any(_gap(one, other, offset) < -1e-6 for offset in offsets_between(one, other, lattice))
     }
-    assert overlapping and overlapping <= set(_neighbours(shapes, size, 1e-6))
+    assert overlapping and overlapping <= set(_neighbours(shapes, lattice, 1e-6))
 
 
 def test_an_oblique_periodicity_wraps_by_whole_periods():
