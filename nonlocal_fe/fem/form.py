@@ -70,11 +70,12 @@ class Form(ABC):
         A cell full of one phase is in equilibrium under a uniform strain, so that load is pure discretisation error,
         and without it the patch test is exact. Only a phase that is about the softest, both in shear and in bulk, is
         safe to take off the others. Rubber and glass have none: the error of rubber's bulk modulus would swamp the
-        glass, and that of the glass's shear modulus would swamp the rubber.
+        glass, and that of the glass's shear modulus would swamp the rubber. Nor has a cell with an interface
+        resistance, because a uniform flux does work on its jumps.
         """
         medium = self.medium
         solid = len(medium.solid) == len(medium.phases) and not self.space.mesh.porosity
-        if not (solid and self.space.wraps and medium.one_kernel):
+        if not (solid and self.space.wraps and medium.one_kernel) or self.space.has_cuts:
             return None
         traces = np.einsum("pii->p", medium.moduli)
         excesses = np.maximum(medium.rigidities / medium.rigidities.min(), traces / traces.min())
