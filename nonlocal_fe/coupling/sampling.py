@@ -7,7 +7,7 @@ from .._arrays import Array
 from ..discretization import Fields
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh.locate import Locator
+from ..mesh.tile_locator import locator_of
 
 
 def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic: bool) -> tuple[Array, Array]:
@@ -16,7 +16,7 @@ def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic:
     moved = fields.fluctuation[case]
     stress = fields.stress[case]
     if isinstance(domain, Mesh):
-        locator = Locator(domain, periodic=periodic)
+        locator = locator_of(domain, periodic=periodic)
         zero = np.zeros((1, domain.dim))
         around = locator.cells(nodes, zero)
         cells = locator.cells(centres, zero)[:, 0]
@@ -28,7 +28,7 @@ def fields_at(fields: Fields, case: int, nodes: Array, centres: Array, periodic:
         raise InputError("these fields are split in slabs over the ranks; solve with slabs=False")
 
     def sampled(values: Array, points: Array) -> Array:
-        places = (points / domain.spacing - 0.5).T
+        places = (domain.voxel.fractional(points) - 0.5).T
         parts = np.moveaxis(values.reshape(*domain.shape, -1), -1, 0)
         mode = "grid-wrap" if periodic else "constant"
         found = [ndimage.map_coordinates(part, places, float, order=1, mode=mode, cval=np.nan) for part in parts]

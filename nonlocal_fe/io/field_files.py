@@ -68,6 +68,15 @@ def write_vtu(fields: Fields, field: Field, path: Path) -> None:
     to_meshio(fields.domain, point_data=on_points, cell_data=on_cells).write(path)
 
 
+def _direction(grid: Grid) -> str:
+    """Return the attribute that lays the axes of an oblique grid, which VTK takes as the columns of a matrix."""
+    if grid.directions is None:
+        return ""
+    axes = np.eye(3)
+    axes[: grid.dim, : grid.dim] = grid.directions
+    return f' Direction="{" ".join(map(repr, axes.T.ravel().tolist()))}"'
+
+
 def write_vti(fields: Fields, field: Field, path: Path, comm: Comm, origin: Array | None = None) -> None:
     """Stream the arrays through the first rank, a few layers at a time. This is collective."""
     grid = fields.domain
@@ -81,7 +90,8 @@ def write_vti(fields: Fields, field: Field, path: Path, comm: Comm, origin: Arra
     header = [
         '<?xml version="1.0"?>',
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{spacing}"><Piece Extent="{extent}">',
+        f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{spacing}"{_direction(grid)}>'
+        f'<Piece Extent="{extent}">',
         '<CellData Scalars="phase">',
         *(
             f'<DataArray type="{"Int32" if array.whole_numbers else "Float32"}" Name="{array.name}" '

@@ -144,7 +144,11 @@ def _phases(subject: Cell | RandomMedium) -> Table:
         rows[name] = [type(material).__name__, f"{fraction:.2%}", f"{horizon:.4g}" if horizon else "-"]
         rows[name] += [f"{values[phase]:.5g}" for values in columns.values()]
     title = f"Phase (plane {medium.setting.plane})" if field.dim == 2 and not field.scalar else "Phase"
-    return Table(title, ["model", "part of the box", "horizon", *columns], rows)
+    return Table(
+        title,
+        ["model", "part of the box" if getattr(subject, "is_box", True) else "part of the cell", "horizon", *columns],
+        rows,
+    )
 
 
 def _case(case: Mapping[str, Any]) -> str:

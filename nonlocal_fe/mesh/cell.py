@@ -117,8 +117,7 @@ class MeshCell(Cell):
 
     def caution(self) -> None:
         if self.mesh.tiling and self.vectors is None:
-            periods = ", ".join(f"({', '.join(f'{x:.6g}' for x in row)})" for row in self.mesh.tiling.vectors)
-            progress.once(log.info, f"the mesh is no box, and repeats with the periods {periods}")
+            progress.once(log.info, f"the mesh is no box, and repeats with the periods {self.mesh.tiling}")
         if doubt := boundary_doubt(self.mesh):
             progress.once(log.warning, doubt)
 

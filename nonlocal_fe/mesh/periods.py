@@ -78,9 +78,7 @@ def _by_vectors(boundary: Boundary, boxed: Mesh, lattice: Periodicity) -> Mesh:
     else:
         return tile.mesh
     own = _by_box(boxed) or _by_boundary(boundary)
-    cure = (
-        "check their units" if own is None else f"its own periods are {np.round(own.periodicity.vectors, 12).tolist()}"
-    )
+    cure = "check their units" if own is None else f"its own periods are {own.periodicity}"
     raise InputError(f"vectors do not pair the mesh's boundary, since {fault}; {cure}")
 
 

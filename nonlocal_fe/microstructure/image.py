@@ -12,7 +12,7 @@ from .._limits import require_room
 from ..errors import InputError, require_positive
 from ..materials import Material, Medium, Setting
 from .base import Cell
-from .orientations import Orientations, of_image, tags_with
+from .orientations import Orientations, labels_in, of_image, tags_with
 from .periodicity import Periodicity
 from .scan import Scan
 from .segmentation import Ranges, phase_numbers
@@ -82,8 +82,7 @@ class ImageCell(Cell):
         medium = Medium(self.phases, Setting(len(size), self.plane), self.interface)
         tags = self.tags
         if isinstance(self.orientations, Mapping):
-            present = {int(value): str(int(value)) for value in np.unique(image) if value % 1 == 0}
-            tags = tags_with(self.orientations, self.phases, tags, present, self.ranges or ())
+            tags = tags_with(self.orientations, self.phases, tags, labels_in(image), self.ranges or ())
         labels = phase_numbers(image, self.phases, tags, self.ranges)
         if self.mirror:
             require_room(2.0 * 2**labels.ndim * labels.size, "the mirrored image", "crop it, or leave out mirror")
@@ -102,7 +101,9 @@ class ImageCell(Cell):
 
     @property
     def periodicity(self) -> Periodicity:
-        return Periodicity(np.diag(self.period), np.zeros(self.dim) if self.origin is None else np.array(self.origin))
+        return Periodicity(
+            np.diag(self.period), np.zeros(len(self.size)) if self.origin is None else np.array(self.origin)
+        )
 
     @property
     def voxel_counts(self) -> tuple[int, ...]:

@@ -33,7 +33,7 @@ _ALIASES = {
 _ROUNDED_TURN = 6.3  # 2π, rounded up
 
 
-def read_orientations(path: str | PathLike[str]) -> dict[int, Array]:
+def read_orientations(path: str | PathLike[str], phase: str | None = None) -> dict[int, Array]:
     """Return the crystal's axes for each label of an image or a mesh.
 
     Parameters
@@ -44,6 +44,8 @@ def read_orientations(path: str | PathLike[str]) -> dict[int, Array]:
         - A table whose rows hold a label, and three Bunge angles in degrees or a quaternion with its scalar first.
         - DAMASK's material.yaml. The labels count its materials from 0, as its grids do.
         - A DREAM.3D file. The labels are its FeatureIds.
+    phase
+        If DAMASK's file has a phase of this name, only its materials are returned.
 
     Returns
     -------
@@ -52,9 +54,9 @@ def read_orientations(path: str | PathLike[str]) -> dict[int, Array]:
     """
     path = Path(path)
     suffix = path.suffix.lower()
-    reader = _damask if suffix in (".yaml", ".yml") else _dream3d if suffix in (".dream3d", ".h5", ".hdf5") else _table
+    reader = _dream3d if suffix in (".dream3d", ".h5", ".hdf5") else _table
     with blaming(path), unreadable_as("orientations", path):
-        labels, axes = reader(path)
+        labels, axes = _damask(path, phase) if suffix in (".yaml", ".yml") else reader(path)
         values, counts = np.unique(labels, return_counts=True)
         if (counts > 1).any():
             raise InputError(f"it has the label {values[counts.argmax()]:g} in several rows; keep one")
@@ -91,7 +93,7 @@ def _table(path: Path) -> tuple[Array, Array]:
     return columns["label"], from_bunge(values)
 
 
-def _damask(path: Path) -> tuple[Array, Array]:
+def _damask(path: Path, phase: str | None) -> tuple[Array, Array]:
     import yaml
 
     content = yaml.load(read_text(path), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
@@ -99,18 +101,22 @@ def _damask(path: Path) -> tuple[Array, Array]:
     if not isinstance(materials, list) or not materials:
         raise InputError("it has no list named material; give the material.yaml of DAMASK 3")
     quaternions = []
-    phases = set()
+    phases = []
     for number, material in enumerate(materials):
         constituents = material.get("constituents", [])
         if len(constituents) != 1 or np.shape(constituents[0].get("O")) != (4,):
             raise InputError(f"material {number} must have one constituent, with a quaternion O of four numbers")
         quaternions.append(constituents[0]["O"])
-        phases.add(str(constituents[0].get("phase")))
-    if len(phases) > 1:
-        log.info(
-            f"only orientations are read from {path}; tags must share its materials among {listing(sorted(phases))}"
-        )
-    return np.arange(len(materials)), from_quaternions(np.array(quaternions, float))
+        phases.append(str(constituents[0].get("phase")))
+    labels = np.flatnonzero([name.lower() == str(phase).lower() for name in phases])
+    if not len(labels):
+        labels = np.arange(len(materials))
+        if len(set(phases)) > 1:
+            log.warning(
+                f"all materials of {path} are read, though it has the phases {listing(sorted(set(phases)))}; name "
+                "the phases so, or share its materials among them by tags"
+            )
+    return labels, from_quaternions(np.array(quaternions, float)[labels])
 
 
 def _dream3d(path: Path) -> tuple[Array, Array]:

@@ -14,6 +14,12 @@ Orientations = Mapping[str, Mapping[int, Orientation]]
 """For some phases by their names, the orientation of each label: three axes as rows, or an angle about z in degrees."""
 
 
+def labels_in(image: Array) -> dict[int, str]:
+    """Return the tag of each whole number in an image."""
+    values = np.unique(image).tolist() if image.dtype.kind in "biuf" else []
+    return {int(value): str(int(value)) for value in values if value % 1 == 0}
+
+
 def tags_with(
     orientations: Orientations,
     phases: Collection[str],

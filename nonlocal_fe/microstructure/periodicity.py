@@ -53,6 +53,10 @@ class Periodicity:
             raise InputError("vectors span no volume: one is zero, or a combination of the others; correct them")
         return cls(rows, np.zeros(len(rows)))
 
+    def __str__(self) -> str:
+        rounded = self.vectors * (np.abs(self.directions) > 1e-9) + 0.0
+        return ", ".join(f"({', '.join(f'{x:.6g}' for x in row)})" for row in rounded)
+
     @cached_property
     def lengths(self) -> Array:
         """The length of each period (d,)."""

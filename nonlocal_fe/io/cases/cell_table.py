@@ -1,6 +1,6 @@
 """The keys of the table [cell]."""
 
-from .table import CaseTable, Count, Matrix, Vector, Word
+from .table import CaseTable, Count, Matrix, Seed, Vector, Word
 
 
 class Coating(CaseTable):
@@ -25,6 +25,7 @@ class InclusionTable(CaseTable):
 
 class CellTable(CaseTable):
     size: Vector | None = None
+    vectors: Matrix | None = None
     inclusions: list[InclusionTable] = []
     mesh: str | None = None
     image: str | None = None
@@ -36,3 +37,5 @@ class CellTable(CaseTable):
     threshold: Word | None = None
     coarsen: Count | list[Count] | None = None
     mirror: bool = False
+    grains: Count | None = None
+    seed: Seed = 0

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from ..._arrays import Array
 from ...errors import InputError, blaming, listing, unreadable_as
 from ...microstructure import Packing
+from ...microstructure.periodicity import Periodicity
 from ...microstructure.scan import SAME_LENGTH, lengths
 from ...storage import read_text
 from ...storage.spreadsheets import Spreadsheet, read_spreadsheet
@@ -43,7 +44,9 @@ def write_packing(packing: Packing, path: Path) -> None:
         table.writerows(np.hstack([packing.centers, shapes]).tolist())
 
 
-def read_packing(path: str | Path, size: list[float], radius: float | None = None) -> Packing:
+def read_packing(
+    path: str | Path, size: list[float], radius: float | None = None, lattice: Periodicity | None = None
+) -> Packing:
     """Read the particles of a box from a table, or from a dump or data file of LAMMPS.
 
     The columns are x, y and z as far as the box has them, and `radius` or `diameter` unless all particles have the
@@ -58,6 +61,8 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
         The sides of the periodic box.
     radius
         That of all particles, if the table has no column for it.
+    lattice
+        The periods of an oblique cell, whose lengths are then `size`.
 
     Returns
     -------
@@ -77,9 +82,11 @@ def read_packing(path: str | Path, size: list[float], radius: float | None = Non
         if any(np.ptp(columns[axis]) for axis in "xyz"[dim:] if axis in columns):
             raise InputError(f"its centres have more coordinates than the {dim} of cell.size; add the missing side")
         centers = np.column_stack([columns[axis] for axis in axes])
+        if snapshot and lattice and not lattice.rectangular:
+            raise InputError("LAMMPS's files do not go with oblique vectors; give the centres in a plain table")
         if snapshot:
             centers = _from_corner(centers, snapshot, size)
-        return _without_copies(Packing(np.array(size), centers, *_shapes(columns, dim, radius)), path)
+        return _without_copies(Packing(np.array(size), centers, *_shapes(columns, dim, radius)), path, lattice)
 
 
 def _require_plain_heading(table: Spreadsheet, usual: list[str]) -> None:
@@ -113,12 +120,13 @@ def _from_corner(centers: Array, snapshot: Snapshot, size: list[float]) -> Array
     return centers * (upper - lower) if snapshot.scaled else centers - lower
 
 
-def _without_copies(packing: Packing, source: Path) -> Packing:
+def _without_copies(packing: Packing, source: Path, lattice: Periodicity | None) -> Packing:
     """Drop each particle that repeats an earlier one, in place and shape, to within `SAME_LENGTH` of its size."""
     if packing.semi_axes.min() <= 0 or packing.size.min() <= 0:  # the shapes and the cell refuse these by name
         return packing
     slack = SAME_LENGTH * packing.semi_axes.min(axis=1)
-    places = packing.centers % packing.size % packing.size  # a tiny negative number first wraps to the size itself
+    lattice = lattice or Periodicity.of_box(0 * packing.size, packing.size)
+    places = lattice.in_box(packing.centers)
     first, second = cKDTree(places, boxsize=packing.size).query_pairs(slack.max(), output_type="ndarray").T
     apart = np.abs(places[first] - places[second])
     outlines = np.einsum("nki,nk,nkj->nij", packing.axes, packing.semi_axes, packing.axes)

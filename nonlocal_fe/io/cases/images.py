@@ -12,6 +12,7 @@ from ...errors import InputError, blaming, require_choice, require_positive
 from ...materials import Material, Void
 from ...microstructure import ImageCell, Scan, read_scan
 from ...microstructure.image_formats import peridigm
+from ...microstructure.orientations import Orientations, labels_in, tags_with
 from ...microstructure.scan import lengths
 from ...microstructure.segmentation import Ranges, otsu_thresholds, phase_numbers
 from ...microstructure.shapes import coordinates
@@ -29,6 +30,7 @@ def scan_of(
     ranges: Ranges,
     folder: Path,
     orientations: bool = False,
+    by_label: Orientations | None = None,
 ) -> Scan:
     """Return the image of a case after its crop, its automatic thresholds and its coarsening, in that order.
 
@@ -44,6 +46,8 @@ def scan_of(
         Paths are relative to it.
     orientations
         Whether to read each voxel's orientation too.
+    by_label
+        The tables of orientations, whose labels go to their phases.
     """
     if table.size is not None:
         require_positive("each entry of size", min(coordinates("size", table.size)))
@@ -70,6 +74,8 @@ def scan_of(
             raise InputError(f"cell.threshold does not go with phases.{next(iter(ranges))}.range; keep one")
         scan = _thresholded(scan, len(phases))
     if table.coarsen is not None:
+        if by_label:
+            tags = tags_with(by_label, phases, tags, labels_in(scan.values), ranges)
         scan = _coarsened(scan, table.coarsen, phases, tags, ranges)
     return scan
 
@@ -105,7 +111,9 @@ def image_cell(scan: Scan, phases: Mapping[str, Material], **options: Any) -> Im
     return ImageCell(scan.values, scan.size.tolist(), phases, origin=origin, **options)
 
 
-def points_cell(path: Path, phases: Mapping[str, Material], tags: Tags, model: Mapping[str, Any]) -> ImageCell:
+def points_cell(
+    path: Path, phases: Mapping[str, Material], tags: Tags, model: Mapping[str, Any], orientations: Orientations
+) -> ImageCell:
     """Return the cell of Peridigm's points. As in a mesh, the places without any are pore."""
     with blaming("cell.mesh"):
         scan = read_scan(path)
@@ -120,4 +128,4 @@ def points_cell(path: Path, phases: Mapping[str, Material], tags: Tags, model: M
             pore = "pore" if "pore" not in phases else "unmeshed pore"
             phases = {**phases, pore: Void()}
         tags = {**tags, pore: [*tags.get(pore, []), peridigm.EMPTY]}
-    return image_cell(scan, phases, tags=tags, **model)
+    return image_cell(scan, phases, tags=tags, orientations=orientations or None, **model)

@@ -20,6 +20,8 @@ MODELS: dict[str, type[Material]] = {
     "local": Local,
     "void": Void,
 }
+PLACEMENT = ("tags", "range", "orientations")
+"""The keys of a phase that say where and how it lies in a mesh or an image."""
 _MODULI = ("young", "poisson", "lame", "shear", "bulk", "stiffness")
 
 
@@ -48,7 +50,7 @@ def kind_of(table: schema.Phase) -> type[Material]:
 
 def material_of(name: str, table: schema.Phase) -> Material:
     kind = kind_of(table)
-    arguments = {key: value for key, value in table.given().items() if key not in ("model", "tags", "range")}
+    arguments = {key: value for key, value in table.given().items() if key not in ("model", *PLACEMENT)}
     if arguments.get("law") == "linear":
         del arguments["law"]
     if isinstance(table.profile, list):

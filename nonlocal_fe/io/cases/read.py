@@ -40,7 +40,11 @@ def read_request(path: Path) -> tuple[CompactLoad, dict[str, Any], int | None]:
         tables = _tables(path)
         if not (load := compact_load_of(tables.load, path.parent)):
             raise InputError("respond needs a body force; add a [load] table with a shape and a radius")
-    vectors = [tables.cell and tables.cell.size, load.center, *(tables.output.probes[:1] if tables.output else [])]
+    vectors = [
+        tables.cell and (tables.cell.size or tables.cell.vectors),
+        load.center,
+        *(tables.output.probes[:1] if tables.output else []),
+    ]
     dim = (
         tables.random.dimension
         if tables.random
@@ -134,8 +138,10 @@ def _resolved(tables: schema.CaseFile, folder: Path) -> dict[str, Any]:
     if tables.random and is_file(file := tables.random.correlation):
         resolved["random"]["correlation"] = str(locate(folder, str(file)).resolve())
     for name, phase in resolved["phases"].items():
+        if isinstance(phase.get("orientations"), str):
+            phase["orientations"] = str(locate(folder, phase["orientations"]).resolve())
         with blaming(f"phases.{name}"):
             kind = kind_of(tables.phases[name])
-        keys = {"model", "range", *arguments_of(kind)} | ({"tags"} if phase["tags"] else set())
+        keys = {"model", "range", "orientations", *arguments_of(kind)} | ({"tags"} if phase["tags"] else set())
         resolved["phases"][name] = {key: value for key, value in phase.items() if key in keys}
     return resolved

@@ -19,6 +19,7 @@ class Phase(CaseTable):
     bulk: float | None = None
     stiffness: Matrix | None = None
     orientation: float | Matrix | None = None
+    orientations: str | Matrix | None = None
     horizon: float | None = None
     profile: Word | Annotated[list[float], Field(min_length=2)] = "constant"
     law: Word = "linear"

@@ -15,7 +15,8 @@ from ...microstructure import (
 )
 from ...storage import locate
 from . import schema
-from .cells import cell_of, ranges_of, source_of, tags_of
+from .cells import cell_of, mesh_cell, ranges_of, source_of, tags_of
+from .orientations import require_labels
 from .phases import arguments_of, materials_of, matrix_of, named
 
 log = logging.getLogger(__name__)
@@ -33,8 +34,8 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
     if tables.body:
         with blaming("body.mesh"):
             elements = mesh.read(locate(folder, tables.body.mesh))
-        return mesh.MeshCell(elements, phases, tags=tags, **model)
-    analytic = not tables.cell or source_of(tables.cell) == "size"
+        return mesh_cell(elements, phases, tables.phases, folder, **model)
+    analytic = not tables.cell or source_of(tables.cell) not in ("mesh", "image")
     if analytic and tags:
         raise InputError(f"phases.{next(iter(tags))}.tags is for meshes and images; remove it")
     subject: Cell | RandomMedium
@@ -42,6 +43,7 @@ def subject_of(tables: schema.CaseFile, folder: Path) -> Cell | RandomMedium:
         subject = cell_of(tables.cell, phases, tables.phases, model, folder)
     else:
         assert tables.random
+        require_labels(tables.phases)
         matrix = matrix_of(phases)
         with blaming("random"):
             particles = Particles(**tables.random.model_dump(include=set(arguments_of(Particles))))

@@ -92,9 +92,12 @@ def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
     field = result.unknown
     fields = result.fields
     path = result.path
+    counts = result.cell.orientation_counts()
     phases: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(medium.names):
         phases[name] = {"number": number, "fraction": result.fractions[number]}
+        if name in counts:
+            phases[name]["orientations"] = counts[name]
         if fields is not None:
             gradients = fields.phase_strain[:, number] if number in medium.solid else None
             phases[name] |= by_case(field, fields.cases, gradients, fields.phase_stress[:, number])
@@ -113,6 +116,7 @@ def _cell(result: Homogenized, folder: Path) -> dict[str, Any]:
         "path": path and curve_content(field, path, folder),
         "error_estimate": result.error and _error_content(field, result.error),
         "spacing": result.spacing,
+        "vectors": None if result.cell.is_box else result.cell.periodicity.vectors,
         "voxel_size": result.cell.voxel_size if isinstance(result.cell, ImageCell) else None,
     }
 
@@ -239,6 +243,14 @@ def _cell_summary(result: Homogenized) -> Summary:
         *free_strains(result.expansion, result.eigenstrain, result.unknown),
         *end_of_path(result.unknown, result.path, float(np.diag(result.stiffness).min())),
     ]
+    found += [
+        f"The phase {name} takes {count:,} orientation{'s' * (count > 1)}."
+        for name, count in result.cell.orientation_counts().items()
+    ]
+    if not result.cell.is_box:
+        found.append(
+            f"The cell is no box. Its periods are {result.cell.periodicity}, and results are in Cartesian axes."
+        )
     if isinstance(result.cell, ImageCell):
         found.append(f"The image has {lengths(result.cell.voxel_counts)} voxels of {lengths(result.cell.voxel_size)}.")
     if result.onset is not None:

@@ -31,7 +31,7 @@ def statistics_summary(found: Statistics) -> Summary:
 
 
 def _fractions(mesh: Mesh) -> dict[str, float]:
-    return {name: mesh.volumes[cells].sum() / mesh.size.prod() for name, cells in mesh.groups.items()}
+    return {name: mesh.volumes[cells].sum() / mesh.periodicity.volume for name, cells in mesh.groups.items()}
 
 
 def mesh_content(mesh: Mesh, folder: Path) -> Mapping[str, Any]:

@@ -40,11 +40,25 @@ def phase_palette(medium: Medium) -> Array:
     return np.array([to_rgb(colour if p in medium.solid else "white") for p, colour in enumerate([*colours, ""])])
 
 
-def add_phase_legend(figure: Any, medium: Medium) -> None:
+def direction_colours(directions: Array) -> Array:
+    """Return red, green and blue (n, 3) by how far unit vectors (n, 3) lie along x, y and z."""
+    return 0.2 + 0.7 * np.abs(directions)
+
+
+def add_phase_legend(figure: Any, medium: Medium, by_direction: bool = False) -> None:
+    """Name the phases' colours. If grains are coloured `by_direction` of their first axis, name those colours."""
     from matplotlib.patches import Patch
 
-    names = list(map(plain, medium.names[:16]))
-    patches = [Patch(facecolor=colour, edgecolor="grey") for colour in phase_palette(medium)[: len(names)]]
+    entries = []
+    for phase, (name, colour) in enumerate(zip(map(plain, medium.names[:16]), phase_palette(medium), strict=False)):
+        if by_direction and phase in medium.oriented_phases:
+            entries += [
+                (f"{name}, axis 1 along {a}", axis) for a, axis in zip("xyz", direction_colours(np.eye(3)), strict=True)
+            ]
+        else:
+            entries.append((name, colour))
+    names = [name for name, _ in entries]
+    patches = [Patch(facecolor=colour, edgecolor="grey") for _, colour in entries]
     columns = max(int(figure.get_figwidth() / (0.6 + 0.09 * max(map(len, names)))), 1)
     figure.legend(patches, names, loc="outside lower left", ncols=columns, frameon=False)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...discretization import Fields
-from ...linalg import Comm
+from ...linalg import Comm, allreduce
 from ...mesh import Mesh
 from ...mesh.locate import Locator
 from ...microstructure import Grid
@@ -35,7 +35,8 @@ def sections(fields: Fields, comm: Comm) -> list[Section]:
     domain = fields.domain
     planes = planes_of(domain.dim)
     if isinstance(domain, Grid):
-        cuts = [_cut_grid(fields, domain, axes, comm) for axes in planes]
+        cut = _cut_grid if domain.directions is None else _cut_oblique_grid
+        cuts = [cut(fields, domain, axes, comm) for axes in planes]
         return cuts if comm.rank == 0 else []
     if comm.rank:
         return []
@@ -43,14 +44,17 @@ def sections(fields: Fields, comm: Comm) -> list[Section]:
     return [_cut_mesh(fields, locator, axes) for axes in planes]
 
 
+def _pixels(box: Array, axes: tuple[int, ...]) -> tuple[Array, list[int]]:
+    """Return the centres (n, d) of pixels on a plane through the middle of a box (2, d), and the picture's shape."""
+    size = box[1] - box[0]
+    counts = [max(round(_PIXELS * side / size[list(axes)].max()), 8) if a in axes else 1 for a, side in enumerate(size)]
+    points = box[0] + (np.indices(counts).reshape(len(size), -1).T + 0.500001) / counts * size
+    return points, [counts[axis] for axis in axes]
+
+
 def _cut_mesh(fields: Fields, locator: Locator, axes: tuple[int, ...]) -> Section:
     mesh: Mesh = locator.mesh
-    counts = [
-        max(round(_PIXELS * mesh.size[axis] / mesh.size[list(axes)].max()), 8) if axis in axes else 1
-        for axis in range(mesh.dim)
-    ]
-    points = mesh.box[0] + (np.indices(counts).reshape(mesh.dim, -1).T + 0.500001) / counts * mesh.size
-    shape = [counts[axis] for axis in axes]
+    points, shape = _pixels(mesh.box, axes)
     zero = np.zeros((1, mesh.dim))
     cells = locator.cells(points, zero)
     weights = locator.barycentric(cells, points, zero)[:, 0]
@@ -58,6 +62,23 @@ def _cut_mesh(fields: Fields, locator: Locator, axes: tuple[int, ...]) -> Sectio
     fluctuation = np.einsum("pk,cpki->cpi", weights, fields.fluctuation[:, mesh.cells[cells]])
     arrays = (array.reshape(len(array), *shape, *array.shape[2:]) for array in (fluctuation, fields.stress[:, cells]))
     return Section(axes, mesh.box[:, axes], np.where(cells >= 0, fields.phases[cells], -1).reshape(shape), *arrays)
+
+
+def _cut_oblique_grid(fields: Fields, grid: Grid, axes: tuple[int, ...], comm: Comm) -> Section:
+    """Give each pixel the values of the voxel that it lies in."""
+    corners = (np.array(list(np.ndindex(*[2] * grid.dim))) * grid.shape) @ grid.voxel.vectors
+    box = np.array([corners.min(axis=0), corners.max(axis=0)])
+    points, shape = _pixels(box, axes)
+    places = np.floor(grid.voxel.fractional(points)).astype(int)
+    places[:, 0] -= grid.planes.start
+    held = ((places >= 0) & (places < grid.held)).all(axis=1)
+    arrays = []
+    for array in (fields.phases[None] + 1.0, fields.fluctuation, fields.stress):
+        values = np.zeros((len(array), len(points), *array.shape[1 + grid.dim :]))
+        values[:, held] = array[:, *places[held].T]
+        values = allreduce(comm, values) if len(grid.planes) < grid.shape[0] else values
+        arrays.append(values.reshape(len(array), *shape, *values.shape[2:]))
+    return Section(axes, box[:, axes], arrays[0][0].astype(int) - 1, arrays[1], arrays[2])
 
 
 def _cut_grid(fields: Fields, grid: Grid, axes: tuple[int, ...], comm: Comm) -> Section:

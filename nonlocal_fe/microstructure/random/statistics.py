@@ -71,6 +71,7 @@ def cell_statistics(cell: object, phase: str | None = None) -> Statistics:
     """Measure one phase of an analytic cell or an image, by default the last."""
     if not isinstance(cell, UnitCell | ImageCell):
         raise InputError("statistics need inclusions, an image or a random medium; a mesh has no particles")
+    cell.require_box("statistics")
     names = cell.medium.names
     require_choice("phase", phase or names[-1], names)
     number = names.index(phase or names[-1])
