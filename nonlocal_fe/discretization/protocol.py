@@ -186,6 +186,8 @@ class Options:
     slabs: bool | None = None
     fields: bool = True
     nonlinear: bool = False
+    curved: bool = False
+    """Whether the study can follow the curved elements of a second-order mesh."""
 
     def __post_init__(self) -> None:
         if self.spacing is not None:

@@ -9,7 +9,6 @@ from scipy import sparse
 from .._arrays import Array, compiled
 from ..linalg import BlockRows, distribute
 from ..linalg.blocks import dense_layout
-from . import element
 from .heating import Heating
 from .phase_space import PhaseSpace
 from .projected import ProjectedEnergy
@@ -53,10 +52,8 @@ class ProjectedDilatation:
 
     def _integrals(self, cells: Array) -> Array:
         """Return ∫ λ_v ∇ψ_a dx over some cells (cells, v, a, d), for the linear shapes λ and the space's own ψ."""
-        mesh = self.space.mesh
-        points = element.rule(mesh.dim)
-        slopes = np.einsum("qv,qab->vab", points, element.slopes(points, self.space.degree)) / len(points)
-        return np.einsum("vab,ebi,e->evai", slopes, self.space.gradients[cells], mesh.volumes[cells], optimize=True)
+        points, weights, gradients = self.space.quadrature(cells)
+        return np.einsum("qv,eq,eqai->evai", points, weights, gradients, optimize=True)
 
     @cached_property
     def energy(self) -> ProjectedEnergy:
@@ -110,7 +107,8 @@ class ProjectedDilatation:
         in_cells = np.einsum("evai,eaci->evc", self._integrals(cells), values[self.space.cell_nodes[cells]])
         np.add.at(swelling, vertices.cell_nodes[cells], in_cells)
         stresses = (self.moduli / self.volumes)[:, None] * (self.patches.T @ swelling)
-        return (self.patches @ stresses)[vertices.cell_nodes].mean(axis=1)
+        shares = self.space.vertex_volumes / self.space.volumes[:, None]
+        return np.einsum("ev,evc->ec", shares, (self.patches @ stresses)[vertices.cell_nodes])
 
 
 def _coarser(cells: Array) -> Any:

@@ -90,7 +90,7 @@ class Form(ABC):
         means = np.zeros((len(self.medium.phases), *field.shape[1:]))
         for phase in range(len(means)):
             if (cells := (self.phases == phase) & among).any():
-                means[phase] = np.average(field[cells], axis=0, weights=self.space.mesh.volumes[cells])
+                means[phase] = np.average(field[cells], axis=0, weights=self.space.volumes[cells])
         return means
 
     def no_cases(self) -> Array:

@@ -43,10 +43,11 @@ def resistive_blocks(space: FunctionSpace, phases: Array, resistances: Array) ->
     corners = corners[:, own]
 
     points, weights = element.gauss_rule(mesh.dim - 1, space.degree + 1)
-    shapes = element.shapes(points @ np.eye(mesh.dim + 1)[corners], space.degree)
+    points = points @ np.eye(mesh.dim + 1)[corners]
+    shapes = element.shapes(points, space.degree)
     jumps = np.concatenate([shapes[0], -shapes[1]], axis=-1)
     opposite = mesh.dim * (mesh.dim + 1) // 2 - corners[0].sum(axis=1)
-    areas = mesh.dim * mesh.volumes[cells[0]] * np.linalg.norm(mesh.gradients[cells[0], opposite], axis=1)
-    blocks = np.einsum("f,q,fqa,fqb->fab", areas / resistance[own], weights, jumps, jumps)
+    areas = space.facet_areas(cells[0], opposite, points[0])
+    blocks = np.einsum("fq,q,fqa,fqb->fab", areas / resistance[own, None], weights, jumps, jumps)
     nodes = np.hstack(list(space.cell_nodes[cells]))
     return BlockRows.summed(nodes[:, :, None], nodes[:, None], blocks, dense_layout(1, 1), (space.nodes,) * 2)

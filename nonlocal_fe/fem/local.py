@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..linalg import BlockRows
 from ..linalg.blocks import dense_layout
 from ..materials import Material
-from . import element
 from .dilatation import ProjectedDilatation
 from .form import Assembled, Form
 from .heating import Heating
@@ -52,22 +51,15 @@ class LocalForm(Form):
         """Each entry of each element's matrix is held as a double, and again while it is summed."""
         return 30.0 * self.space.cell_nodes.size * self.space.cell_nodes.shape[1] * self.space.components**2
 
-    def shape_gradients(self, cells: Array | slice) -> Array:
-        """Return ∇ψ of each shape function at points of equal weight in some cells (cells, points, nodes, d)."""
-        dim = self.space.dim
-        points = element.rule(dim) if self.space.degree == 2 else np.full((1, dim + 1), 1 / (dim + 1))
-        return element.slopes(points, self.space.degree) @ self.space.gradients[cells, None]
-
     def assemble(self, strains: Array) -> Assembled:
         space = self.space
         n = space.components
         own = space.own_cells
         nodes = space.cell_nodes[own]
         constituents = self.constituents[own]
-        volumes = space.mesh.volumes[own]
-        gradients = self.shape_gradients(own)
+        _, weights, gradients = space.quadrature(own)
 
-        products = np.einsum("eqak,eqbl,e->eabkl", gradients, gradients, volumes / gradients.shape[1], optimize=True)
+        products = np.einsum("eqak,eqbl->eabkl", gradients * weights[:, :, None, None], gradients, optimize=True)
         tables = self._tensors.transpose(0, 2, 4, 1, 3).reshape(len(self._tensors), -1, n * n)
         blocks = products.reshape(len(products), nodes.shape[1] ** 2, tables.shape[1]) @ tables[constituents]
         blocks = blocks.reshape(*products.shape[:3], n, n)
@@ -76,12 +68,12 @@ class LocalForm(Form):
 
         field = self.medium.field
         stresses = field.stress_tensor(np.einsum("pvw,cpw->pcv", self.medium.moduli, field.strain_vector(strains)))
-        shares = np.bincount(self.constituents, space.mesh.volumes, len(stresses))
+        shares = np.bincount(self.constituents, space.volumes, len(stresses))
         energy = np.einsum("p,pcij,kpij->ck", shares, stresses, strains)
         if self.reference is not None:
             stresses = stresses - stresses[self.reference]
         forces = np.zeros((space.nodes, len(strains), n))
-        integrals = gradients.mean(axis=1) * volumes[:, None, None]
+        integrals = np.einsum("eq,eqaj->eaj", weights, gradients)
         np.add.at(forces, nodes, np.einsum("ecij,eaj->eaci", stresses[constituents], integrals))
         matrices = None if self.projected is None else (self.projected.operator, self.projected.coupling)
         return Assembled(space.matrix([part, *self._interfaces()]), energy, space.restrict(forces), matrices)
@@ -98,7 +90,7 @@ class LocalForm(Form):
     def heat_load(self, heating: Heating) -> Array:
         space = self.space
         own = space.own_cells
-        integrals = self.shape_gradients(own).mean(axis=1) * space.mesh.volumes[own, None, None]
+        integrals = np.einsum("eq,eqaj->eaj", *space.quadrature(own)[1:])
         forces = np.zeros((space.nodes, 1, space.components))
         np.add.at(
             forces[:, 0],

@@ -46,7 +46,7 @@ class DeformedPoints(Deformed):
             cells = own.start + np.flatnonzero(self.form.phases[own] == phase)
             if phase not in medium.solid or not len(cells):
                 continue
-            slopes = self.form.shape_gradients(cells)
+            _, weights, slopes = space.quadrature(cells)
             gradients = self.values[space.cell_nodes[cells], 0].swapaxes(1, 2)[:, None] @ slopes + self.strain[phase]
             if self.heating:
                 gradients += np.multiply.outer(self.heating.temperatures[cells, None], self.heating.strain[phase])
@@ -56,7 +56,6 @@ class DeformedPoints(Deformed):
             bulk = medium.excess_bulk[phase] * np.multiply.outer(unit, unit)
             stresses = (stress - np.tensordot(flat, bulk)).reshape(gradients.shape)
             tangents = (tangent - bulk).reshape(gradients.shape + unit.shape)
-            weights = np.repeat(space.mesh.volumes[cells, None] / slopes.shape[1], slopes.shape[1], axis=1)
             yield _PhasePoints(phase, cells, weights, slopes, stresses, tangents, after)
 
     def _pointwise_residual(self) -> tuple[Array, Array]:
@@ -94,7 +93,8 @@ class DeformedPoints(Deformed):
     def stress(self) -> tuple[Array, float]:
         stress = np.zeros((len(self.form.phases), 1, *self.units.shape[1:]))
         for points in self._phases():
-            stress[points.cells, 0] = points.stresses.mean(axis=1)
+            shares = points.weights / points.weights.sum(axis=1, keepdims=True)
+            stress[points.cells, 0] = np.einsum("eq,eqij->eij", shares, points.stresses)
         stress = allreduce(self.space.comm, stress)
         if (dilatation := self.form.dilatation) is not None:
             stress += np.multiply.outer(

@@ -26,7 +26,7 @@ class PhaseSpace:
         self.cell_nodes, first = number_in_order(keys)
         self.phases = phases[first // keys.shape[1]]
         self.active = active[first // keys.shape[1]]
-        self.lumped = np.bincount(self.cell_nodes.ravel(), np.repeat(self.mesh.volumes / keys.shape[1], keys.shape[1]))
+        self.lumped = np.bincount(self.cell_nodes.ravel(), space.vertex_volumes.ravel())
         self.ownership = split_evenly(np.ones(len(first)), space.comm.size)
 
     def sharpening(self, cells: Array | slice = slice(None)) -> Any:

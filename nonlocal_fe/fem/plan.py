@@ -38,8 +38,15 @@ class GalerkinPlan(ABC):
     method = "galerkin"
 
     @property
+    def second_order(self) -> bool:
+        """Whether the cell has local phases on a second-order mesh, which is solved with its own curved elements."""
+        cell = self.cell
+        possible = isinstance(cell, MeshCell) and cell.mesh.midpoints is not None and not cell.medium.peridynamic
+        return possible and self.options.curved and self.options.degree != 1
+
+    @property
     def degree(self) -> int:
-        return self.options.degree or 1
+        return self.options.degree or (2 if self.second_order else 1)
 
     @abstractmethod
     def elements(self) -> float:
@@ -64,7 +71,7 @@ class GalerkinPlan(ABC):
         return 4e-5 * elements + 2.5e-7 * dim * nodes * neighbours * n * (n + medium.moment_count)
 
     def build(self, comm: Comm) -> GalerkinProblem:
-        return GalerkinProblem(self.mesh(comm), comm, self.degree, self.options.quadrature)
+        return GalerkinProblem(self.mesh(comm), comm, self.degree, self.options.quadrature, self.second_order)
 
 
 @dataclass(frozen=True)
@@ -118,10 +125,10 @@ class GivenMeshPlan(GalerkinPlan):
         cell = meshed(self.cell)
         halvings = self._halvings(cell.element_size)
         _require_room(len(cell.mesh.cells) * 2.0 ** (cell.dim * halvings), comm)
-        if not halvings:
+        if not halvings and not self.second_order:
             _warn_if_flattened(cell)
         for _ in range(halvings):
-            cell = replace(cell, mesh=refine(cell.mesh))
+            cell = replace(cell, mesh=refine(cell.mesh, second_order=self.second_order))
         return cell
 
 
@@ -132,7 +139,10 @@ def _require_room(elements: float, comm: Comm) -> None:
 
 def _warn_if_flattened(cell: MeshCell) -> None:
     """Say so if the corners of second-order elements miss much of a curved phase."""
-    if cell.mesh.midpoints is None or len(cell.mesh.cells) > _MOST_TO_COMPARE:
+    if cell.mesh.midpoints is None:
+        return
+    log.info("second-order elements are solved on their corner nodes; a smaller spacing also uses their edge nodes")
+    if len(cell.mesh.cells) > _MOST_TO_COMPARE:
         return
     flat = cell.fractions()
     curved = replace(cell, mesh=refine(cell.mesh)).fractions()[: len(cell.medium.phases)]

@@ -30,21 +30,35 @@ class GalerkinProblem:
 
     least_error = 0.0
 
-    def __init__(self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0) -> None:
+    def __init__(
+        self, cell: MeshCell, comm: Comm, degree: int = 1, quadrature: float = 1.0, curved: bool = False
+    ) -> None:
         self.cell = cell
         self.medium = cell.medium
         self.comm = comm
-        self.fractions = cell.fractions()
         self.volume = cell.periodicity.volume
         self.spacing = typical_size(cell.mesh)
         self.tolerance = tolerance_for(self.medium, _TOLERANCE)
         self._degree = degree
         self._quadrature = quadrature
+        self._curved = curved
+
+    @cached_property
+    def fractions(self) -> Array:
+        """The volume fraction of each phase. The pores have what curved elements leave."""
+        fractions = self.cell.fractions()
+        if self._curved:
+            solid = self.medium.solid
+            pores = np.setdiff1d(range(len(fractions)), solid)
+            fractions[solid] = np.bincount(self.form.phases, self.space.volumes, len(solid)) / self.volume
+            if fractions[pores].any():
+                fractions[pores] *= (1 - fractions[solid].sum()) / fractions[pores].sum()
+        return fractions
 
     @cached_property
     def space(self) -> FunctionSpace:
         """That of the periodic fluctuation."""
-        return make_space(self.cell, VolumetricPeriodic(), self.comm, self._degree)
+        return make_space(self.cell, VolumetricPeriodic(), self.comm, self._degree, curved=self._curved)
 
     @cached_property
     def form(self) -> Form:
@@ -58,7 +72,7 @@ class GalerkinProblem:
     def _other_form(self, constraint: Constraint) -> Form:
         """Return the form under another constraint. Without any, a collar holds the far ends of its bonds."""
         collar = 0.0 if constraint else max(self.medium.horizons, default=0.0)
-        space = make_space(self.cell, constraint, self.comm, self._degree, collar)
+        space = make_space(self.cell, constraint, self.comm, self._degree, collar, self._curved)
         return make_form(self.cell, space, self._quadrature)
 
     def system(self, assembled: Assembled, scale: float | None = None) -> LinearSystem:

@@ -12,6 +12,7 @@ from ..linalg import Comm
 from ..materials import Medium
 from ..mesh import Mesh, MeshCell
 from ..mesh.tiling import with_collar
+from .curved import CurvedSpace, is_curved
 from .form import Form
 from .heating import Heating
 from .local import LocalForm
@@ -27,20 +28,23 @@ log = logging.getLogger(__name__)
 _COARSEST = 0.75  # of a horizon, at interfaces: the layer that bonds cross then lies within about one element
 
 
-def make_space(cell: MeshCell, constraint: Constraint, comm: Comm, degree: int, collar: float = 0.0) -> FunctionSpace:
+def make_space(
+    cell: MeshCell, constraint: Constraint, comm: Comm, degree: int, collar: float = 0.0, curved: bool = False
+) -> FunctionSpace:
     """Return the space of a cell's field on its solid phases. A `collar` continues the mesh so far past its box."""
     mesh = with_collar(cell.solid_mesh(), collar)
-    return space_on(mesh, cell.medium, constraint, comm, degree)
+    return space_on(mesh, cell.medium, constraint, comm, degree, curved)
 
 
-def space_on(mesh: Mesh, medium: Medium, constraint: Constraint, comm: Comm, degree: int) -> FunctionSpace:
+def space_on(
+    mesh: Mesh, medium: Medium, constraint: Constraint, comm: Comm, degree: int, curved: bool = False
+) -> FunctionSpace:
     """Return the space of a medium's field on a mesh whose groups are phases. It can jump where the true field does."""
     phases = [medium.names.index(name) for name in mesh.groups]
     cuts = medium.resistances[np.ix_(phases, phases)] > 0
     horizon = min(medium.horizons, default=0.0)  # wider elements would come apart if their field could jump
-    return FunctionSpace(
-        mesh, constraint, components=medium.field, degree=degree, jumps_below=horizon, cuts=cuts, comm=comm
-    )
+    kind = CurvedSpace if curved and is_curved(mesh) else FunctionSpace
+    return kind(mesh, constraint, components=medium.field, degree=degree, jumps_below=horizon, cuts=cuts, comm=comm)
 
 
 def make_form(cell: MeshCell, space: FunctionSpace, quadrature: float, surface_correction: bool = False) -> Form:

@@ -167,6 +167,38 @@ class FunctionSpace:
         """Those of each cell's barycentric coordinates (cells, corners, d)."""
         return self._field.in_space(self.mesh.gradients) if self._field else self.mesh.gradients
 
+    @property
+    def volumes(self) -> Array:
+        """That of each cell (cells,)."""
+        return self.mesh.volumes
+
+    @property
+    def vertex_volumes(self) -> Array:
+        """The integral over each cell of each of its barycentric coordinates (cells, corners)."""
+        return np.repeat(self.volumes[:, None] / (self.dim + 1), self.dim + 1, axis=1)
+
+    def quadrature(self, cells: Array | slice) -> tuple[Array, Array, Array]:
+        """Return a rule for products of two gradients in some cells, or of one gradient and a linear function.
+
+        Returns
+        -------
+        points : (q, corners)
+            Barycentric coordinates.
+        weights : (cells, q)
+            The volume that each stands for.
+        gradients : (cells, q, nodes, d)
+            ∇ψ of each shape function there.
+        """
+        centre = np.full((1, self.dim + 1), 1 / (self.dim + 1))
+        points = element.rule(self.dim) if self.degree == 2 else centre
+        weights = np.repeat(self.volumes[cells, None] / len(points), len(points), axis=1)
+        return points, weights, element.slopes(points, self.degree) @ self.gradients[cells, None]
+
+    def facet_areas(self, cells: Array, opposite: Array, points: Array) -> Array:
+        """Return the areas (cells, q) of the facets `opposite` some vertices, at points on them (cells, q, d + 1)."""
+        areas = self.dim * self.mesh.volumes[cells] * np.linalg.norm(self.mesh.gradients[cells, opposite], axis=1)
+        return np.repeat(areas[:, None], points.shape[1], axis=1)
+
     @cached_property
     def locator(self) -> Locator | TileLocator:
         """Finds the cell that holds a point."""

@@ -72,7 +72,9 @@ def apparent_moduli(
         raise InputError("subc cannot apply a uniform stress along an endless prism; use kubc and periodic")
     comm = world(comm)
     results = {}
-    problem = choose_plan(cell, method, Options(spacing, quadrature=quadrature, slabs=False, fields=False)).build(comm)
+    problem = choose_plan(
+        cell, method, Options(spacing, quadrature=quadrature, slabs=False, fields=False, curved=True)
+    ).build(comm)
     for condition in conditions:
         sample = problem.sample(condition)
         with Solver(sample.system.operator, problem.tolerance) as solver:

@@ -80,7 +80,8 @@ def homogenize(
     spacing
         The size of elements or voxels. The default resolves the shapes and the horizons.
     degree
-        Of the Galerkin elements: 1, or 2, which is the default for analytic cells of local phases.
+        Of the Galerkin elements: 1, or 2, which is the default for local phases in an analytic cell or on a
+        second-order mesh. It then follows that mesh's curved edges.
     quadrature
         A factor on the density of the Galerkin method's bonds.
     slabs
@@ -104,7 +105,8 @@ def homogenize(
     started = time.perf_counter()
     field = cell.medium.field
     legs = [leg.control(field) for leg in ([load] if isinstance(load, Load) else load)]
-    options = Options(spacing, degree, quadrature, slabs, fields, nonlinear=bool(legs) and not cell.medium.linear)
+    nonlinear = bool(legs) and not cell.medium.linear
+    options = Options(spacing, degree, quadrature, slabs, fields, nonlinear, curved=True)
     plan = choose_plan(cell, method, options)
     problem = plan.build(comm)
     loading = unit_loading(problem.medium)

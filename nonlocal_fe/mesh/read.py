@@ -1,6 +1,5 @@
 """Read a mesh file as one conforming mesh of simplices."""
 
-import logging
 from os import PathLike
 from pathlib import Path
 
@@ -17,15 +16,13 @@ from .mesh import Mesh
 from .repair import essential_axes, repair
 from .simplices import family, mid_edge_nodes, split
 
-log = logging.getLogger(__name__)
-
 # A choice: an array with more values numbers the elements rather than their groups, unless its name says otherwise.
 _MOST_LABELS = 4096
 _BYTES_PER_BYTE = 8  # a rough allowance for the memory that reading takes, for each byte of the file
 
 
 def read(path: str | PathLike[str]) -> Mesh:
-    """Read the elements of the highest dimension in a file, as simplices on their corner nodes.
+    """Read the elements of the highest dimension in a file, as simplices with the edge nodes that they have.
 
     Groups are the file's physical groups and element sets, and each value of its whole-number cell data. A value is
     named by its number, as "7", if its array is the only one or is known to hold phases, and else as "array:7".
@@ -62,8 +59,6 @@ def mesh_of(contents: Contents) -> Mesh:
     axes = essential_axes(points, dim)
     points = points[:, axes]
     cells, parents, middles = _simplices(blocks, (np.cumsum(used) - 1).astype(np.int32), points)
-    if len(middles):
-        log.info("second-order elements are solved on their corner nodes; a smaller spacing also uses their edge nodes")
 
     kept = np.repeat(taken, [len(block.nodes) for block in contents.blocks])
     place = np.cumsum(kept) - 1

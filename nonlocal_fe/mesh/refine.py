@@ -49,13 +49,15 @@ def with_edge_nodes(mesh: Mesh, curved: bool = False) -> tuple[Array, Array]:
     return np.concatenate([mesh.points, middles]), nodes
 
 
-def refine(mesh: Mesh) -> Mesh:
+def refine(mesh: Mesh, *, second_order: bool = False) -> Mesh:
     """Halve every edge. A second-order mesh gets its own mid-edge nodes, so it follows its curved geometry.
 
     Parameters
     ----------
     mesh
         What to refine.
+    second_order
+        Whether the new edges get middles on that geometry too. Otherwise they are straight.
 
     Returns
     -------
@@ -63,16 +65,40 @@ def refine(mesh: Mesh) -> Mesh:
         With 2^d times the simplices, in the same groups and with the same orientations.
     """
     points, nodes = with_edge_nodes(mesh, curved=True)
-    children = nodes[:, _CORNERS[mesh.dim]]
+    places = np.tile(_CORNERS[mesh.dim], (len(nodes), 1, 1))
     if mesh.dim == 3:
         ends = points[nodes[:, _OCTAHEDRON[:, 0, :2]]]
         diagonals = (ends[:, :, 0] - ends[:, :, 1]) @ (np.eye(3) + 1e-4 * np.outer(SKEW, SKEW))  # breaks ties
-        inner = _OCTAHEDRON[np.linalg.norm(diagonals, axis=2).argmin(axis=1)]
-        children = np.concatenate([children, np.take_along_axis(nodes[:, None], inner, axis=2)], axis=1)
+        places = np.concatenate([places, _OCTAHEDRON[np.linalg.norm(diagonals, axis=2).argmin(axis=1)]], axis=1)
+    children = np.take_along_axis(nodes[:, None], places, axis=2)
+    midpoints = _curved_middles(points, nodes, places) if second_order else None
     brood = 2**mesh.dim
     groups = {name: (brood * cells[:, None] + np.arange(brood)).ravel() for name, cells in mesh.groups.items()}
     orientations = mesh.orientations_of(np.arange(len(mesh.cells)).repeat(brood))
     cells = children.reshape(-1, mesh.dim + 1)
     return Mesh(
-        points, cells, groups, mesh.box, orientations=orientations, translations=mesh.translations, tiling=mesh.tiling
+        points,
+        cells,
+        groups,
+        mesh.box,
+        midpoints,
+        orientations=orientations,
+        translations=mesh.translations,
+        tiling=mesh.tiling,
     )
+
+
+def _curved_middles(points: Array, nodes: Array, places: Array) -> tuple[Array, Array]:
+    """Return the children's edges (e, 2), and their middles (e, d) on the quadratic map of each parent.
+
+    `places` (m, children, d + 1) gives each child's vertices among its parent's `nodes`.
+    """
+    dim = points.shape[1]
+    one, other = local_edges(dim).T
+    ends = places[:, :, local_edges(dim)].reshape(len(nodes), -1, 2)
+    edges = np.sort(np.take_along_axis(nodes[:, None], ends, axis=2), axis=2).reshape(-1, 2)
+    first = np.unique(edges[:, 0].astype(np.int64) * len(points) + edges[:, 1], return_index=True)[1]
+    corners = np.eye(dim + 1)
+    at = np.concatenate([corners, (corners[one] + corners[other]) / 2])[ends.reshape(-1, 2)[first]].mean(axis=1)
+    shapes = np.hstack([at * (2 * at - 1), 4 * at[:, one] * at[:, other]])
+    return edges[first], np.einsum("ea,eax->ex", shapes, points[nodes[first // ends.shape[1]]])

@@ -139,6 +139,13 @@ def _image_cell(
 ) -> Cell:
     """Return the cell of an image. A phase that depends on direction follows its table, or else the image's file."""
     by_label = tables_of(tables, phases, folder)
+    for name in by_label:
+        features = (table.dataset or "FeatureIds").lower().endswith("featureids")
+        if str(tables[name].orientations).lower().endswith(".dream3d") and not features:
+            raise InputError(
+                f"phases.{name}.orientations goes by DREAM.3D's FeatureIds, but cell.dataset is {table.dataset}; take "
+                "FeatureIds, or remove orientations, so that each voxel keeps its own"
+            )
     others = [name for name, law in phases.items() if law.directional and name not in by_label]
     scan = scan_of(table, phases, options["tags"], options["ranges"] or {}, folder, bool(others), by_label)
     if by_label and scan.orientations is not None:
