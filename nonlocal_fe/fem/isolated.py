@@ -128,7 +128,11 @@ class GalerkinIsolated:
 
     def _tolerance(self, name: str) -> float:
         """What is left of the forces in a pore has nothing to balance it, so that solve is the tightest."""
-        return 1e-10 if name == "pores" else self.embedded.tolerance
+        if name == "pores":
+            return 1e-10
+        # A pore in rubber has a polarisation of the size of the bulk modulus, within which its shear must still show.
+        porous = len(self.medium.solid) < len(self.medium.phases)
+        return max(self.embedded.tolerance / (self.medium.incompressibility if porous else 1.0), 1e-14)
 
     def _solved(self, name: str, parts: Assembled, fixed: Array, forces: Array) -> tuple[Array, int]:
         fixed = np.repeat(fixed, self.space.components)[self._own]

@@ -126,7 +126,8 @@ def test_a_table_may_stand_in_the_case_and_survives_coarsening(tmp_path):
 
 
 def test_a_fibre_follows_the_directions_of_the_voxels_once_its_axis_is_clear(tmp_path):
-    text = """[cell]\nimage = "cell.vtk"\nsize = [1, 1, 2]\n[phases.yarn]\nmodel = "local"\npoisson = {major = 0, transverse = 0}
+    text = """[cell]\nimage = "cell.vtk"\nsize = [1, 1, 2]\n[phases.yarn]\nmodel = "local"
+poisson = {major = 0, transverse = 0}
 young = {longitudinal = 9, transverse = 1}\nshear = {longitudinal = 1}\n"""
     with pytest.raises(nfe.InputError, match="puts the longitudinal direction along the material's third axis"):
         read_case(case_of(tmp_path, text, cell_vtk=FILE_ORIENTED))

@@ -90,7 +90,7 @@ def test_refinement_follows_a_curved_edge(caplog):
     points = [[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5**0.5] * 2, [0, 0.5]]
     mesh = mesh_of(from_meshio(meshio.Mesh(points, [("triangle6", [range(6)])])))
     assert nfe.mesh.refine(mesh).volumes.sum() == pytest.approx(np.sin(np.pi / 4))
-    stiffness(nfe.MeshCell(mesh, {"solid": SOFT}))
+    stiffness(nfe.MeshCell(mesh, {"solid": SOFT}), degree=1)
     assert "fills 50.00% of the cell on the elements' corners, and 70.71%" in caplog.text
 
 

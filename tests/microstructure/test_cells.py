@@ -130,7 +130,7 @@ def test_one_large_particle_does_not_make_all_pairs_candidates():
     solid = nfe.Local(young=1, poisson=0.3)
     places = [(x + 0.5, y + 0.5) for x, y in np.ndindex(40, 40) if np.hypot(x - 19.5, y - 19.5) > 11]
     shapes = [nfe.Ball((20, 20), 10, solid), *(nfe.Ball(place, 0.3, solid) for place in places)]
-    assert _neighbours(shapes, np.array([40.0, 40.0]), 1e-6) == []
+    assert _neighbours(shapes, Periodicity.of_vectors(40 * np.eye(2)), 1e-6) == []
     with pytest.raises(nfe.InputError, match=r"inclusions\[0\] and inclusions\[\d+\] overlap"):
         nfe.UnitCell((40, 40), solid, [*shapes, nfe.Ball((30.1, 20), 0.15, nfe.Void())])
 
