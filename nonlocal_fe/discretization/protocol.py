@@ -98,11 +98,14 @@ class LinearSystem:
         a, between all pairs of cases.
     load
         Gives f for the number of a case.
+    axial : (entries,)
+        For the displacement of a prism, true for the entries of its component along z. Else None.
     """
 
     operator: Operator
     energy: Array
     load: Callable[[int], Array]
+    axial: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The periodic cell problem on a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,7 +67,9 @@ class GalerkinProblem:
         return LinearSystem(operator, assembled.energy / self.volume, lambda case: assembled.loads[case] / self.volume)
 
     def linear(self, loading: Loading) -> LinearSystem:
-        return self.system(assemble(self.form, loading.strains[:, self.medium.solid]))
+        system = self.system(assemble(self.form, loading.strains[:, self.medium.solid]))
+        axial = self.medium.field.axial
+        return system if axial is None else replace(system, axial=np.tile(axial, system.operator.size // len(axial)))
 
     def nonlinear(self, scale: float) -> "GalerkinNonlinear":
         return GalerkinNonlinear(self, scale)

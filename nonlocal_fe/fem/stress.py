@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array, extent
 from ..linalg import allreduce
 from . import kernels
+from .ball import BallRule
 from .bonds import Ends
 from .phase_space import PhaseSpace
 from .tables import Tables
@@ -24,7 +25,10 @@ class StressField:
         self.tables = tables
         self.conjugate = conjugate
         self.shape = next(iter(tables.values())).bonds.shape[1], cases, nodes.space.components
-        self.integrals = np.zeros((len(nodes.lumped) + 1, np.prod(self.shape)))
+        columns = [nodes.mesh.dim, *[1] * nodes.space.prismatic]  # those in the mesh, and that along a prism
+        self.integrals = [
+            np.zeros((len(nodes.lumped) + 1, count * cases * nodes.space.components)) for count in columns
+        ]
 
     def add(self, ends: Ends, forces: Array) -> None:
         """Add pair forces (points, bonds, cases, n), with their quadrature weights, and the forces of the moments."""
@@ -39,19 +43,30 @@ class StressField:
         middles = replace(chunk.ball, radii=chunk.ball.radii - lengths / 2).offsets
         locator = self.nodes.space.locator
         cells = locator.cells(chunk.points, middles)
-        where = (
-            chunk.ball.unfolded(cells),
-            chunk.ball.unfolded(locator.barycentric(cells, chunk.points, middles)),
-            self.nodes.cell_nodes,
-            extent(self.nodes.mesh.dim + 1),
-        )
-        kernels.deposit(
-            chunk.volumes, *where, flat, extent(flat.shape[2]), chunk.ball.directions, lengths, self.integrals
-        )
+        where = cells, locator.barycentric(cells, chunk.points, middles), self.nodes.cell_nodes
+        corners = extent(self.nodes.mesh.dim + 1)
+        parts = _by_offset(chunk.ball, flat)
+        for (table, directions), integrals in zip(parts, self.integrals, strict=True):
+            kernels.deposit(
+                chunk.volumes, *where, corners, table, extent(flat.shape[2]), directions, lengths, integrals
+            )
 
     def finish(self) -> tuple[Array, Array]:
         """Return the stress in each cell (cells, cases, n, d), and its integral over the unmeshed pores."""
-        integrals = allreduce(self.nodes.space.comm, self.integrals)
+        integrals = allreduce(self.nodes.space.comm, np.hstack(self.integrals))
         rows = np.concatenate([self.nodes.cell_means(integrals[:-1]), integrals[-1:]])
         tensors = np.moveaxis(rows.reshape(-1, *self.shape), 1, 3)
         return tensors[:-1], tensors[-1]
+
+
+def _by_offset(ball: BallRule, forces: Array) -> list[tuple[Array, Array]]:
+    """Return forces (points, offsets, entries) with the directions that they are spread along.
+
+    A prism's bond and its mirror image cross the same elements. Their sum gives the stress's columns in the plane, and
+    their difference that along z.
+    """
+    if not ball.prismatic:
+        return [(forces, ball.directions)]
+    upper, lower = np.split(forces, 2, axis=1)
+    in_plane, along = np.split(ball.directions[: len(ball.directions) // 2], [2], axis=1)
+    return [(upper + lower, np.ascontiguousarray(in_plane)), (upper - lower, np.ascontiguousarray(along))]

@@ -14,6 +14,7 @@ from ..discretization import Options, Run
 from ..discretization.conduction import one_field, with_conduction
 from ..errors import InputError, require_positive
 from ..linalg import Comm, comm_self, world
+from ..materials import Field
 from ..microstructure import RandomMedium
 from .constants import ply_constants
 from .periodic import choose_plan, homogenize
@@ -63,6 +64,15 @@ def is_isotropic(random: RandomMedium) -> bool:
     return random.particles.isotropic and random.medium.isotropic
 
 
+def _scatter(moduli: Average, field: Field) -> float:
+    """Return the largest standard error over the largest entry. A prism's entry along its fibres is left out."""
+    if not field.prismatic:
+        return moduli.relative_error
+    across = np.ones(moduli.mean.shape, bool)
+    across[2, 2] = False
+    return float(moduli.standard_error[across].max() / (np.abs(moduli.mean[across]).max() or 1.0))
+
+
 @with_conduction
 @progress.tracing()
 def monte_carlo(
@@ -85,7 +95,8 @@ def monte_carlo(
     random
         The medium.
     standard_error
-        The target for the largest standard error of the stiffness, over its largest entry.
+        The target for the largest standard error of the stiffness, over its largest entry. In a prism, the entry along
+        the fibres does not count: it hardly scatters, and would hide the scatter of all others.
     particles
         How many each cell holds. The bias of a finite cell falls as one over this.
     seed
@@ -129,7 +140,7 @@ def monte_carlo(
         return values | {"work": np.array(work)}
 
     def needed(running: Running) -> float:
-        scatter = running["stiffness"].relative_error if running.count > 2 else 0.0
+        scatter = _scatter(running["stiffness"], unknown) if running.count > 2 else 0.0
         return max(LEAST_REALISATIONS, running.count * (scatter / standard_error) ** 2)
 
     with resumable(

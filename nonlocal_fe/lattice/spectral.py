@@ -5,6 +5,7 @@ matrix at each wave and needs no transform of its own, which saves a third of ea
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -110,4 +111,6 @@ class Spectral:
         operator = self.operator
         strains = loading.strains
         operator.prepare()
-        return self.system(operator.apply, operator.affine_energy(strains), lambda case: operator.load(strains[case]))
+        system = self.system(operator.apply, operator.affine_energy(strains), lambda case: operator.load(strains[case]))
+        axial = operator.medium.field.axial
+        return system if axial is None else replace(system, axial=np.repeat(axial, system.operator.size // len(axial)))

@@ -121,6 +121,11 @@ class Field(ABC):
         return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 1)]) if self.prismatic else vectors
 
     @property
+    def axial(self) -> Array | None:
+        """For a vector in a prism, which of its components (n,) lies along z. Else None."""
+        return np.arange(self.components) == 2 if self.prismatic and self.components == 3 else None
+
+    @property
     def components(self) -> int:
         """n."""
         return self.pattern.shape[1]
