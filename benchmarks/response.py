@@ -77,8 +77,11 @@ class OfMatrix:
     """A medium's symbols with the matrix's mean displacement, since a void-like sphere's own grows without bound."""
 
     def __init__(self, transfer, fraction):
-        self.transfer, self.fraction = transfer, fraction
-        self.dim, self.decay, self.limit = transfer.dim, transfer.decay, transfer.limit
+        self.transfer = transfer
+        self.fraction = fraction
+        self.field = transfer.field
+        self.decay = transfer.decay
+        self.limit = transfer.limit
 
     def at(self, axes):
         states = self.transfer.at(axes)

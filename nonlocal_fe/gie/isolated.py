@@ -13,7 +13,7 @@ from ..discretization import Cell, Fields, Run
 from ..discretization.conduction import with_conduction
 from ..discretization.waves import grid_points
 from ..errors import InputError
-from ..homogenization.response import unit_loading
+from ..homogenization.equilibrium import unit_loading
 from ..linalg import Comm, fixed_point
 from ..microstructure import RandomMedium
 from .domains import cell_centres, cell_displacements, cell_volumes, cropped

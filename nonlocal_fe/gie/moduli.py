@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..errors import ComputationError
-from ..homogenization.response import unit_loading
+from ..homogenization.equilibrium import unit_loading
 from ..materials import Field
 from .perturbators import FREE_CASES
 from .population import Population

@@ -68,7 +68,7 @@ def apparent_moduli(
     if "subc" in conditions and len(cell.medium.solid) < len(cell.medium.phases):
         raise InputError("subc cannot apply a uniform stress through pores; use kubc and periodic")
     if "subc" in conditions and cell.medium.setting.prismatic:
-        raise InputError("subc cannot apply a uniform stress along an endless prism; use kubc and periodic")
+        raise InputError("subc cannot apply a uniform stress along an unbounded prism; use kubc and periodic")
     comm = world(comm)
     results = {}
     problem = choose_plan(cell, method, Options(spacing, quadrature=quadrature, slabs=False, fields=False)).build(comm)

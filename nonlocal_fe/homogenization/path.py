@@ -8,8 +8,8 @@ import numpy as np
 
 from ..discretization.stepping import load_steps
 from ..errors import ComputationError
+from .equilibrium import CellResponse, PathPoint
 from .load import Control
-from .response import CellResponse, PathPoint
 from .result import LoadPath
 
 

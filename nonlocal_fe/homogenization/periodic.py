@@ -21,11 +21,11 @@ from ..lattice.plan import LatticePlan
 from ..linalg import Comm, Solver, options_need_matrix, world
 from ..materials import Displacement, Medium
 from .constants import ErrorEstimate, compare_resolutions, negligible_stiffness
+from .equilibrium import CellResponse, LinearResponse, NonlinearResponse, unit_loading
 from .linear import Condensed, condense
 from .load import Load
 from .path import follow
 from .ply import in_ply_axes
-from .response import CellResponse, LinearResponse, NonlinearResponse, unit_loading
 from .result import Homogenized
 
 log = logging.getLogger(__name__)

@@ -121,12 +121,12 @@ def rve(
     started = time.perf_counter()
     medium = source.medium
     series = series_of(source, sorted(sizes or ()), seed, realisations)
-    draws = series.draws
+    cells = series.realisations
     conditions = (
         CONDITIONS if len(medium.solid) == len(medium.phases) and not medium.setting.prismatic else CONDITIONS[:2]
     )
     counts = series.counts
-    largest = draws[max(draws)](0)
+    largest = cells[max(cells)](0)
     method = choose_plan(largest, method, Options(spacing, fields=False)).method
     isotropic = isinstance(source, RandomMedium) and is_isotropic(source)
 
@@ -134,7 +134,7 @@ def rve(
         def realise(number: int) -> Values:
             values = {}
             for name, found in apparent_moduli(
-                draws[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=comm_self()
+                cells[size](number % counts[size]), conditions, method=method, spacing=spacing, comm=comm_self()
             ).items():
                 values[f"stiffness {name}"] = found.stiffness
                 values[f"concentration {name}"] = found.concentration
@@ -144,11 +144,11 @@ def rve(
         return sample(realise, lambda _: counts[size], comm, pieces, f"size {size:.9g}")
 
     with resumable(checkpoint, [series.name, source, medium.fingerprint, seed, method, spacing], comm) as pieces:
-        runs = [study(size) for size in draws]
+        runs = [study(size) for size in cells]
     tables = {key: {name: [run[f"{key} {name}"] for run in runs] for name in conditions} for key in QUANTITIES.values()}
     return RveStudy(
         source=source,
-        sizes=list(draws),
+        sizes=list(cells),
         stiffness=tables["stiffness"],
         concentration=tables["concentration"],
         tolerance=tolerance,
@@ -167,7 +167,7 @@ def rve(
 def _criteria(series: SampleSeries, table: Mapping[str, Sequence[Average]], tolerance: float) -> dict[str, Criterion]:
     """Judge each size by the spread between the conditions, and by the error of one periodic sample."""
     periodic = table["periodic"]
-    sizes = list(series.draws)
+    sizes = list(series.realisations)
     judged = np.flatnonzero(series.scatter_known).tolist()
     reference = periodic[max(judged, default=-1)].mean
     scale = _scale(reference)

@@ -24,7 +24,7 @@ class SampleSeries:
 
     Attributes
     ----------
-    draws
+    realisations
         For each side, in rising order, a function from a sample's number to its cell.
     counts
         How many samples to take of each side.
@@ -36,7 +36,7 @@ class SampleSeries:
         What a checkpoint calls the study.
     """
 
-    draws: Mapping[float, Callable[[int], Cell]]
+    realisations: Mapping[float, Callable[[int], Cell]]
     counts: Mapping[float, int]
     alike: bool = False
     whole: bool = False
@@ -63,18 +63,18 @@ def _packings(source: RandomMedium, sizes: list[float], seed: int, most: int) ->
     usual = [count * particles.cluster_size for count in _USUAL_COUNTS[source.dim]]
     counts = [particles.count(size) for size in sizes] or [*filter(particles.fits, usual), source.usual_count()]
 
-    def draw(count: int, number: int) -> Cell:
+    def realise(count: int, number: int) -> Cell:
         return source.cell(count, (seed, count, number))
 
-    draws = {particles.side(count): partial(draw, count) for count in sorted(counts)}
-    return SampleSeries(draws, dict.fromkeys(draws, most))
+    realisations = {particles.side(count): partial(realise, count) for count in sorted(counts)}
+    return SampleSeries(realisations, dict.fromkeys(realisations, most))
 
 
 @series_of.register
 def _copies(source: UnitCell, sizes: list[float], seed: int, most: int) -> SampleSeries:
     copies = sorted(max(round(size / source.size[0]), 1) for size in sizes) or [1, 2, 4][: 2 + (source.dim < 3)]
-    draws = {count * source.size[0]: partial(lambda count, _: source.tiled(count), count) for count in copies}
-    return SampleSeries(draws, dict.fromkeys(draws, 1), alike=True)
+    realisations = {count * source.size[0]: partial(lambda count, _: source.tiled(count), count) for count in copies}
+    return SampleSeries(realisations, dict.fromkeys(realisations, 1), alike=True)
 
 
 @series_of.register
@@ -95,5 +95,5 @@ def _windows(source: ImageCell, sizes: list[float], seed: int, most: int) -> Sam
             f"the image holds just one window of side {', '.join(lone)}, which cannot show how such samples scatter; "
             "the size of the RVE is judged by the smaller windows alone"
         )
-    draws = {size: some.__getitem__ for size, some in windows.items()}
-    return SampleSeries(draws, counts, name="rve of separate windows")
+    realisations = {size: some.__getitem__ for size, some in windows.items()}
+    return SampleSeries(realisations, counts, name="rve of separate windows")

@@ -13,8 +13,10 @@ from .matrix import Matrix
 from .operator import Operator
 from .parallel import allreduce
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # a user's form comes with no error estimate, so the solver's error is kept far below any mesh's
 _SLACK = 1e4  # GMRES measures the residual after multigrid, which weighs smooth residuals more
+_LOOSEST = 1e-3  # a choice: whatever -ksp_rtol says, a larger true residual is a failure
+_RESTART = 200  # PETSc's default of 30 can stall GMRES; each step that is kept costs one vector of memory
 
 
 @one_thread_per_rank()
@@ -40,7 +42,7 @@ def solve_general(operator: Operator, load: Array, held: Array) -> Array:
     residual = forces - matrix.times(solution)
     matrix.destroy()
     left, whole = np.sqrt(allreduce(operator.comm, np.array([residual @ residual, forces @ forces])))
-    if not left <= min(_SLACK * tolerance, 1e-3) * whole:
+    if not left <= min(_SLACK * tolerance, _LOOSEST) * whole:
         raise ComputationError("the linear solve did not converge; hold every rigid motion, or choose another -pc_type")
     return solution
 
@@ -53,7 +55,7 @@ def _gmres(matrix: Matrix, operator: Operator, forces: Array) -> tuple[Array, fl
     ksp = petsc().KSP().create(operator.comm)
     ksp.setOperators(matrix.handle)
     ksp.setType("gmres")
-    ksp.setGMRESRestart(200)
+    ksp.setGMRESRestart(_RESTART)
     ksp.pc.setType("gamg")
     ksp.setTolerances(rtol=_TOLERANCE, max_it=MOST_ITERATIONS)
     with explained():

@@ -18,9 +18,12 @@ from .parallel import allreduce
 
 log = logging.getLogger(__name__)
 
-MOST_ITERATIONS = 10_000
+MOST_ITERATIONS = 10_000  # PETSc's own default, which the SciPy backend shares
+_RECORDED_NORMS = 1000  # the first residuals of a solve, for the chart of its convergence
+_DEPENDENT = 1e-12  # of the largest eigenvalue of the modes' Gram matrix; a smaller one is rounding
 
-# The coarsest level may be singular, where islands float in pores.
+# The coarsest level may be singular, where islands float in pores, so it is solved by an SVD. That is dense, and its
+# cost grows as the cube of the unknowns, which are therefore kept few.
 _MULTIGRID = {"mg_coarse_pc_type": "svd", "pc_gamg_coarse_eq_limit": "120"}
 # With more neighbours than this a node's aggregate is large already, and squaring the graph costs more than the solve.
 # The coarse levels are then so small that a W-cycle is free, and it keeps the iterations from growing with the mesh.
@@ -74,7 +77,7 @@ def configure(ksp: Any, operator: Operator, tolerance: float) -> None:
         ksp.setOperators(action, assembled or action)
         ksp.setType("cg")
         ksp.setTolerances(rtol=tolerance, max_it=MOST_ITERATIONS)
-        ksp.setConvergenceHistory(1000, reset=True)
+        ksp.setConvergenceHistory(_RECORDED_NORMS, reset=True)
         defaults = {}
         if operator.precondition:
             ksp.pc.setType("python")
@@ -138,7 +141,7 @@ def null_space(matrix: Any, operator: Operator) -> Any:
     modes = operator.modes
     assert modes is not None
     strengths, mixtures = np.linalg.eigh(allreduce(operator.comm, modes @ modes.T))
-    independent = strengths > 1e-12 * strengths.max()
+    independent = strengths > _DEPENDENT * strengths.max()
     vectors = []
     for mode in (mixtures[:, independent] / np.sqrt(strengths[independent])).T @ modes:
         vectors.append(matrix.createVecRight())

@@ -35,10 +35,8 @@ log = logging.getLogger(__name__)
 
 BANDWIDTH = {1: 60.0, 2: 15.0, 3: 10.5}
 """The wave number up to which the family of loads is resolved, times a load's radius: about its own bandwidth."""
-_RADII = (
-    0.7,
-    4.0,
-)  # the default range, in cells or diameters: from where the microstructure shows to where it is local
+# The default range, in cells or diameters: from where the microstructure shows to where the medium is local.
+_RADII = (0.7, 4.0)
 _STRAIN = 0.1  # the default peak strain of a nonlinear medium
 # The inverse of the plastic number and its square. Their multiples fill the unit square evenly, in whatever number.
 _STEPS = np.array([0.7548776662, 0.5698402910])

@@ -35,7 +35,7 @@ from .transfer import LocalModel
 from .zones import Zones
 
 # By dimension: the box's half-width in the load's reach, and what is added to it in the medium's lengths and horizons.
-# The manual's table of the routes' errors is measured with these.
+# The manual's table under "Verification, Compact loads" is measured with those of 1D and 2D. Those of 3D are a choice.
 _REACHES = {1: 1.0, 2: 2.2, 3: 1.8}
 _LENGTHS = {1: 3.5, 2: 1.2, 3: 0.8}
 _SIZE_STEP = 1.2  # half-widths are rounded up to powers of this, so that similar loads share a cloud

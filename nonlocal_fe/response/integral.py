@@ -34,7 +34,8 @@ _LEAST_ORDER = {1: 15, 2: 5, 3: 3}
 _MOST_CLOSED_ORDER = {1: 60, 2: 5, 3: 3}
 _MOST_ORDER = {1: 60, 2: 16, 3: 6}
 # The step between the tabulated waves, times a; and the range of the nonlocal effects, in the extents of an inclusion's
-# bonds. The manual's table of the routes' errors is measured with these.
+# bonds. The manual's table under "Verification, Compact loads" is measured with those of 1D and 2D. Those of 3D are a
+# choice, looser because the work grows as their cube.
 _STEP = {1: 0.25, 2: 0.75, 3: 1.0}
 _DECAY = {1: 12.0, 2: 5.0, 3: 3.5}
 _BLEND = (0.8, 1.2)  # the polynomials give way to homogeneous phases between these multiples of their highest wave

@@ -18,9 +18,8 @@ from ..microstructure import RandomMedium
 log = logging.getLogger(__name__)
 
 _MOST_CONTRAST = 1e5  # up to here the two methods were compared
-_QUANTILES = (
-    20  # of a spread of sizes: the least and the greatest of so many stand for the small and the large particles
-)
+# Of a spread of sizes: the least and the greatest of so many stand for the small and the large particles.
+_QUANTILES = 20
 _ELEMENT = {1: 2.0, 2: 2.2, 3: 1.9}  # the size of an element that is about as accurate as a voxel of size one
 
 
@@ -33,8 +32,9 @@ class Resolution(NamedTuple):
     load: int
 
 
-# By dimension. The manual's table of the routes' errors is measured with these. A cloud is many cells wide, and is
-# solved many times, so it gets the fewest.
+# By dimension. They are choices, as fine as the work allows: it grows as their d-th power. A cloud is many cells wide,
+# and is solved many times, so it gets the fewest. The cases in tests/reference hold the first two to independent values
+# in 1D, and the first also in 2D.
 BLOCH = {1: Resolution(150, 100, 400, 100), 2: Resolution(9, 11, 32, 12), 3: Resolution(4, 5, 14, 7)}
 INTEGRAL = {1: Resolution(60, 60, 0, 20), 2: Resolution(7, 10, 0, 5), 3: Resolution(3, 5, 0, 3)}
 CLOUD = {1: Resolution(40, 40, 40, 25), 2: Resolution(6, 8, 16, 8), 3: Resolution(3, 4, 8, 5)}
@@ -52,7 +52,7 @@ class UnboundedMedium:
         medium = self.subject.medium
         if medium.setting.prismatic:
             raise InputError(
-                "a compact load on an endless prism is not supported; use plane = 'strain', or a 3D medium"
+                "a compact load on an unbounded prism is not supported; use plane = 'strain', or a 3D medium"
             )
         if medium.conducts and not medium.field.scalar:
             progress.once(

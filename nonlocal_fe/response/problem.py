@@ -13,7 +13,7 @@ from .._arrays import Array
 from .._limits import require_within
 from ..discretization import Cell, Options
 from ..errors import InputError, require_choice
-from ..gie.closures import EffectiveFieldClosure, closure_of
+from ..gie.closures import WITH_EFFECTIVE_FIELD, EffectiveFieldClosure, closure_of
 from ..gie.inclusions import SolverPool
 from ..gie.population import RandomPopulation
 from ..homogenization.periodic import choose_plan
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 _ZONES = {1: 8, 2: 3, 3: 2}  # along each axis of a particle: 8 or 9 in all, since each is stored at every point
 _BLOCH_TOLERANCE = {1: 1e-6, 2: 3e-4, 3: 3e-3}  # of a solve at a contrast of ten: below the error of the default grid
 _RESOLVED = 0.8  # the part of a grid's first Brillouin zone whose waves are used
-_STANDARD_ERROR = 0.005
+_STANDARD_ERROR = 0.005  # the default that `Settings` states
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,8 @@ class ResponseProblem:
     ) -> None:
         require_settings(settings)
         require_tolerance(tolerance)
-        self.medium = medium = UnboundedMedium(subject)
+        medium = UnboundedMedium(subject)
+        self.medium = medium
         self.comm = world(comm)
         self.method = settings.get("method") or medium.native_method or "lattice"
         self._loads = loads
@@ -127,7 +128,7 @@ class ResponseProblem:
             self.zones = Zones(subject.dim, settings.get("zones") or _ZONES[subject.dim])
             require_within("zones of an inclusion", self.zones.count**subject.dim, "lower zones")
             if isinstance(route, str):
-                require_choice("route", route, ("qca", "pairs", "direct"))
+                require_choice("route", route, (*WITH_EFFECTIVE_FIELD, "direct"))
             prepared = self._direct(checkpoint) if route == "direct" else self._integral(subject)
         else:
             self.zones = Zones(subject.dim, 1)

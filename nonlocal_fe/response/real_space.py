@@ -25,7 +25,8 @@ from .sampled_load import SampledLoad
 from .transfer import wave_states
 
 # By dimension: the centres across an inclusion's half-width, and the most along an axis. Each costs one evaluation of
-# the inclusion's law in each iteration. The manual's table of the routes' errors is measured with these.
+# the inclusion's law in each iteration. The nonlinear and graded rows of the manual's table under "Verification,
+# Compact loads" are measured with those of 1D and 2D. Those of 3D are a choice.
 _CENTRES_PER_SIZE = {1: 8.0, 2: 1.8, 3: 1.8}
 _MOST_CENTRES = {1: 600, 2: 64, 3: 22}
 _NEGLIGIBLE = 0.1  # of the largest strain: the nonlinear forces go as its square, so they are below 1% there

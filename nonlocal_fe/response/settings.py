@@ -15,8 +15,8 @@ class Settings(TypedDict, total=False):
     Attributes
     ----------
     route
-        For a cell "bloch", or "direct" if it is nonlinear. For a random medium "qca" (default), "pairs" or "direct"; or
-        a subclass of `EffectiveFieldClosure`.
+        For a cell "bloch", or "direct" if it is nonlinear. For a random medium "direct", or a closure with an
+        effective field: "qca" (default), "pairs", "efm", "mori-tanaka", "dilute", or an `EffectiveFieldClosure`.
     method
         "galerkin", or "lattice", which is the default unless the cell is a mesh.
     spacing

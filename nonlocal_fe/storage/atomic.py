@@ -18,7 +18,8 @@ from pathlib import Path
 import psutil
 
 _PLAN = ".plan"
-_SECONDS_UNTIL_FORSAKEN = 7 * 86400  # whether a writer on another machine still lives cannot be asked
+# Whether a writer on another machine still lives cannot be asked. A week is far longer than any write takes.
+_SECONDS_UNTIL_ABANDONED = 7 * 86400
 _open: set[Path] = set()
 
 
@@ -87,6 +88,6 @@ def recover(folder: Path) -> None:
     for scratch in folder.glob(".partial-*"):
         with suppress(OSError, ValueError):
             host, process, _ = scratch.name.removeprefix(".partial-").rsplit("-", 2)
-            old = time.time() - scratch.stat().st_mtime > _SECONDS_UNTIL_FORSAKEN
+            old = time.time() - scratch.stat().st_mtime > _SECONDS_UNTIL_ABANDONED
             if old or (host == socket.gethostname() and not psutil.pid_exists(int(process))):
                 shutil.rmtree(scratch, ignore_errors=True)

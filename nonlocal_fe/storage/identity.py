@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 _LARGEST_LISTED = 36  # a Voigt matrix
+# Hashes keep 16 hexadecimal digits, so two different objects share one with a chance of 2⁻⁶⁴. Stored files hold them.
 _CODE_HASH = re.compile(r", code [0-9a-f]{16}$")
 _PACKAGE = __name__.partition(".")[0]
 _LIBRARY_FOLDERS = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}

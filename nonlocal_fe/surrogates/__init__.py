@@ -1,4 +1,4 @@
-"""Operators that are learned from a dataset, and stand in for the microstructure. Only `neural` needs PyTorch."""
+"""Operators that are learned from a dataset, and replace the microstructure. Only `neural` needs PyTorch."""
 
 from .kernels import KernelSurrogate
 from .learning import MODELS, Learned, errors_of, learn, read_surrogate

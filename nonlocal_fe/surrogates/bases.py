@@ -61,7 +61,8 @@ class Rays:
         """A wave has the harmonics up to about k δ on the sphere, and the kernel up to 15 more."""
         wanted = min(int(self.highest * self.horizon * (1.1 if self.dim == 2 else 0.9)) + 15, _DIRECTIONS[self.dim])
         directions, shares = sphere_rule(self.dim, wanted)
-        kept = directions @ np.sqrt([1, 0.02, 0.0003][: self.dim]) > 0  # no direction of a rule lies in this plane
+        # Any half-space serves whose plane holds no direction of the rule, so its normal has irrational ratios.
+        kept = directions @ np.sqrt([1, 0.02, 0.0003][: self.dim]) > 0
         return directions[kept], 2 * shares[kept]
 
     @property

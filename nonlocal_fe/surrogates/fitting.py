@@ -24,10 +24,17 @@ from .spectra import Spectra
 _HORIZONS = {1: (0.5, 1.0, 1.6, 2.5, 4.0), 2: (0.5, 1.0, 1.6, 2.5), 3: (0.6, 1.2)}  # in the medium's lengths
 _DEGREES = {1: (4, 8, 14, 20), 2: (4, 8, 14), 3: (3, 7)}
 _FIELD_DEGREES = {1: (4, 8, 14, 20), 2: (4, 8), 3: (3, 6)}
-# A simpler kernel is preferred while its misfit is within this factor of the best one's, or below the floor.
+# A simpler kernel is preferred while its misfit is within this factor of the best one's, or below the floor. The factor
+# is a choice, and the floor is the square of a tenth of the default grid's error, which the samples themselves have.
 _SLACK = 1.1
 _FLOOR = 3e-4**2
-_LEAST_STIFFNESS = 0.1  # of a plain kernel's, at every wave
+_LEAST_STIFFNESS = 0.1  # of a plain kernel's, at every wave: a choice that keeps a part's matrix well conditioned
+# Stability is enforced by cutting planes: each round bounds the weakest waves and solves again. A bound asks for half
+# as much again as is needed, so that the waves beside it pass too. The three counts only limit the work.
+_BOUND = 1.5
+_MOST_ROUNDS = 30
+_BOUNDS_PER_ROUND = 40
+_MOST_CANDIDATES = 12
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class _ForceBasis:
 
     @property
     def unit(self) -> float:
-        """The micromodulus of a constant kernel with about that modulus."""
+        """The micromodulus of a constant kernel with about that modulus. Only its order of magnitude matters."""
         return self.modulus * 30 / (UNIT_BALL[self.about.dim] * self.horizon ** (self.about.dim + 2))
 
     @cached_property
@@ -118,18 +125,20 @@ class _ForceBasis:
         dim = self.about.dim
         reach = min(self.horizon, self.about.horizon or self.horizon)
         directions = Rays(dim, 1.0, 0, 15.0 * (dim == 2)).directions if dim < 3 else sphere_rule(3, 11)[0]
+        # The values of k δ: up to where a polynomial of this degree can shape the symbol, and one on its plateau.
         lengths = (
             np.append(np.linspace(0.5, 12 + 2.5 * self.degree, 40 if dim == 3 else 100), 400 / dim**2) / self.horizon
         )
         waves = np.multiply.outer(lengths, directions).reshape(-1, dim)
         softest = np.linalg.eigvalsh(self.about.local.stiffness)[0] / dim
+        # A plain kernel's symbol rises as k², and levels off where the waves are shorter than its horizon.
         least = np.repeat(_LEAST_STIFFNESS * softest * lengths**2 / (1 + (lengths * reach) ** 2 / 6), len(directions))
         symbols = self.symbols(waves) / least[:, None, None, None]
         rows = np.empty((0, problem.grams.shape[1]))
-        for _ in range(30):
-            x = problem.solve(regularisation, (rows, np.full(len(rows), 1.5)) if len(rows) else None)
+        for _ in range(_MOST_ROUNDS):
+            x = problem.solve(regularisation, (rows, np.full(len(rows), _BOUND)) if len(rows) else None)
             strengths, modes = np.linalg.eigh(np.tensordot(symbols, x[:, 0], (1, 0)))
-            weak = np.argsort(strengths[:, 0])[: min(np.count_nonzero(strengths[:, 0] < 1), 40)]
+            weak = np.argsort(strengths[:, 0])[: min(np.count_nonzero(strengths[:, 0] < 1), _BOUNDS_PER_ROUND)]
             if not len(weak):
                 return x
             rows = np.vstack([rows, np.einsum("ki,kpij,kj->kp", modes[weak, :, 0], symbols[weak], modes[weak, :, 0])])
@@ -155,7 +164,7 @@ def _force(spectra: Spectra, horizons: list[float], samples: int) -> tuple[Learn
     problems = {horizon: basis.regression(spectra, samples) for horizon, basis in bases.items()}
     kept = bases[horizons[0]].kept
     tried = []
-    for choice in _choices(problems, degrees, kept)[:12]:
+    for choice in _choices(problems, degrees, kept)[:_MOST_CANDIDATES]:
         basis = _ForceBasis(about, choice.horizon, choice.degree)
         problem = problems[choice.horizon].restricted(kept(choice.degree))
         if (x := basis.stable(problem, choice.regularisation)) is not None:

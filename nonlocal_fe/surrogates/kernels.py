@@ -25,7 +25,10 @@ from .material import LearnedKernel
 from .surrogate import Surrogate
 
 EVEN = {1: 0, 2: 4, 3: 2}
-"""The degree of the even part of a field's kernel in the direction. That of its odd part is one more."""
+"""The degree of the even part of a field's kernel in the direction. That of its odd part is one more.
+
+Stored surrogates depend on it.
+"""
 _WAVES_PER_PASS = {1: 40_000, 2: 2700, 3: 500}  # this bounds the temporary arrays, and changes no result
 _FIT_POINTS = {1: 41, 2: 15, 3: 9}  # along an axis, for a cubic fit: ten or more to each of its terms
 

@@ -9,7 +9,10 @@ from scipy.optimize import nnls
 
 from .._arrays import Array
 
+# Tikhonov's weights, beside a relative misfit of one. They run from where the penalty spoils a fit of a few per cent to
+# where it is lost in the samples' single precision, and cross-validation chooses among them.
 REGULARISATIONS = 10.0 ** np.arange(-3, -12, -1)
+_DEPENDENT = 1e-10  # of the constraints' largest singular value; L* is symmetric, so some of them repeat others
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +44,10 @@ class Regression:
         """The least x that meets the constraints, and a basis of the changes that keep them."""
         if not len(self.rows):
             return np.zeros(self.targets.shape[1:]), np.eye(self.grams.shape[1])
-        return np.linalg.lstsq(self.rows, self.values, rcond=1e-10)[0], null_space(self.rows, 1e-10)
+        return np.linalg.lstsq(self.rows, self.values, rcond=_DEPENDENT)[0], null_space(self.rows, _DEPENDENT)
 
     def _spectral(self, folds: Array) -> tuple[Array, Array, Array]:
-        (start, free) = self._feasible
+        start, free = self._feasible
         gram = self.grams[folds].sum(axis=0)
         strengths, mixtures = np.linalg.eigh(free.T @ gram @ free)
         modes = free @ mixtures

@@ -49,7 +49,7 @@ class Sums:
 def load_of(sample: Sample) -> SampledLoad:
     """Return a sample's load, which its attributes describe more finely than its grids."""
     load = SampledLoad(sample.load, sample.fields.field)
-    some = slice(None, None, 7)
+    some = slice(None, None, 7)  # a spot check, to a tolerance well above the stored single precision
     stored = sample.force[0].reshape(-1, load.field.components)[some]
     if np.abs(load(sample.pyramid.points[0].reshape(-1, load.dim)[some]) - stored).max() > 1e-4 * load.peak:
         raise InputError("a sample's force is not the load that its seed describes; make the dataset again")

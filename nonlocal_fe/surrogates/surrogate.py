@@ -30,6 +30,10 @@ from ..storage import hdf5
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2
+# A load counts as trained within these factors of the range. The peak strain is read off a grid, so it gets more room.
+_RADIUS_SLACK = 1.001
+_STRAIN_SLACK = 1.02
+_EXTRAPOLATION = 1.5  # a choice: waves beyond this multiple of the trained ones are dropped, since no sample tests them
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -69,7 +73,7 @@ class Surrogate(ABC):
     def route_for(self, density: SampledLoad) -> Route:
         """Return a route for a load. Loads share one if their reach and their bandwidth lie in the same octaves."""
         reach = float(self.about.length * 2.0 ** np.ceil(np.log2(density.reach / self.about.length)))
-        limit = float(min(2.0 ** np.ceil(np.log2(density.limit * reach)) / reach, 1.5 * self.highest))
+        limit = float(min(2.0 ** np.ceil(np.log2(density.limit * reach)) / reach, _EXTRAPOLATION * self.highest))
         if (reach, limit) not in self._routes:
             self._routes[reach, limit] = self.route(reach, limit)
         return self._routes[reach, limit]
@@ -78,12 +82,12 @@ class Surrogate(ABC):
         """Sample a load, and warn if it is unlike those of the training."""
         about = self.about
         sampled = sampled_load(load, about.field)
-        if not 0.999 * about.radii[0] <= load.radius <= 1.001 * about.radii[1]:
+        if not about.radii[0] / _RADIUS_SLACK <= load.radius <= _RADIUS_SLACK * about.radii[1]:
             log.warning(
                 f"the load's radius {load.radius:.3g} lies outside the trained range, "
                 f"{about.radii[0]:.3g} to {about.radii[1]:.3g}"
             )
-        if not about.linear and (strain := peak_strain(about.local, sampled)) > 1.02 * about.strain:
+        if not about.linear and (strain := peak_strain(about.local, sampled)) > _STRAIN_SLACK * about.strain:
             log.warning(f"the load's peak strain {strain:.3g} lies outside the trained range, 0 to {about.strain:.3g}")
         return sampled
 

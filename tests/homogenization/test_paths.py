@@ -6,8 +6,8 @@ from support import ball_cell, bond, both_methods, error, mean_stress, state
 
 import nonlocal_fe as nfe
 from nonlocal_fe.discretization import Options, State
+from nonlocal_fe.homogenization.equilibrium import unit_loading
 from nonlocal_fe.homogenization.periodic import choose_plan
-from nonlocal_fe.homogenization.response import unit_loading
 from nonlocal_fe.linalg import world
 
 SPACING = {"galerkin": 0.13, "lattice": 0.07}

@@ -1,5 +1,7 @@
 """The closures of the general integral equation, and the table of their names."""
 
+import inspect
+
 from ...errors import InputError, require_choice
 from .base import Closure, ClosureRequest, ClosureSolution
 from .classical import Dilute, MoriTanaka, hill_tensor
@@ -11,6 +13,7 @@ from .mixture import Mixture
 __all__ = [
     "BY_NAME",
     "CLOSURES",
+    "WITH_EFFECTIVE_FIELD",
     "Closure",
     "ClosureInput",
     "ClosureRequest",
@@ -39,6 +42,8 @@ _TABLE: list[type[Closure]] = [
 BY_NAME = {kind.name: kind for kind in _TABLE}
 CLOSURES = tuple(BY_NAME)
 """The names of the built-in closures."""
+WITH_EFFECTIVE_FIELD = tuple(name for name, kind in BY_NAME.items() if issubclass(kind, EffectiveFieldClosure))
+"""Those of them that also give the mean fields under a compact load."""
 
 ClosureInput = str | Closure | type[Closure]
 """A closure's name, its class, or an instance."""
@@ -52,6 +57,12 @@ def closure_of(given: ClosureInput) -> Closure:
     if isinstance(given, type) and issubclass(given, Closure):
         if missing := sorted(given.__abstractmethods__):
             raise InputError(f"the closure {given.name} must define the method {missing[0]}")
+        try:
+            inspect.signature(given).bind()
+        except TypeError:
+            raise InputError(
+                f"the closure {given.name} has parameters; pass an instance in place of its class"
+            ) from None
         return given()
     if not isinstance(given, Closure):
         raise InputError(f"a closure must be a name, a subclass of Closure or an instance of one, not {given!r}")

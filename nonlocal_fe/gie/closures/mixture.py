@@ -5,7 +5,7 @@ import numpy as np
 from ..._arrays import Array
 from ...fem.ball import ball_rule
 from ...fem.tables import Tables
-from ...homogenization.response import unit_loading
+from ...homogenization.equilibrium import unit_loading
 from ...materials import Medium
 from ..conditional import ConditionalMeans, reported
 from ..inclusions import InclusionSolver

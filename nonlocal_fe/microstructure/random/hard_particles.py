@@ -103,7 +103,8 @@ def _contact(i: int, j: int, reach: Array, shape: Array, arms: Array, k: int) ->
         trial_share = low + high - share
         trial = _blend(shape, i, j, trial_share, arms, k)
         if trial[0] > best[0]:
-            best, share, trial_share = trial, trial_share, share
+            best = trial
+            share, trial_share = trial_share, share
         low, high = (low, trial_share) if trial_share > share else (trial_share, high)
     return best
 

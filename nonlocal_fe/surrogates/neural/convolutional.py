@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+# The architecture is a choice. Stored networks depend on it, and so does the manual's table of the neural models.
 _WIDTH = 16
 _DILATIONS = (1, 2)
 _BLURS = (0, 1, 4)  # short and long bonds see the gradient over different lengths

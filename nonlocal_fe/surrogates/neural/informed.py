@@ -21,7 +21,15 @@ from ...mesh import MeshCell
 from .peridynamic import perceptron
 from .seeding import seeded
 
-_PATIENCE = 12
+_PATIENCE = 12  # a choice: the descent ends once so many steps together have not lowered the loss
+# Marquardt's scheme: the damping, relative to the mean curvature, falls after a step that succeeds and rises after one
+# that fails. The two factors differ so that it cannot cycle.
+_FIRST_DAMPING = 1e-3
+_LEAST_DAMPING = 1e-14  # rounding
+_DAMPING_FALL = 5
+_DAMPING_RISE = 4
+_MOST_TRIALS = 12  # of one step, which raise the damping by a factor of 10⁷
+_INPUT_RANGE = 3  # the inputs span this much, over which tanh is neither linear nor flat
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +50,7 @@ class _Descent:
         self.matrix = matrix
         self.load = load
         self.weights = nn.utils.parameters_to_vector(network.parameters()).detach()
-        self.damping = 1e-3
+        self.damping = _FIRST_DAMPING
 
     def _output(self, weights: Tensor, inputs: Tensor) -> Tensor:
         named = dict(self.network.named_parameters())
@@ -64,14 +72,14 @@ class _Descent:
         now = self.loss(self.weights)
         curvature = slopes.T @ (self.matrix @ slopes)
         gradient = slopes.T @ (self.matrix @ self.values(self.weights) - self.load)
-        for _ in range(12):
+        for _ in range(_MOST_TRIALS):
             damped = curvature + self.damping * np.trace(curvature) / len(curvature) * np.eye(len(curvature))
             trial = self.weights - torch.tensor(np.linalg.solve(damped, gradient))
             if (loss := self.loss(trial)) < now:
                 self.weights = trial
-                self.damping = max(self.damping / 5, 1e-14)
+                self.damping = max(self.damping / _DAMPING_FALL, _LEAST_DAMPING)
                 return loss
-            self.damping *= 4
+            self.damping *= _DAMPING_RISE
         return now
 
 
@@ -102,6 +110,11 @@ def solve_informed(
         The most Gauss–Newton steps. They end earlier once the loss no longer falls.
     seed
         Of the first weights.
+
+    Returns
+    -------
+    InformedSolution
+        What `fem.solve` gives, with the network and the loss after each step.
     """
     require_choice("informed", informed, ("energy", "physics"))
     if not body.medium.linear:
@@ -110,7 +123,7 @@ def solve_informed(
     medium = body.medium
     form = make_form(body, make_space(body, None, comm_self(), 1), 1.0)
     space = form.space
-    (owners, given, forces) = applied(conditions, body, form.space)
+    owners, given, forces = applied(conditions, body, form.space)
     if len(loose_modes(space, owners >= 0)):
         raise InputError("the body can still move rigidly; fix a region")
     loading = Loading(["load"], np.zeros((1, space.dim, space.dim)), medium.eigenstrains[None])
@@ -125,13 +138,14 @@ def solve_informed(
     )
     if informed == "physics":  # each residual counts by the displacement that would relieve it
         weighted = matrix / matrix.diagonal()[:, None]
-        matrix, load = (weighted.T @ weighted).tocsr(), weighted.T @ (load / matrix.diagonal())
+        load = weighted.T @ (load / matrix.diagonal())
+        matrix = (weighted.T @ weighted).tocsr()
 
     phases = np.zeros((space.nodes, len(form.medium.phases)))
     phases[space.cell_nodes, form.phases[:, None]] = 1.0
-    places = 3 * (space.coordinates - space.mesh.box.mean(axis=0)) / space.mesh.size
+    positions = _INPUT_RANGE * (space.coordinates - space.mesh.box.mean(axis=0)) / space.mesh.size
     tied = (whole @ ~free / whole.diagonal()).reshape(space.nodes, -1)  # u jumps where a fixed layer begins
-    inputs = torch.tensor(np.hstack([places, phases / phases.sum(axis=1, keepdims=True), 3 * tied]))
+    inputs = torch.tensor(np.hstack([positions, phases / phases.sum(axis=1, keepdims=True), _INPUT_RANGE * tied]))
     with seeded(seed):
         network = perceptron(inputs.shape[1], width, width, space.dim).double().requires_grad_(False)
     descent = _Descent(network, inputs, free, matrix, load / (scale or 1.0))

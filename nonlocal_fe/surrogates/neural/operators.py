@@ -27,6 +27,14 @@ from .seeding import seeded
 
 # The least horizon, in cells or diameters. The microstructure acts over about one, which 3D cannot afford.
 _LENGTHS = {1: 0.9, 2: 0.9, 3: 0.5}
+# The network's horizon over the medium's, and its range of stretches over the dataset's peak strain. They are choices
+# that leave room for the microstructure's effects. Stored networks depend on them, and on the lengths above.
+_HORIZON_MARGIN = 1.35
+_STRAIN_MARGIN = 1.5
+_LEAST_STIFFNESS = 0.02  # of a plain kernel's: a floor on the symbol of a network, which training only penalises
+_WAVES_PER_PASS = 4000  # this bounds the temporary arrays, and changes no result
+_TOLERANCE = 3e-4  # of the nonlinear iteration: far below a trained network's error of 1% or more
+_MOST_ITERATIONS = 40
 
 
 class Network(nn.Module):
@@ -40,13 +48,15 @@ class Network(nn.Module):
         dim = about.dim
         self.model = model
         self.modulus = float(about.local.stiffness.max())
-        self.spacing = max(about.horizon * 1.35, _LENGTHS[dim] * about.length) / REACH[dim]
-        strain = 1.5 * about.strain or 1.0
+        self.spacing = max(about.horizon * _HORIZON_MARGIN, _LENGTHS[dim] * about.length) / REACH[dim]
+        strain = _STRAIN_MARGIN * about.strain or 1.0
         self.linear = about.linear
         self.bonds = GridBonds(dim, strain)
         self.tables = BondNetworks(self.bonds, about.local_moduli / self.modulus)
         self.layers = (
-            NonlocalLayers(dim, len(about.local_moduli), strain / 1.5) if model == "nonlocal-operator" else None
+            NonlocalLayers(dim, len(about.local_moduli), strain / _STRAIN_MARGIN)
+            if model == "nonlocal-operator"
+            else None
         )
         self.rim = max(self.bonds.rim, NonlocalLayers.rim)
 
@@ -77,7 +87,7 @@ class Network(nn.Module):
     def symbols(self, waves: Array) -> tuple[Array, Array]:
         """Return K̂, and the states of unit waves of displacement, in the medium's own units."""
         slopes = self.tables.rest().detach().numpy()
-        (force, stress) = self.bonds.symbols(waves * self.spacing)
+        force, stress = self.bonds.symbols(waves * self.spacing)
         moved = np.einsum("hb,kbij->khij", slopes[1::2], force) * (np.arange(len(slopes) // 2) > 0)[:, None, None]
         stresses = np.einsum("hb,kbij->khij", slopes[2::2], stress) * self.modulus / self.spacing
         stiffness = np.tensordot(force, slopes[0], (1, 0)) * self.modulus / self.spacing**2
@@ -101,11 +111,12 @@ class _NetworkTransfer:
         waves = grid_points(axes)
         network = self.network
         flat = waves.reshape(-1, self.dim)
-        parts = [network.symbols(run) for run in np.array_split(flat, 1 + len(flat) // 4000)]
+        parts = [network.symbols(run) for run in np.array_split(flat, 1 + len(flat) // _WAVES_PER_PASS)]
         stiffness, states = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         squares = (flat**2).sum(axis=1, keepdims=True)
         strengths, modes = np.linalg.eigh(stiffness)
-        least = 0.02 * network.modulus * squares / (1 + squares * (network.spacing * network.bonds.reach) ** 2 / 6)
+        plain = network.modulus * squares / (1 + squares * (network.spacing * network.bonds.reach) ** 2 / 6)
+        least = _LEAST_STIFFNESS * plain
         compliance = (modes / np.maximum(strengths, least)[:, None]) @ modes.swapaxes(1, 2)
         return compliance.reshape(*waves.shape, -1), states.reshape(*waves.shape[:-1], *states.shape[1:])
 
@@ -153,9 +164,9 @@ class _NonlinearRoute(SymbolRoute):
         change = fixed_point(
             lambda x: start.ravel() + grid.backward(moved(x - start.ravel())[0][..., 0], seen).ravel(),
             start.ravel(),
-            3e-4,
+            _TOLERANCE,
             UNSTABLE,
-            most=40,
+            most=_MOST_ITERATIONS,
         )
         spectrum, excess = moved(change - start.ravel())
         added = grid.forward(excess.reshape(*excess.shape[:dim], -1), loaded).reshape(states.shape[:-1])

@@ -20,9 +20,13 @@ from ..._arrays import Array
 from ...discretization.waves import grid_points
 
 REACH = {1: 8, 2: 7, 3: 2}
-"""The horizon, in spacings."""
-_NODES = 4
+"""The horizon, in spacings. The work grows as its power 2 d, and stored networks depend on it."""
+_NODES = 4  # of the stretch; the force is then a quartic, which holds the built-in cubic law
+# The weights of the penalty are choices, with which the manual's table of the neural models' errors is measured. The
+# ridge equals a misfit of 0.3% for a unit slope, and the barrier sets in where a bond has lost 95% of its first slope.
 _RIDGE = 1e-5
+_BARRIER = 100
+_LEAST_SLOPE = 0.05
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -175,7 +179,7 @@ class BondNetworks(nn.Module):
         """Keep the slopes near a plain kernel's, and the force's bonds positive, so that every wave is stable."""
         return (
             _RIDGE * self.slopes.square().sum()
-            + 100 * (0.05 * self.start[0, :-1] - self.rest()[0, :-1]).relu().square().sum()
+            + _BARRIER * (_LEAST_SLOPE * self.start[0, :-1] - self.rest()[0, :-1]).relu().square().sum()
         )
 
     def forward(self) -> Tensor:

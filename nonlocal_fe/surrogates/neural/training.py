@@ -22,9 +22,17 @@ from .seeding import seeded
 
 log = logging.getLogger(__name__)
 
+# These are choices, with which the manual's table of the neural models' errors is measured.
 _VALIDATION = 6  # one sample in so many
 _PATIENCE = 40  # epochs without a better validation
 _OTHERS = 0.2  # the weight of the other fields beside the force
+_IMPROVEMENT = 0.995  # a validation loss is better if it is below this part of the best so far
+_BOND_RATE = 0.005  # Adam's first learning rate, for the bonds' networks
+_LAYER_RATE = 0.02  # and for the nonlocal layers
+_DECAY_EPOCHS = 30  # the rate falls as (1 + epoch / this)^−1.5, which does not depend on how many epochs are asked for
+_BOND_STEPS = 25  # in an epoch, each on all samples
+_BATCH = 4  # about so many samples make one step of the nonlocal layers
+_EPOCHS_PER_CHECKPOINT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +61,7 @@ class _Stage:
                 }
         while state["epoch"] < epochs and state["epoch"] - state["best_epoch"] < _PATIENCE:
             epoch = state["epoch"] = int(state["epoch"]) + 1
-            optimiser.param_groups[0]["lr"] = self.rate / (1 + epoch / 30) ** 1.5
+            optimiser.param_groups[0]["lr"] = self.rate / (1 + epoch / _DECAY_EPOCHS) ** 1.5
             for loss in self.steps(np.random.default_rng([seed, epoch])):
                 optimiser.zero_grad()
                 loss.backward()
@@ -61,10 +69,10 @@ class _Stage:
             with torch.no_grad():
                 found = float(self.validation())
                 state["weights"] = flat(weights).numpy()
-            if found < 0.995 * state["best_loss"]:
+            if found < _IMPROVEMENT * state["best_loss"]:
                 state |= {"best_epoch": epoch, "best_loss": found, "best": state["weights"]}
             progress.report(f"{self.name}, validation error {float(state['best_loss']) ** 0.5:.2%}", epoch, epochs)
-            if pieces and epoch % 5 == 0:
+            if pieces and epoch % _EPOCHS_PER_CHECKPOINT == 0:
                 moments = {
                     f"{key}-{k}": value.numpy()
                     for k, one in enumerate(weights)
@@ -128,7 +136,10 @@ def _bond_stage(network: Network, training: list[Example], validation: list[Exam
     def loss() -> Tensor:
         return fitted(tables()) + tables.penalty()
 
-    return _Stage("bond networks", tables, 0.005, lambda _: (loss() for _ in range(25)), lambda: checked(tables()))
+    def steps(_: np.random.Generator) -> Iterable[Tensor]:
+        return (loss() for _ in range(_BOND_STEPS))
+
+    return _Stage("bond networks", tables, _BOND_RATE, steps, lambda: checked(tables()))
 
 
 def _layer_stage(network: Network, training: list[Example], validation: list[Example]) -> _Stage:
@@ -144,10 +155,10 @@ def _layer_stage(network: Network, training: list[Example], validation: list[Exa
         return torch.stack(misfits).mean(dim=0) @ emphasis
 
     def steps(random: np.random.Generator) -> Iterable[Tensor]:
-        batches = np.array_split(random.permutation(len(training)), 1 + len(training) // 4)
+        batches = np.array_split(random.permutation(len(training)), 1 + len(training) // _BATCH)
         return (loss(training[k] for k in batch) for batch in batches)
 
-    return _Stage("nonlocal layers", layers, 0.02, steps, lambda: loss(validation))
+    return _Stage("nonlocal layers", layers, _LAYER_RATE, steps, lambda: loss(validation))
 
 
 def train(
