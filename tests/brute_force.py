@@ -13,17 +13,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-PAIRS = {1: [(0, 0)], 2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
+PAIRS = {1: [(0, 0)], 2: [(0, 0), (1, 1), (0, 1)]}
 
 
 def stiffness(lame, shear, horizon):
-    """Return the Voigt stiffness, from λ and μ at each point, as arrays (n,), (n, n) or (n, n, n)."""
+    """Return the Voigt stiffness, from λ and μ at each point, as arrays (n,) or (n, n)."""
     dim = shear.ndim
     count = shear.shape[0]
     numbers = np.arange(shear.size).reshape(shear.shape)
     reach = int(horizon * count) + 1
     steps = np.array(list(np.ndindex(*[2 * reach + 1] * dim))) - reach
-    steps = steps[steps.any(axis=1) & (np.linalg.norm(steps, axis=1) < horizon * count + 0.5)]
+    steps = steps[steps.any(axis=1)]
     bonds = steps / count
     lengths = np.linalg.norm(bonds, axis=1)
     volumes = np.clip((horizon - lengths) * count + 0.5, 0, 1)  # about the part of each voxel inside the horizon

@@ -1,10 +1,12 @@
 """The demos and the manual's examples run."""
 
+import base64
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import ROOT, command, needs_mpi, python
+from support import ROOT, bond, command, error, needs_mpi, python, random_medium
 from typer.main import get_command
 
 import nonlocal_fe as nfe
@@ -55,7 +57,11 @@ def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
             if target:
                 Path(target).write_text(done.stdout)
             else:
-                assert Path(words.split()[-1], "report.html").read_text().count("<img") >= 1
+                folder = Path(words.split()[-1])
+                shown = re.findall(r'src="data:image/png;base64,([^"]+)"', (folder / "report.html").read_text())
+                assert shown and {base64.b64decode(one) for one in shown} == set(
+                    map(Path.read_bytes, folder.glob("*.png"))
+                )
 
 
 def test_the_manual_has_every_limit_key_and_flag():
@@ -67,12 +73,35 @@ def test_the_manual_has_every_limit_key_and_flag():
     assert [flag for flag in flags if flag not in manual and flag.replace("--", "--no-") not in manual] == []
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("classical_conditions", 1), ("cell_cut", 1), ("sample_size", 4)])
-@pytest.mark.verify
-def test_demo_of_a_study(tmp_path, name, pictures):
-    done = python(ROOT / "demos" / f"{name}.py", tmp_path)
+def percentages(demo, folder):
+    """Run a demo, and return the percentages on each line that it prints."""
+    done = python(ROOT / "demos" / f"{demo}.py", folder)
     assert done.returncode == 0, done.stderr
-    assert len(list(tmp_path.glob("*.png"))) == pictures
+    return np.array([re.findall(r"([\d.e-]+)%", line) for line in done.stdout.splitlines()], float)
+
+
+@pytest.mark.verify
+def test_classical_conditions_add_one_compliance_to_any_number_of_cells(tmp_path):
+    losses = percentages("classical_conditions", tmp_path)
+    _, of_five_cells, of_ten_cells = losses / (100 - losses)
+    assert of_five_cells == pytest.approx(2 * of_ten_cells, rel=0.02)
+    assert losses[:, 2].round().tolist() == [77, 40, 25]  # as the manual says
+
+
+@pytest.mark.verify
+def test_the_place_of_a_cells_cut_matters_only_by_the_error_of_the_grid(tmp_path):
+    mesh, coarse, fine = percentages("cell_cut", tmp_path).ravel()
+    assert max(mesh, coarse) < 0.3  # the accuracy that the manual states in 2D
+    assert fine < coarse / 4  # at a quarter of the spacing
+
+
+@pytest.mark.verify
+def test_the_largest_samples_of_the_demo_have_the_stiffness_of_the_pairs_closure(tmp_path):
+    done = python(ROOT / "demos/sample_size.py", tmp_path)
+    assert done.returncode == 0, done.stderr
+    medium = random_medium(bond(1, 1.0), bond(10, 1.0), fraction=0.3)
+    expected = nfe.estimate(medium, "pairs", spacing=0.25, fields=False).stiffness
+    assert error(nfe.io.read_result(tmp_path)["apparent_stiffness"]["periodic"][-1]["mean"], expected) < 0.015
 
 
 @needs_mpi

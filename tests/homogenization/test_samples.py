@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
+from scipy.optimize import brentq
 from support import ball_cell, bond, both_methods, error, state
 
 import nonlocal_fe as nfe
@@ -92,15 +93,34 @@ def test_subc_through_pores_is_refused():
 def test_the_gap_closes_as_the_sample_grows():
     study = nfe.rve(bar(), [16, 64, 256, 1024], tolerance=0.02, realisations=8, spacing=0.125)
     criterion = study.criteria["moduli"]["conditions"]
-    assert np.all(np.diff(criterion.errors) < 0) and 64 < criterion.size < 1024
+    assert np.all(np.diff(criterion.errors) < 0)
     assert (
         study.bounds["reuss_lower"]
         < study.bounds["subc_lower"]
         < study.bounds["kubc_upper"]
         < study.bounds["voigt_upper"]
     )
-    short = nfe.rve(bar(), [16, 32, 64], tolerance=0.02, realisations=8, spacing=0.125).criteria["moduli"]["conditions"]
-    assert short.size is None and 0.3 < short.extrapolated / criterion.size < 3
+
+
+def test_the_size_of_a_periodic_bars_rve_follows_from_its_boundary_layers():
+    """Each condition adds a fixed compliance at the two ends, so one short sample gives the gap of n cells."""
+    cell = ball_cell(bond(1, 0.25), bond(5, 0.25), 1, 0.25)
+    options = {"method": "lattice", "spacing": 0.05}
+    compliance = {name: 1 / one.stiffness.item() for name, one in nfe.apparent_moduli(cell.tiled(3), **options).items()}
+    bulk = compliance["periodic"]
+
+    def gap(cells):  # the layers that carry the conditions take up two horizons, or half a cell
+        return np.ptp([bulk / (bulk + (value - bulk) * (3 - 0.5) / (cells - 0.5)) for value in compliance.values()])
+
+    expected = brentq(lambda cells: gap(cells) - 0.01, 3, 100)
+    reached, short = (
+        nfe.rve(cell, sizes, tolerance=0.01, **options).criteria["moduli"]["conditions"]
+        for sizes in ([4, 8, 16], [6, 8, 10])
+    )
+    assert reached.errors == pytest.approx([gap(4), gap(8), gap(16)], rel=1e-3)
+    assert reached.size == pytest.approx(expected, rel=0.01)
+    assert short.size is None
+    assert short.extrapolated == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.verify

@@ -18,12 +18,12 @@ from nonlocal_fe.response import effective_operator, rve_map
 @pytest.mark.parametrize("path", references("respond"), ids=lambda path: path.stem)
 @pytest.mark.verify
 def test_reference_case(path, tmp_path):
-    case, expected = nfe.io.read_case(path), json.loads(path.with_suffix(".json").read_text())
-    settings = case.settings(tmp_path) | ({"route": "pairs"} if "random" in case.tables else {})
+    """The random bar's load is narrower than its rods. Under it the means need clouds, and far away `pairs` will do."""
+    case = nfe.io.read_case(path)
+    expected = json.loads(path.with_suffix(".json").read_text())
+    settings = case.settings(tmp_path) | ({"route": "pairs"} if path.stem == "random-bar-load-far" else {})
     found = nfe.respond(case.subject, case.force, case.tables["output"]["probes"], levels=2, **settings)
-    assert error(getattr(found, expected["key"]), expected["value"]) <= expected["tolerance"] * (
-        1 + ("random" in case.tables)
-    )
+    assert error(getattr(found, expected["key"]), expected["value"]) <= expected["tolerance"]
 
 
 @both_methods

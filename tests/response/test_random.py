@@ -62,7 +62,7 @@ def test_local_discs_have_a_uniform_stress_under_a_wide_load(method):
 
 @both_methods
 @pytest.mark.parametrize("law", ["linear", "cubic"])
-def test_translated_bars_settle_where_their_stress_takes_them(method, law):
+def test_the_far_displacement_of_translated_bars_follows_from_their_stress(method, law):
     """A wide load's stress is known, so the far displacement is the integral of the strain on the cell's curve."""
     bar, load = ball_cell(bond(1, 0.2, law=law), bond(3, 0.2, law=law), 1), nfe.CompactLoad("bump", 6, amplitude=0.3)
     found = nfe.respond(bar, load, [50], route="direct", method=method, spacing=0.05, realisations=2, levels=2)
@@ -78,4 +78,6 @@ def test_a_cloud_too_small_for_the_rve_says_so():
     small, usual = (
         nfe.respond(bar, load, route="direct", spacing=0.05, cloud=cloud, realisations=12) for cloud in (1.0, None)
     )
-    assert small.rve_radius["displacement"] is None and 1.5 < usual.rve_radius["displacement"] < 3
+    by_bloch_waves = nfe.respond(bar, load, spacing=0.05).rve_radius["displacement"]
+    assert small.rve_radius["displacement"] is None
+    assert usual.rve_radius["displacement"] == pytest.approx(by_bloch_waves, rel=0.02)
