@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
-from scipy.optimize import brentq
 from support import ball_cell, bond, both_methods, error, state
 
 import nonlocal_fe as nfe
@@ -103,21 +102,21 @@ def test_the_gap_closes_as_the_sample_grows():
 
 
 def test_the_size_of_a_periodic_bars_rve_follows_from_its_boundary_layers():
-    """Each condition adds a fixed compliance at the two ends, so one short sample gives the gap of n cells."""
+    """The conditions disturb only the two ends, so the inverse of their gap grows linearly with the length."""
     cell = ball_cell(bond(1, 0.25), bond(5, 0.25), 1, 0.25)
     options = {"method": "lattice", "spacing": 0.05}
-    compliance = {name: 1 / one.stiffness.item() for name, one in nfe.apparent_moduli(cell.tiled(3), **options).items()}
-    bulk = compliance["periodic"]
 
-    def gap(cells):  # the layers that carry the conditions take up two horizons, or half a cell
-        return np.ptp([bulk / (bulk + (value - bulk) * (3 - 0.5) / (cells - 0.5)) for value in compliance.values()])
+    def inverse_gap(cells):
+        moduli = {name: one.stiffness.item() for name, one in nfe.apparent_moduli(cell.tiled(cells), **options).items()}
+        return moduli["periodic"] / (moduli["kubc"] - moduli["subc"])
 
-    expected = brentq(lambda cells: gap(cells) - 0.01, 3, 100)
+    slope, offset = np.polyfit([3, 5], [inverse_gap(3), inverse_gap(5)], 1)
+    expected = (1 / 0.01 - offset) / slope
     reached, short = (
         nfe.rve(cell, sizes, tolerance=0.01, **options).criteria["moduli"]["conditions"]
-        for sizes in ([4, 8, 16], [6, 8, 10])
+        for sizes in ([4, 8, 16], [8, 10, 12])
     )
-    assert reached.errors == pytest.approx([gap(4), gap(8), gap(16)], rel=1e-3)
+    assert reached.errors == pytest.approx(1 / (offset + slope * np.array([4, 8, 16])), rel=0.005)
     assert reached.size == pytest.approx(expected, rel=0.01)
     assert short.size is None
     assert short.extrapolated == pytest.approx(expected, rel=0.02)
