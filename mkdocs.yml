@@ -60,6 +60,8 @@ nav:
       - python.md
       - Python names:
           - api/top.md
+          - api/laws.md
+          - api/cells.md
           - api/meshes.md
           - api/unbounded.md
           - api/files.md
@@ -71,3 +73,4 @@ nav:
       - contributing.md
       - architecture.md
       - new-law.md
+      - new-closure.md

@@ -1,8 +1,8 @@
 """Unbounded media under loads of compact support: mean fields, RVE sizes and datasets.
 
-The manual's page "From one inclusion to the mean fields" derives the methods, and follows one call of `respond`. Shapes
-are given for a field of n components in d dimensions. A *state* is u followed by the rows of σ, so it has n + n d rows.
-The *parts* of a medium are all of it, and then each zone of its inclusions.
+The manual's page "From one inclusion to the mean fields" derives the methods, and "Architecture" follows one call of
+`respond`. Shapes are given for a field of n components in d dimensions. A *state* is u followed by the rows of σ, so it
+has n + n d rows. The *parts* of a medium are all of it, and then each zone of its inclusions.
 """
 
 from .._former_names import package_getattr
