@@ -22,7 +22,7 @@ class BlochWave(Protocol):
     def acoustic(self) -> tuple[Array, Array]:
         """Return the solutions whose factors have a unit mean, and the uniform force densities (n, n) behind them."""
 
-    def held(self, shift: Array) -> Array:
+    def constrained(self, shift: Array) -> Array:
         """Return the solutions under the force densities e^(i(q + shift)x), while the factors' mean is held at zero."""
 
     def means(self, solutions: Array, shifts: Axes) -> Array:

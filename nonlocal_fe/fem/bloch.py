@@ -107,7 +107,7 @@ class GalerkinWave:
         solutions -= self._solved(np.array([self._times(plane) for plane in solutions]))
         return solutions, solutions.conj() @ np.array([self._times(solution) for solution in solutions]).T
 
-    def held(self, shift: Array) -> Array:
+    def constrained(self, shift: Array) -> Array:
         return self._solved(
             np.kron(self.cell.masses[0] * np.exp(1j * self.cell.points @ shift), np.eye(self.components))
         )

@@ -19,7 +19,7 @@ from .space import FunctionSpace
 
 
 class LocalForm(Form):
-    """a(u, v) = ∫ ∇v : L : ∇u dx, plus ∫ [u] [v] / R dS over the interfaces that have a resistance R.
+    """a(u, v) = ∫ ∇v : L : ∇u dx, plus ∫ ⟦u⟧ ⟦v⟧ / R dS over the interfaces that have a resistance R.
 
     Above ν = 0.4, the excess of the bulk modulus acts on a projected dilatation, so that the elements do not lock.
 

@@ -94,7 +94,7 @@ class LatticeWave:
         forces = np.array([self.operator.apply(solution) for solution in solutions])
         return solutions, solutions.reshape(self.components, -1).conj() @ forces.reshape(self.components, -1).T
 
-    def held(self, shift: Array) -> Array:
+    def constrained(self, shift: Array) -> Array:
         return self._solved(self._plane(shift))
 
     def means(self, solutions: Array, shifts: Axes) -> Array:

@@ -179,7 +179,9 @@ class BlochTransfer:
         for index, wave in self._own_waves(nodes, "short waves"):
             states = table[index]
             for zone in map(tuple, np.argwhere(group)):
-                states[zone] = self._means(wave, wave.held(zones[zone] * self._reciprocal), list(zones[zone][:, None]))
+                states[zone] = self._means(
+                    wave, wave.constrained(zones[zone] * self._reciprocal), list(zones[zone][:, None])
+                )
             axes = [self._zones[i] * self._reciprocal[i] + nodes[i][index[i]] for i in range(dim)]
             stiffness = np.linalg.inv(green_symbol(self._matrix, axes))
             states[..., :components, :] = superposed(states[..., :components, :], stiffness)

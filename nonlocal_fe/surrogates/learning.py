@@ -33,6 +33,7 @@ from .surrogate import FORMAT_VERSION, Surrogate
 log = logging.getLogger(__name__)
 
 MODELS = ("kernel", "peridynamic-operator", "nonlocal-operator")
+"""The names of the models that `learn` takes."""
 # One load in five is held out, the usual split. Each costs two solves to judge, so a large dataset holds out fewer.
 _EVERY = 5
 _MOST_HELD = 16
