@@ -39,7 +39,8 @@ class _NonlinearInclusion:
     def __init__(self, inclusion: InclusionSolver, perturbator: Perturbator) -> None:
         if not np.abs(perturbator.polarisation).max() > 1e-3 * np.abs(inclusion.host.moduli).max():
             raise InputError("nonlinear inclusions as stiff as the matrix have no perturbator; use monte-carlo")
-        self.problem = problem = inclusion.problem
+        problem = inclusion.problem
+        self.problem = problem
         self._inverse = perturbator.inverse
         cases = zip(perturbator.effective, perturbator.orders, strict=True)
         self._polynomials = np.array([problem.lift(values, affine=order == 1) for values, order in cases])

@@ -233,7 +233,7 @@ def test_the_error_estimate_covers_the_true_error(method):
     cell = ball_cell(bond(1, 0.2), bond(10, 0.2))
     result = nfe.homogenize(cell, method=method, spacing=COARSE[method], estimate_error=True, fields=False)
     true = error(result.stiffness, stiffness(cell, "galerkin", 0.025))
-    assert true / 2 < result.error.relative < 10 * true
+    assert true < result.error.relative < 6 * true  # an estimate errs on the safe side
 
 
 def test_engineering_constants_of_an_orthotropic_solid():

@@ -60,7 +60,8 @@ class _Stage:
                     key: torch.tensor(stored[f"{key}-{k}"]) for key in ("step", "exp_avg", "exp_avg_sq")
                 }
         while state["epoch"] < epochs and state["epoch"] - state["best_epoch"] < _PATIENCE:
-            epoch = state["epoch"] = int(state["epoch"]) + 1
+            epoch = int(state["epoch"]) + 1
+            state["epoch"] = epoch
             optimiser.param_groups[0]["lr"] = self.rate / (1 + epoch / _DECAY_EPOCHS) ** 1.5
             for loss in self.steps(np.random.default_rng([seed, epoch])):
                 optimiser.zero_grad()
