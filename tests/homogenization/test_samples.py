@@ -92,15 +92,34 @@ def test_subc_through_pores_is_refused():
 def test_the_gap_closes_as_the_sample_grows():
     study = nfe.rve(bar(), [16, 64, 256, 1024], tolerance=0.02, realisations=8, spacing=0.125)
     criterion = study.criteria["moduli"]["conditions"]
-    assert np.all(np.diff(criterion.errors) < 0) and 64 < criterion.size < 1024
+    assert np.all(np.diff(criterion.errors) < 0)
     assert (
         study.bounds["reuss_lower"]
         < study.bounds["subc_lower"]
         < study.bounds["kubc_upper"]
         < study.bounds["voigt_upper"]
     )
-    short = nfe.rve(bar(), [16, 32, 64], tolerance=0.02, realisations=8, spacing=0.125).criteria["moduli"]["conditions"]
-    assert short.size is None and 0.3 < short.extrapolated / criterion.size < 3
+
+
+def test_the_size_of_a_periodic_bars_rve_follows_from_its_boundary_layers():
+    """The conditions disturb only the two ends, so the inverse of their gap grows linearly with the length."""
+    cell = ball_cell(bond(1, 0.25), bond(5, 0.25), 1, 0.25)
+    options = {"method": "lattice", "spacing": 0.05}
+
+    def inverse_gap(cells):
+        moduli = {name: one.stiffness.item() for name, one in nfe.apparent_moduli(cell.tiled(cells), **options).items()}
+        return moduli["periodic"] / (moduli["kubc"] - moduli["subc"])
+
+    slope, offset = np.polyfit([3, 5], [inverse_gap(3), inverse_gap(5)], 1)
+    expected = (1 / 0.01 - offset) / slope
+    reached, short = (
+        nfe.rve(cell, sizes, tolerance=0.01, **options).criteria["moduli"]["conditions"]
+        for sizes in ([4, 8, 16], [8, 10, 12])
+    )
+    assert reached.errors == pytest.approx(1 / (offset + slope * np.array([4, 8, 16])), rel=0.005)
+    assert reached.size == pytest.approx(expected, rel=0.01)
+    assert short.size is None
+    assert short.extrapolated == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.verify
