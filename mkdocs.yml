@@ -37,6 +37,7 @@ nav:
   - Start: index.md
   - Tutorials:
       - A unit cell: tutorials/cell.md
+      - A carbon–epoxy ply: tutorials/ply.md
       - A mesh: tutorials/mesh.md
       - A CT scan: tutorials/scan.md
       - A random composite: tutorials/random.md
@@ -45,6 +46,8 @@ nav:
       - A part: tutorials/part.md
   - Methods:
       - theory.md
+      - conduction.md
+      - plies.md
       - random-media.md
       - derivation.md
       - closures.md

@@ -29,6 +29,17 @@ def test_demo_on_two_ranks(tmp_path, name):
 
 @needs_mpi
 @pytest.mark.verify
+def test_the_ply_demo_follows_the_rule_of_mixtures_and_the_cylinder_assemblage(tmp_path):
+    done = python(ROOT / "demos/ply.py", tmp_path, ranks=2)
+    rows = {name: list(map(float, values)) for name, *values in map(str.split, done.stdout.splitlines()[1:])}
+    assert rows["E1"][:2] == pytest.approx([0.6 * 225 + 0.4 * 4.2] * 2, rel=2e-3), done.stderr
+    resin = 4.2 / 2.68
+    dipoles = 0.6 * (15 - resin) / (15 + resin)
+    assert rows["G12"][0] == pytest.approx(resin * (1 + dipoles) / (1 - dipoles), rel=5e-3)
+
+
+@needs_mpi
+@pytest.mark.verify
 def test_the_assembly_demo_gives_the_same_work_on_any_ranks():
     one, two = (
         python(ROOT / "demos/assemble.py", "-ksp_rtol", "1e-10", ranks=ranks).stdout.split()[-1] for ranks in (1, 2)

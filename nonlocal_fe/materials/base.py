@@ -207,7 +207,11 @@ class Peridynamic(Material):
 
     @property
     def linear(self) -> bool:
-        return type(self).bond_flux is Peridynamic.bond_flux
+        return self._keeps_forces_of(Peridynamic)
+
+    def _keeps_forces_of(self, kind: type["Peridynamic"]) -> bool:
+        """Say whether this law's class has left the pair force of one of its bases as it is."""
+        return type(self).bond_flux is kind.bond_flux and type(self).bond_force is kind.bond_force
 
     def bond_flux(self, bonds: Array, differences: Array, history: Array, setting: Setting) -> Flux:
         """Return the pair force over w. This is a pure function: the discretisation keeps the history.

@@ -57,7 +57,7 @@ class BondBased(Isotropic, Peridynamic):
 
     @property
     def linear(self) -> bool:
-        return self.law == "linear" and super().linear
+        return self.law == "linear" and self._keeps_forces_of(BondBased)
 
     def lame_moduli(self, setting: Setting) -> tuple[float, float]:
         """Return λ = μ, from E = 3μ in 1D, 8μ/3 in plane stress and 2.5μ otherwise."""

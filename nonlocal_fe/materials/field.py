@@ -23,7 +23,7 @@ class Field(ABC):
     dim
         d.
     prismatic
-        Whether it lives in an endless prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
+        Whether it lives in an infinite prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
         y alone. Its *isotropy* is that about z.
     """
 

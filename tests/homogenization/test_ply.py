@@ -93,3 +93,14 @@ def test_a_fibre_with_impossible_or_doubled_constants_is_refused():
         nfe.Local(**CARBON | {"shear": {"longitudinal": 15e9, "transverse": 3e9}})
     with pytest.raises(nfe.InputError, match="each follows from the other"):
         nfe.Local(**CARBON | {"poisson": {"major": 0.2, "transverse": 0.07}})
+
+
+@both_methods
+def test_a_tilted_material_couples_the_plane_with_the_axis_and_is_still_solved(method):
+    """The shears along z then cannot share a solve with the cases in the plane. A laminate has a closed form."""
+    tilted = nfe.Local(**CARBON | {"conductivity": None}, orientation=[[0.8, 0, -0.6], [0, 1, 0], [0.6, 0, 0.8]])
+    layer = nfe.Layer([0.5, 0.5], 0.5, tilted)
+    cell = nfe.UnitCell([1, 1], local(4e9, 0.35), [layer], plane="generalized")
+    across = np.ix_([0, 4, 5], [0, 4, 5])  # the stresses that are continuous
+    expected = np.linalg.inv(np.mean([np.linalg.inv(moduli[across]) for moduli in cell.medium.moduli], axis=0))
+    assert error(stiffness(cell, method, 0.25)[across], expected) < 1e-6

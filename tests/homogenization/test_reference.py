@@ -9,7 +9,7 @@ from support import both_methods, references
 
 import nonlocal_fe as nfe
 
-QUICK = ("bar", "fibre-on-corner", "rubber", "rigid-disc")
+QUICK = ("bar", "fibre-on-corner", "rubber", "rigid-disc", "conduction-fibre")
 # These have the tolerance of their default method. The other one is held to its own error estimate.
 DEFAULT_METHOD = {"rigid-disc": "galerkin"}
 COARSER = {("rigid-disc", "lattice"): 0.015, ("fibre-stretch", "galerkin"): 0.04}  # to save time

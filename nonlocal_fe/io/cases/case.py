@@ -12,6 +12,7 @@ from ..._arrays import Array
 from ...discretization import Cell
 from ...errors import InputError, blaming, require_choice
 from ...fem.conditions import Condition
+from ...gie.closures import WITH_EFFECTIVE_FIELD
 from ...gie.radial import CorrelationInput
 from ...homogenization import Load
 from ...mesh import MeshCell
@@ -107,7 +108,9 @@ class Case:
         )
         if "random" in self.tables:
             if "route" not in self.tables.get("respond", {}):
-                require_choice("random.method, under a body force,", self.closure, ("qca", "pairs", "monte-carlo"))
+                require_choice(
+                    "random.method, under a body force,", self.closure, (*WITH_EFFECTIVE_FIELD, "monte-carlo")
+                )
             route = "direct" if self.closure == "monte-carlo" else self.closure
             found |= {"route": route, "correlation": self.correlation, "perturbators": out / "perturbators"}
         return found | self.tables.get("respond", {})

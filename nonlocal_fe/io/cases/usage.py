@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ...gie.closures import BY_NAME, Closure
 from ...microstructure import Particles
 from .phases import arguments_of
 
@@ -27,10 +28,11 @@ MONTE_CARLO = ("random.standard_error", "random.particles", "random.seed")
 def closure_keys(closure: str, random: Mapping[str, Any]) -> tuple[str, ...]:
     """Return the keys that a closure uses beyond the medium, given the resolved table [random]."""
     keys = []
-    if closure in ("efm", "qca", "pairs"):
+    kind = BY_NAME.get(closure, Closure)
+    if kind.correlated:
         keys += ["random.correlation"]
         keys += ["random.seed"] * (random.get("correlation") == "sampled")
-    keys += ["random.order"] * (closure in ("qca", "pairs"))
+    keys += ["random.order"] * kind.polynomial
     keys += ["random.particles"] * ("grading" in random)
     return tuple(keys)
 

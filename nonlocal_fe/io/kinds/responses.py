@@ -76,7 +76,8 @@ def _dataset(result: DatasetRun, folder: Path) -> dict[str, Any]:
 
 @content.register
 def _map(result: RveMap, folder: Path) -> dict[str, Any]:
-    tables, lengths = result.rve_radius, (result.inclusion_radii, result.horizons, result.load_radii)
+    tables = result.rve_radius
+    lengths = result.inclusion_radii, result.horizons, result.load_radii
     rows = [
         [
             *(values[k] for values, k in zip(lengths, place, strict=True)),

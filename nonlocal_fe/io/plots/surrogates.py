@@ -11,10 +11,8 @@ from .figures import new_figure
 
 def draw_learned(result: Learned, path: Path) -> None:
     """Draw what was learned, and below it the errors on the held-out loads."""
-    profiles, names = (
-        result.surrogate.profiles(),
-        [name for name in field_names(result.unknown) if name in result.errors],
-    )
+    profiles = result.surrogate.profiles()
+    names = [name for name in field_names(result.unknown) if name in result.errors]
     figure, grid = new_figure(2, max(len(profiles), len(names)))
     for axis, (title, (label, x, curves)) in zip(grid[0], profiles.items(), strict=False):
         for name, values in curves.items():
