@@ -23,7 +23,7 @@ class Field(ABC):
     dim
         d.
     prismatic
-        Whether it lives in an endless prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
+        Whether it lives in an infinite prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
         y alone. Its *isotropy* is that about z.
     """
 
@@ -119,6 +119,11 @@ class Field(ABC):
     def in_space(self, vectors: Array) -> Array:
         """Return vectors of the cell (..., cell_dim) as vectors of space (..., d)."""
         return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 1)]) if self.prismatic else vectors
+
+    @property
+    def axial(self) -> Array | None:
+        """For a vector in a prism, which of its components (n,) lies along z. Else None."""
+        return np.arange(self.components) == 2 if self.prismatic and self.components == 3 else None
 
     @property
     def components(self) -> int:

@@ -242,7 +242,7 @@ class UnitCell(Cell):
 
 
 def _require_upright(shape: Shape, directions: Array, label: str) -> None:
-    """Refuse a layer or an endless cylinder, unless it runs along periods that are perpendicular to all others."""
+    """Refuse a layer or an unbounded cylinder, unless it runs along periods that are perpendicular to all others."""
     slants = directions != np.eye(len(directions))
     for axis in shape.unbounded:
         if slants[axis].any() or slants[:, axis].any():
