@@ -79,8 +79,12 @@ def _of_tile(mesh: Mesh, points: Array, cells: Array, sites: Array, degree: int)
     coordinates = np.einsum("tka,ta->tk", mesh.gradients[masters], images - mesh.points[mesh.cells[masters, 0]])
     coordinates[:, 0] += 1
     lone = (masters >= 0) & (sites[cells[masters]] != sites[own, None]).all(axis=1)
-    # Every tie leads the same way along one direction, so that they form no circle.
-    ways = [turns @ (SKEW[:dim] * signs) > 0 for signs in itertools.product([1, -1], repeat=dim)]
-    lone &= max(ways, key=lambda way: np.count_nonzero(way & lone))
+    # Every tie leads downhill along one slope, and starts at the lowest image of its site. So they form no circle.
+    slopes = SKEW[:dim] * np.array(list(itertools.product([1, -1], repeat=dim)))
+    slope = max(slopes, key=lambda one: np.count_nonzero(lone & (turns @ one < 0)))
+    heights = mesh.periodicity.fractional(points) @ slope
+    lowest = np.full(sites.max() + 1, np.inf)
+    np.minimum.at(lowest, sites, heights)
+    lone &= (turns @ slope < 0) & (heights[own] == lowest[sites[own]])
     coordinates = np.where(coordinates[lone] > STEP**2, coordinates[lone], 0.0)  # onto the facet, if it was just off
     return Ties(own[lone], masters[lone], element.shapes(coordinates / coordinates.sum(axis=1, keepdims=True), degree))

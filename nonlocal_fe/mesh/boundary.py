@@ -102,6 +102,13 @@ class Boundary:
         return components(self._adjacent[:, flat], len(self.cells))
 
     @property
+    def corners(self) -> Array:
+        """The vertices at which d patches or more meet."""
+        count = len(self.mesh.points)
+        pairs = np.unique(self.patches[:, None].astype(np.int64) * count + self.vertices)
+        return np.flatnonzero(np.bincount(pairs % count) >= self.mesh.dim)
+
+    @property
     def outer(self) -> Array:
         """Whether each facet lies on an outer surface. That of a closed pore encloses a negative volume."""
         surfaces = components(self._adjacent, len(self.cells))

@@ -54,7 +54,7 @@ class Periodicity:
         return cls(rows, np.zeros(len(rows)))
 
     def __str__(self) -> str:
-        rounded = self.vectors * (np.abs(self.directions) > 1e-9) + 0.0
+        rounded = self.vectors * (np.abs(self.directions) > 1e-6) + 0.0
         return ", ".join(f"({', '.join(f'{x:.6g}' for x in row)})" for row in rounded)
 
     @cached_property

@@ -145,6 +145,37 @@ def test_the_sides_of_a_tile_need_not_have_the_same_nodes(degree):
     assert 1e-6 < error(stiffness(other, degree=degree), stiffness(matching, degree=degree)) < 0.01
 
 
+def test_a_hexagonal_prism_is_found_and_tied_though_only_some_of_its_edges_match():
+    """Two of the three images of an upright edge share their nodes, which must not tie those nodes in a circle."""
+    base = hexagon(1)
+    heights = np.linspace(0, 1, 5)
+    count = len(base.points)
+    points = np.column_stack([np.tile(base.points, (5, 1)), heights.repeat(count)])
+    a, b, c = np.sort(base.cells).T
+    split = np.concatenate(
+        [[a, b, c, c + count], [a, b, b + count, c + count], [a, a + count, b + count, c + count]], 1
+    )
+    cells = np.concatenate([split.T + layer * count for layer in range(4)])
+    block = points[cells].mean(axis=1)[:, 2] < 0.5
+    phases = {"matrix": local(1.0), "block": local(9.0)}
+    groups = {"matrix": np.flatnonzero(~block), "block": np.flatnonzero(block)}
+    laminate = stiffness(nfe.MeshCell(Mesh(points, cells, groups), phases))
+    for corner in range(1, 7):
+        slid = points.copy()
+        slid[corner + count, 2] += 0.05
+        assert error(stiffness(nfe.MeshCell(Mesh(slid, cells, groups), phases)), laminate) < 1e-3
+
+
+@both_methods
+def test_a_rhombus_follows_a_nonlinear_load_as_the_rectangle_does(method):
+    load = nfe.Load(gradient=[[0.1, 0.05], [0.0, 0.0]], steps=1)
+    cells = arrays(bond(1.0, 0.25, law="stretch"), bond(3.0, 0.25, law="stretch"))
+    spacing = 0.15 if method == "galerkin" else 0.05
+    one, other = (nfe.homogenize(cell, load, method=method, spacing=spacing, fields=False) for cell in cells)
+    assert error(one.stress, other.stress) < 0.005
+    assert error(one.onset.stretch, other.onset.stretch) < 0.05
+
+
 @pytest.mark.parametrize("mesh", [hexagon(), hexagon(2), sheared(checkered(2, 1)), checkered(2, 4)], ids=range(4))
 @pytest.mark.parametrize("offset", [0, 1e-5, -2e-4])
 def test_a_tile_of_one_material_has_its_moduli_though_a_node_is_slightly_off(mesh, offset):

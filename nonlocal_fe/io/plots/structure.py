@@ -75,4 +75,4 @@ def draw_structure(cell: Cell, path: Path) -> None:
         if cell.dim == 2 and not cell.is_box:
             axis.add_collection(LineCollection(list(_outline(cell)), colors="black", linewidths=1.2))
     add_phase_legend(figure, cell.medium, by_direction=True)
-    figure.savefig(path)
+    figure.savefig(path, bbox_inches="tight")
