@@ -55,5 +55,5 @@ def test_a_standard_error_out_of_reach_is_refused_after_a_few_realisations(tmp_p
 def test_a_scan_is_refused_by_its_header(tmp_path, monkeypatch):
     monkeypatch.setenv("NONLOCAL_FE_MEMORY_GB", "0.1")
     np.lib.format.open_memmap(tmp_path / "a.npy", "w+", np.uint8, (400, 400, 400))
-    with pytest.raises(nfe.InputError, match=r"6.4e\+07 voxels needs about 0.32 GB.*crop the image"):
+    with pytest.raises(nfe.InputError, match=r"6.4e\+07 voxels needs about 0.32 GB.*save a part of it"):
         nfe.read_image(tmp_path / "a.npy")

@@ -30,7 +30,8 @@ def ran(script, *words, ranks):
 @pytest.mark.verify_with(ranks=2)
 def test_forms_fields_and_the_coupled_problem(name, ranks):
     found = json.loads(ran("tests/coupling/measure.py", name, ranks=ranks))
-    assert max(map(abs, found["conduction"])) < 1e-5
+    *local, bonds = map(abs, found["conduction"])
+    assert max(local) < 1e-9 and bonds < 3e-3  # the bonds' flux is projected on the elements
     assert max(*found["matrices"], found["sum with UFL"], found["field"]) < 1e-10
     assert max(found["homogenisation"], found["mean stress"], found["mean strain"]) < 1e-6
     (coupled, alone), (refined, _) = found["patch 1"], found["patch 3"]

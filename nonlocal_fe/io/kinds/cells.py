@@ -148,7 +148,7 @@ def curve_content(field: Field, path: Curve, folder: Path) -> dict[str, Any]:
 
 def free_strains(expansion: Array | None, eigenstrain: Array | None, field: Field) -> Summary:
     strains = {"expansion per degree": expansion, "eigenstrain": eigenstrain}
-    rows = {name: numbers(row) for name, row in strains.items() if row is not None}
+    rows = {name: numbers(row, 1e3 * np.abs(row).max()) for name, row in strains.items() if row is not None}
     return [Table("Free strain", field.labels, rows)] if rows else []
 
 
