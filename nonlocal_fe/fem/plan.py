@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from .. import progress
 from ..discretization import Cell, Options
 from ..linalg import Comm, require_memory
 from ..mesh import MeshCell, refine
@@ -115,6 +116,12 @@ class GivenMeshPlan(GalerkinPlan):
 
     def mesh(self, comm: Comm) -> MeshCell:
         _require_room(self._given_elements(), comm)
+        if self.cell.voxel_counts and self.cell.medium.resistances.any():
+            progress.once(
+                log.warning,
+                "the faces of voxels have up to 1.7 times the area of a slanted interface, so its resistance counts "
+                "too little here, at any spacing; the lattice method takes the area of the smooth interface",
+            )
         cell = meshed(self.cell)
         halvings = self._halvings(cell.element_size)
         _require_room(len(cell.mesh.cells) * 2.0 ** (cell.dim * halvings), comm)
