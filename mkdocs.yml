@@ -40,6 +40,8 @@ nav:
       - A carbon–epoxy ply: tutorials/ply.md
       - A mesh: tutorials/mesh.md
       - A CT scan: tutorials/scan.md
+      - A polycrystal: tutorials/polycrystal.md
+      - A weave: tutorials/weave.md
       - A random composite: tutorials/random.md
       - The size of an RVE: tutorials/rve.md
       - From a load to a surrogate: tutorials/surrogate.md

@@ -105,6 +105,8 @@ def solve(
     medium = body.medium
     if medium.setting.prismatic:
         raise InputError("plane = 'generalized' is for periodic cells; give a finite body plane strain, or a 3D mesh")
+    if body.mesh.midpoints is not None:
+        log.info("the second-order elements of a body are solved on their corner nodes")
     options = _BodyOptions(surface_correction, steps, degree, quadrature, world(comm))
     thermal = [one.on_temperature() for one in conditions if isinstance(one, FixedTemperature | HeatSource)]
     others = [one for one in conditions if not isinstance(one, FixedTemperature | HeatSource)]

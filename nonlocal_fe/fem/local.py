@@ -41,7 +41,22 @@ class LocalForm(Form):
         self._tensors = self.medium.field.moduli_tensor(self.medium.capped_moduli)
         self.dilatation = None
         if self.medium.excess_bulk.any():
-            self.dilatation = ProjectedDilatation(space, self.constituents, self.medium.excess_bulk)
+            self.dilatation = ProjectedDilatation(space, self._dilating_regions(), self.medium.excess_bulk)
+
+    def _dilating_regions(self) -> Array:
+        """Return the phase of each cell, or its constituent if grains differ in their bulk modulus or their swelling.
+
+        Only a turn out of a 2D cell's plane makes them differ. Patches that stayed within small grains would lock.
+        """
+        medium = self.medium
+        swellings = (np.einsum("cii->c", strains) for strains in (medium.expansions, medium.eigenstrains))
+        scales = (np.abs(values).max() for values in (medium.excess_bulk, medium.expansions, medium.eigenstrains))
+        own = medium.excess_bulk > 0
+        alike = all(
+            np.abs(values - values[medium.phase_of])[own | own[medium.phase_of]].max() <= 1e-6 * scale
+            for values, scale in zip((medium.excess_bulk, *swellings), scales, strict=True)
+        )
+        return self.phases if alike else self.constituents
 
     @property
     def projected(self) -> ProjectedEnergy | None:

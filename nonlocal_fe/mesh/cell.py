@@ -146,6 +146,8 @@ class MeshCell(Cell):
         return corners.min(axis=1), corners.max(axis=1)
 
     def voxels(self, grid: Grid) -> Voxels:
+        if self.mesh.midpoints is not None:
+            progress.once(log.info, "the lattice takes second-order elements by their corner nodes")
         return sample_mesh(self.mesh, np.append(self.constituents, self.pore), self.medium, grid)
 
     def constituents_at(self, ticks: Sequence[Array]) -> Array:

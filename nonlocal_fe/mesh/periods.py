@@ -26,7 +26,7 @@ def with_periods(mesh: Mesh, vectors: Any = None) -> Mesh:
 
     The periods are the first of these that fit: the given `vectors`; the links that the mesh's file declares; the sides
     of its bounding box, if material meets across each pair of faces; the translations between matching parts of its
-    boundary. If none fit it keeps its box, and `boundary_doubt` says so. So does a mesh whose box was set wider than
+    boundary. If none fit it keeps its box, and `homogenize` warns of that. So does a mesh whose box was set wider than
     its points.
 
     Parameters

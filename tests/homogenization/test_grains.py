@@ -101,6 +101,17 @@ def test_an_orientation_for_each_voxel_needs_no_element_matrices(monkeypatch):
     assert error(stiffness(cell), tabulated) < 1e-9
 
 
+def test_an_orientation_for_each_element_does_not_lock_rubber():
+    """Turns change nothing in an isotropic stiffness, so the cell must be as stiff as it is without them."""
+    mesh = nfe.mesh.box([0, 0, 0], [1, 1, 1], [4, 4, 4])
+    block = (mesh.centroids < 0.5).all(axis=1)
+    mesh = replace(mesh, groups={"rubber": np.flatnonzero(~block), "glass": np.flatnonzero(block)})
+    phases = {"rubber": nfe.Local(stiffness=voigt.isotropic(1000, 1, 3)), "glass": local(100.0)}
+    turned = nfe.MeshCell(replace(mesh, orientations=Rotation.random(len(block), 1).as_matrix()), phases)
+    assert turned.orientation_counts() == {"rubber": np.count_nonzero(~block)}
+    assert error(stiffness(turned)[3:, 3:], stiffness(nfe.MeshCell(mesh, phases))[3:, 3:]) < 1e-6
+
+
 def test_mirroring_reflects_the_crystals_too():
     cell = replace(twins(nfe.Local, 3, 2, local(2.0, conductivity=1.0))[0], mirror=True)
     found = stiffness(cell)
