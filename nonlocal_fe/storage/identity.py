@@ -41,6 +41,8 @@ def describe(value: Any) -> Any:
         given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
         name = kind.__name__ if _is_library(kind) else f"{kind.__name__}, code {_hash(value)}"
         return {"type": name, **{key: describe(item) for key, item in given.items() if item is not None}}
+    if isinstance(value, Mapping) and len(value) > _LARGEST_LISTED and all(isinstance(key, int) for key in value):
+        return f"table of {len(value)} labels, hash {_hash(value)}"
     if isinstance(value, Mapping):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

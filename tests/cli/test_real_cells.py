@@ -9,6 +9,7 @@ from support import command, error, needs_mpi, python
 import nonlocal_fe as nfe
 from nonlocal_fe.io import read_case
 from nonlocal_fe.microstructure.rotations import from_bunge
+from nonlocal_fe.storage.identity import describe
 
 CRYSTAL = 'model = "local"\nyoung = [20, 6, 3]\npoisson = [0.3, 0.25, 0.2]\nshear = [1.5, 2, 4]\n'
 RHOMBUS = """
@@ -104,6 +105,7 @@ def test_the_results_sum_up_the_grains_of_a_polycrystal(tmp_path):
     crystal = nfe.Local(young=[20, 6, 3], poisson=[0.3, 0.25, 0.2], shear=[1.5, 2, 4])
     same = nfe.homogenize(nfe.polycrystal([1, 1], crystal, 50, seed=4, shape=[40, 40]), fields=False)
     assert error(result["stiffness"], same.stiffness) < 1e-9
+    assert describe(same.cell)["orientations"]["crystal"].startswith("table of 50 labels")
 
 
 def test_each_phase_takes_its_own_materials_of_damask_s_file(tmp_path):
