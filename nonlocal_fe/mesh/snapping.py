@@ -38,7 +38,7 @@ def onto_box(boundary: Boundary) -> Mesh:
 def onto_lattice(boundary: Boundary, vectors: Array) -> Mesh:
     """Return a mesh that repeats by some periods (d, d), where nodes that were nearly images are exactly so.
 
-    The periods are first corrected by the corners among them, since they may have been typed with few digits.
+    The periods are first corrected by those nodes, since they may have been typed with few digits.
     """
     mesh = boundary.mesh
     lattice = Periodicity(vectors, mesh.box[0])
@@ -53,14 +53,10 @@ def onto_lattice(boundary: Boundary, vectors: Array) -> Mesh:
     misfits = apart - turns @ vectors
     images = turns.any(axis=1) & (np.linalg.norm(misfits, axis=1) <= _OF_ELEMENT * sizes[pairs].min(axis=0))
     points = mesh.points
-    # Within a flat side, unrelated nodes may be nearly images by chance. Corners are so only if they truly are.
-    telling = images & np.isin(pairs, boundary.corners).all(axis=0)
-    if telling.any():
-        distinct, kinds = np.unique(turns[telling], axis=0, return_inverse=True)
-        medians = np.array([np.median(misfits[telling][kinds.ravel() == k], axis=0) for k in range(len(distinct))])
-        weights = np.bincount(kinds.ravel())[:, None]
-        vectors = vectors + np.linalg.lstsq(weights * distinct, weights * medians, rcond=None)[0]
     if images.any():
+        vectors = vectors + _correction(
+            turns[images], misfits[images], np.isin(pairs, boundary.corners).all(axis=0)[images]
+        )
         sites = components(pairs[:, images], len(points))
         first = points[np.unique(sites, return_index=True)[1][sites]]
         points = first + np.rint((points - first) @ np.linalg.inv(vectors)) @ vectors
@@ -68,6 +64,18 @@ def onto_lattice(boundary: Boundary, vectors: Array) -> Mesh:
     places = lattice.fractional(points[nodes])
     corner = ((places.min(axis=0) + places.max(axis=0)) / 2 - 0.5) @ lattice.vectors
     return replace(_moved(mesh, points), tiling=replace(lattice, origin=corner))
+
+
+def _correction(turns: Array, misfits: Array, of_corners: Array) -> Array:
+    """Return the change of the periods (d, d) that removes the median misfit of the pairs that are each `turns` apart.
+
+    Within a flat side, unrelated nodes may be nearly images by chance. So pairs of corners decide, and other pairs only
+    settle what those leave open.
+    """
+    distinct, kinds = np.unique(np.column_stack([turns, of_corners]), axis=0, return_inverse=True)
+    medians = np.array([np.median(misfits[kinds.ravel() == k], axis=0) for k in range(len(distinct))])
+    weights = np.where(distinct[:, -1:], np.bincount(kinds.ravel())[:, None], 1e-5)
+    return np.linalg.lstsq(weights * distinct[:, :-1], weights * medians, rcond=None)[0]
 
 
 def note_moves(given: Mesh, snapped: Mesh) -> None:
