@@ -1,5 +1,6 @@
 """The size of a representative volume: where the apparent moduli stop depending on the sample and its conditions."""
 
+import logging
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,8 @@ from .ensemble import is_isotropic
 from .periodic import choose_plan
 from .sampling import Average, Running, Values, resumable, sample
 from .series import SampleSeries, series_of
+
+log = logging.getLogger(__name__)
 
 QUANTITIES = {"moduli": "stiffness", "phase_means": "concentration"}
 _FLATTEST_SLOPE = -0.2  # of log error over log size, that is worth extrapolating
@@ -125,6 +128,8 @@ def rve(
     conditions = (
         CONDITIONS if len(medium.solid) == len(medium.phases) and not medium.setting.prismatic else CONDITIONS[:2]
     )
+    if "subc" not in conditions:
+        progress.once(log.info, "SUBC are left out, because a porous medium and a prism cannot take a uniform stress")
     counts = series.counts
     largest = cells[max(cells)](0)
     method = choose_plan(largest, method, Options(spacing, fields=False)).method

@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import Array
 from ...materials import Field, Medium
 
+_PLAIN_POWERS = (-2, 4)  # beyond these powers of ten, ticks share a factor, or they would run into each other
 _PHASE_COLOURS = ["#d9d9d9", "#3b6ea5", "#e08a2e", "#4f9d69", "#b0415d", "#8064a2", "#c9b437", "#4bacc6"]
 
 
@@ -14,7 +15,10 @@ def new_figure(rows: int, columns: int, height: float = 3.2, **axes: Any) -> tup
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(3.9 * columns, height * rows), layout="constrained", dpi=110)
-    return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw=axes)
+    grid = figure.subplots(rows, columns, squeeze=False, subplot_kw=axes)
+    for axis in () if axes else grid.ravel():
+        axis.ticklabel_format(scilimits=_PLAIN_POWERS)
+    return figure, grid
 
 
 def map_height(size: Array) -> float:
@@ -58,4 +62,4 @@ def draw_map(axis: Any, values: Array, extent: Array, signed: bool) -> None:
     image = axis.imshow(
         values.T, origin="lower", extent=extent, cmap="RdBu_r" if signed else "viridis", vmin=low, vmax=high
     )
-    axis.figure.colorbar(image, ax=axis, shrink=0.85)
+    axis.figure.colorbar(image, ax=axis, shrink=0.85).formatter.set_powerlimits(_PLAIN_POWERS)
