@@ -86,8 +86,8 @@ class _BondTables:
         needed = np.flatnonzero((acting[:, self.entries[:, 0]] & (self.arms[:, self.entries[:, 1]] != 0)).any(axis=0))
         rows, numbers = np.unique(self.entries[needed, 0], return_inverse=True)
         entries = np.column_stack([numbers, self.entries[needed, 1]])
-        kept = (np.ascontiguousarray(table[:, :, rows]) for table in (stiffness, given))
-        return type(self)(self.offsets, self.arms, *kept, entries), needed
+        stiffness, given = (np.ascontiguousarray(table[:, :, rows]) for table in (stiffness, given))
+        return type(self)(self.offsets, self.arms, stiffness, given, entries), needed
 
 
 @lru_cache(maxsize=20_000)

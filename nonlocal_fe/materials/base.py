@@ -214,7 +214,7 @@ class Peridynamic(Material):
     def linear(self) -> bool:
         return self._keeps_forces_of(Peridynamic)
 
-    def _keeps_forces_of(self, kind: type["Peridynamic"]) -> bool:
+    def _keeps_forces_of(self, kind: Any) -> bool:
         """Say whether this law's class has left the pair force of one of its bases as it is."""
         return type(self).bond_flux is kind.bond_flux and type(self).bond_force is kind.bond_force
 

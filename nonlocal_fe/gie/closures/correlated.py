@@ -96,7 +96,7 @@ class EffectiveFieldMethod(EffectiveFieldClosure):
         population = equation.population
         aligned = not (population.periodic or population.randomly_oriented or population.graded)
         exact = aligned and equation.order == 1 and not equation.host.horizon
-        return exact and equation.field.excess_bulk(equation.host.moduli) > 0
+        return exact and bool(equation.field.excess_bulk(equation.host.moduli) > 0)
 
     def _caution(self, equation: IntegralEquation) -> None:
         moduli = equation.host.moduli
