@@ -57,8 +57,7 @@ class Cell(ABC):
 
     @property
     def period(self) -> tuple[float, ...]:
-        """The sides of a cell that is a box. `periodicity` describes any cell."""
-        self.require_box("this study")
+        """The lengths of the periods: for a box, its sides. `periodicity` has their directions too."""
         return tuple(self.periodicity.lengths.tolist())
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The files, the numbers and the summary of each kind of result."""
 
-from . import cells, estimates, responses, studies, surrogates  # noqa: F401  (they register their results)
+from . import bodies, cells, estimates, responses, studies, surrogates  # noqa: F401  (they register their results)
 from .contents import View, content, views
 from .planes import labelled_summary, plane_of
 

@@ -1,26 +1,23 @@
-"""The result files of periodic cells and finite bodies."""
+"""The result files of periodic cells."""
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
-from ...discretization import Fields
-from ...fem import Solution
 from ...homogenization import Homogenized
 from ...homogenization.constants import ErrorEstimate, negligible_stiffness
-from ...homogenization.result import Curve
-from ...materials import Field, Medium
+from ...materials import Field
 from ...microstructure import ImageCell
 from ...microstructure.scan import lengths
-from ..plots.paths import draw_path
-from ..tables import Summary, Table, entries, moduli_table, numbers
-from .contents import View, content, moduli_content, summary, views, write_table
+from ..tables import Summary, Table, moduli_table, numbers
+from .contents import View, content, moduli_content, summary, views
+from .means import by_case, constants_table, free_strains, phase_stresses
+from .paths import curve_content, end_content, end_of_path
 
 _BOUNDS = {
     "wiener_upper": "Wiener, upper",
@@ -33,51 +30,6 @@ _BOUNDS = {
 @views.register
 def _cell_views(result: Homogenized) -> list[View]:
     return [View(result.fields, result.cell.medium, origin=result.cell.periodicity.origin)] if result.fields else []
-
-
-@views.register
-def _body_views(result: Solution) -> list[View]:
-    return [View(result.fields, result.body.medium, result.unknown.name)]
-
-
-@content.register
-def _body(result: Solution, folder: Path) -> dict[str, Any]:
-    medium = result.body.medium
-    fields = result.fields
-    field = result.unknown
-    means = {
-        medium.names[p]: {
-            f"mean_{field.stress_name}": field.reported_stress(fields.phase_stress[0, p]),
-            "mean_gradient": field.reported_gradient(fields.phase_strain[0, p]),
-        }
-        for p in medium.solid
-    }
-    return {"reactions": field.reported_values(result.reactions), **_extremes(result), "phases": means}
-
-
-def _extremes(result: Solution) -> dict[str, float]:
-    values = result.displacement
-    if result.unknown.scalar:
-        return {"least_temperature": values.min(), "largest_temperature": values.max()}
-    return {"largest_displacement": np.linalg.norm(values, axis=1).max()}
-
-
-def by_case(field: Field, cases: Sequence[str], gradients: Array | None, stresses: Array) -> dict[str, Any]:
-    """Return mean gradients and stresses (cases, n, d) under the names that the field gives them."""
-    means = {f"mean_{field.stress_name}": field.reported_stress(stresses)}
-    if gradients is not None:
-        means["mean_gradient"] = field.reported_gradient(gradients)
-    return {name: dict(zip(cases, values, strict=True)) for name, values in means.items()}
-
-
-def end_content(field: Field, path: Curve | None) -> dict[str, Any]:
-    """Return the mean stress and gradient at the end of a path, if that was reached."""
-    if path is None or path.stopped:
-        return {}
-    return {
-        field.stress_name: field.reported_stress(path.stresses[-1]),
-        "gradient": field.reported_gradient(path.gradients[-1]),
-    }
 
 
 def _local_bounds(result: Homogenized) -> dict[str, Array]:
@@ -137,60 +89,6 @@ def _onset_rows(result: Homogenized) -> list[dict[str, Any]]:
             known = {key: None if math.isnan(value) else value for key, value in values.items()}
             rows.append({"phases": [names[phase] for phase in pair], **known})
     return rows
-
-
-def curve_content(field: Field, path: Curve, folder: Path) -> dict[str, Any]:
-    """Write a load path as a table and a picture, and return its numbers. A temperature's path has only numbers."""
-    if field.scalar:
-        return {"gradients": field.reported_gradient(path.gradients), "fluxes": field.reported_stress(path.stresses)}
-    columns = path.temperatures[:, None], *(array.reshape(len(array), -1) for array in (path.gradients, path.stresses))
-    header = ["temperature", *(symbol + entry for symbol in "HP" for entry in entries(path.gradients.shape[1:]))]
-    write_table(folder / "path.csv", header, np.hstack(columns).tolist())
-    draw_path(path, folder / "path.png")
-    return dataclasses.asdict(path)
-
-
-def free_strains(expansion: Array | None, eigenstrain: Array | None, field: Field) -> Summary:
-    strains = {"expansion per degree": expansion, "eigenstrain": eigenstrain}
-    rows = {name: numbers(row, 1e3 * np.abs(row).max()) for name, row in strains.items() if row is not None}
-    return [Table("Free strain", field.labels, rows)] if rows else []
-
-
-def end_of_path(field: Field, path: Curve | None, modulus: float) -> Summary:
-    if path is None:
-        return []
-    gradient = field.reported_gradient(path.gradients[-1])
-    stress = field.reported_stress(path.stresses[-1])
-    ends = {
-        "gradient": numbers(gradient.ravel()),
-        field.stress_name: numbers(stress.ravel(), modulus * np.abs(gradient).max() * 100),
-    }
-    return [Table("Last converged step" if path.stopped else "End of the load", entries(stress.shape), ends)]
-
-
-def _phase_stresses(fields: Fields | None, medium: Medium) -> Summary:
-    if fields is None:
-        return []
-    field = medium.field
-    rows = {
-        f"{name}, case {case}": numbers(stress, 1e5 * float(np.abs(stresses).max()), 4)
-        for case, stresses in zip(
-            fields.cases, field.stress_sign * field.stress_vector(fields.phase_stress), strict=True
-        )
-        for name, stress in zip(medium.names, stresses, strict=True)
-    }
-    return [Table(f"Mean {field.stress_name} in", field.labels, rows, detail=True)]
-
-
-def constants_table(title: str, values: Mapping[str, float], errors: Mapping[str, float] | None) -> Table:
-    """Format named constants, with the errors of those that have one."""
-    rows = {name: [f"{value:.5g}"] for name, value in values.items()}
-    if errors is None:
-        return Table(title, ["value"], rows)
-    for name, value in values.items():
-        error = errors.get(name)
-        rows[name].append("" if error is None else f"± {error if error > 1e-9 * abs(value) else 0:.2g}")
-    return Table(title, ["value", "error"], rows)
 
 
 def _constants(result: Homogenized) -> Summary:
@@ -261,22 +159,4 @@ def _cell_summary(result: Homogenized) -> Summary:
             for row in _onset_rows(result)
         }
         found.append(Table("Largest", ["stretch", "jump"], onset))
-    return found + _phase_stresses(result.fields, result.cell.medium)
-
-
-@summary.register
-def _body_summary(result: Solution) -> Summary:
-    scale = 100 * float(np.abs(result.reactions).max(initial=0))
-    scalar = result.unknown.scalar
-    rows = {
-        f"{'temperatures' if scalar else 'fixed'}[{k}]": numbers(row, scale) for k, row in enumerate(result.reactions)
-    }
-    reactions = (
-        Table("Heat given by", ["per time"], rows) if scalar else Table("Reaction", "xyz"[: result.body.dim], rows)
-    )
-    return [
-        "Steady temperature of a finite body" if scalar else "Equilibrium of a finite body",
-        *[reactions] * bool(rows),
-        *_phase_stresses(result.fields, result.body.medium),
-        *(f"{name.replace('_', ' ').capitalize()}: {value:.5g}" for name, value in _extremes(result).items()),
-    ]
+    return found + phase_stresses(result.fields, result.cell.medium)

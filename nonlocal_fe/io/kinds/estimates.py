@@ -10,8 +10,9 @@ from ...gie import ClosureEstimate, Isolated, Sweep
 from ...microstructure import RandomMedium
 from ..plots.estimates import draw_pairs, draw_profile, draw_sweep
 from ..tables import Summary, Table, matrix, moduli_table, numbers, with_errors
-from .cells import by_case, curve_content, end_content, end_of_path, free_strains
 from .contents import View, content, moduli_content, order_content, summary, views, write_table
+from .means import by_case, free_strains
+from .paths import curve_content, end_content, end_of_path
 
 
 @views.register

@@ -11,8 +11,8 @@ from ...homogenization.sample_size import Criterion
 from ...homogenization.sampling import Average
 from ..plots.studies import draw_rve
 from ..tables import Summary, Table, moduli_table, radius_text, with_errors
-from .cells import constants_table
 from .contents import content, moduli_content, order_content, summary
+from .means import constants_table
 
 
 def _band(average: Average, known: bool = True) -> dict[str, Any]:
