@@ -21,38 +21,63 @@ class Condensed:
     iterations: list[int]
 
 
+@dataclass(frozen=True)
+class _SolvedCase:
+    solution: Array
+    iterations: int
+    residual: Array
+
+
 def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
     """Solve every load case, on all ranks together or, if each has its own copy of the system, side by side.
 
-    The energy is evaluated as a + f·ũ + ũ·f + ũ·K ũ, so its error is the square of the solutions'.
+    The energy between two cases c and k is a + f_c·ũ_k + f_k·ũ_c + ũ_k·K ũ_c, whose error is the square of the
+    solutions'. With the residual r_c = −f_c − K ũ_c that is a + f_k·ũ_c − ũ_k·r_c, which needs no further product with
+    K. It is taken with c as the later of the two, so that no residual has to be kept.
     """
     count = len(system.energy)
-    operator = system.operator
-    copies = comm.size // operator.comm.size
+    copies = comm.size // system.operator.comm.size
+    copy = comm.rank % copies
     groups, parts = _groups(system)
-    owners = {case: number % copies for number, group in enumerate(groups) for case in group}
-    mine = [case for case in range(count) if owners[case] == comm.rank % copies]
-    solutions = np.zeros((count, operator.size))
+    solutions = np.zeros((count, system.operator.size))
     iterations = np.zeros(count, int)
-    for group in progress.track(groups[comm.rank % copies :: copies], "solving"):
-        if parts is None:
-            (case,) = group
-            solutions[case], iterations[case] = solver.solve(-system.load(case), _floor(system, case))
-            continue
-        load = sum(weight * system.load(case) * parts[case] for case, weight in group.items())
-        floor = sum(weight**2 * _floor(system, case) for case, weight in group.items())
-        solution, iterations[list(group)] = solver.solve(-np.asarray(load), floor)
-        for case, weight in group.items():
-            solutions[case] = solution * parts[case] / weight
+    relaxation = np.zeros((count, count))
+    turns = np.zeros(count, int)
+    for start in progress.track(range(0, len(groups), copies), "solving"):
+        side_by_side = groups[start : start + copies]
+        own = _solve_group(system, solver, side_by_side[copy], parts) if copy < len(side_by_side) else {}
+        for case in own:
+            solutions[case] = own[case].solution
+            iterations[case] = own[case].iterations
+        for owner, group in enumerate(side_by_side):
+            turns[list(group)] = start
+            for case in group if copies > 1 else ():
+                comm.Bcast(solutions[case], root=owner)
+        for case in list(own):
+            relaxation[case] -= solutions @ own.pop(case).residual
+    for case in range(copy, count, copies):
+        relaxation[:, case] += solutions @ system.load(case)
+    energy = system.energy + allreduce(comm, relaxation)
+    energy = np.where(turns[:, None] >= turns, energy, energy.T)
     if copies > 1:
         iterations = allreduce(comm, iterations)
-        for case, solution in enumerate(solutions):
-            comm.Bcast(solution, root=owners[case])
-    relaxation = np.zeros((count, count))
-    for case in mine:
-        relaxation[case] = solutions @ (2 * system.load(case) + operator @ solutions[case])
-    energy = system.energy + allreduce(comm, relaxation)
     return Condensed((energy + energy.T) / 2, solutions, iterations.tolist())
+
+
+def _solve_group(
+    system: LinearSystem, solver: Solver, group: dict[int, float], parts: list[Array] | None
+) -> dict[int, _SolvedCase]:
+    """Solve the cases of one of `_groups` at once."""
+    if parts is None:
+        (case,) = group
+        return {case: _SolvedCase(*solver.solve_checked(-system.load(case), _floor(system, case)))}
+    load = sum(weight * system.load(case) * parts[case] for case, weight in group.items())
+    floor = sum(weight**2 * _floor(system, case) for case, weight in group.items())
+    solution, iterations, residual = solver.solve_checked(-np.asarray(load), floor)
+    return {
+        case: _SolvedCase(solution * parts[case] / weight, iterations, residual * parts[case] / weight)
+        for case, weight in group.items()
+    }
 
 
 def _floor(system: LinearSystem, case: int) -> float:

@@ -85,9 +85,13 @@ class Solver:
             assert operator.matrix is not None
             self._precondition = (1 / operator.matrix.diagonal()).__mul__
 
-    @one_thread_per_rank()
     def solve(self, load: Array, negligible: float = 0.0) -> tuple[Array, int]:
-        """Return the solution and the number of iterations. This is collective.
+        """Return the solution and the number of iterations, as `solve_checked` finds them. This is collective."""
+        return self.solve_checked(load, negligible)[:2]
+
+    @one_thread_per_rank()
+    def solve_checked(self, load: Array, negligible: float = 0.0) -> tuple[Array, int, Array]:
+        """Return the solution x, the number of iterations, and the true residual b − K x. This is collective.
 
         Parameters
         ----------
@@ -101,14 +105,14 @@ class Solver:
         if not np.isfinite(length):
             raise ComputationError("the linear solve has forces that are not finite; check the laws and the loads")
         if not length:
-            return np.zeros_like(load), 0
+            return np.zeros_like(load), 0, load
 
         # Some Krylov methods have absolute thresholds, so they get a load of unit length whatever the units are.
         load = load / length
         floor = np.sqrt(abs(negligible) * operator.scale) / length
         initial = None if self._reports_our_norm else self._norm(load)
         if initial is not None and initial <= floor:
-            return np.zeros_like(load), 0
+            return np.zeros_like(load), 0, load * length
 
         solution, iterations, norms = self._iterate(load, floor)
         initial = norms[0] if initial is None else initial
@@ -119,7 +123,8 @@ class Solver:
             left = self._norm(residual)
             if left <= allowed and not self._ran_out():
                 solution *= length / operator.scale
-                return solution, iterations
+                residual *= length
+                return solution, iterations, residual
             if self.ksp is not None and self.ksp.getConvergedReason() < 0:
                 reason = f"{reason_name(self.ksp)} after {iterations} iterations"
                 raise ComputationError(f"the linear solve did not converge ({reason}); {_CURE}")
