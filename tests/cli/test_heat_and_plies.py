@@ -105,6 +105,9 @@ def test_conductivities_alone_need_no_moduli_and_come_with_their_bounds(tmp_path
         ),
     ],
 )
+@pytest.mark.verify_with(name="estimate")
+@pytest.mark.verify_with(name="sweep")
+@pytest.mark.verify_with(name="perturbator")
 def test_each_study_of_a_conducting_bar_is_that_of_an_elastic_one(tmp_path, name, more, keys):
     heat = run(tmp_path / "heat", name, RANDOM_BAR + more + bars("conductivity"))
     elastic = run(tmp_path / "elastic", name, RANDOM_BAR + more + bars("young"))

@@ -162,7 +162,7 @@ def test_the_intervals_cover_the_true_mean_95_times_in_100(monkeypatch):
         gap = (cell.shapes[1].center[0] - cell.shapes[0].center[0]) % 8 - 2
         return replace(results[0], stiffness=np.array([[np.interp(gap, gaps, table)]]))
 
-    monkeypatch.setattr(ensemble, "homogenize", looked_up)
+    monkeypatch.setattr(ensemble, "one_field", lambda _: looked_up)
     true, target = trapezoid(table, gaps) / 4, np.std(table) / np.mean(table) / 6
     found = [nfe.monte_carlo(medium, particles=2, seed=seed, standard_error=target) for seed in range(200)]
     averages = [estimate.averages["stiffness"] for estimate in found]

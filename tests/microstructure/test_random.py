@@ -44,6 +44,7 @@ def test_each_process_reaches_its_limit_and_no_further(process, dimension, more)
 @pytest.mark.parametrize(
     ("aspect", "orientation"), [((3, 1), "random"), ((3, 1), 30), ((3, 1, 1), "random"), ((4, 4, 1), "random")]
 )
+@pytest.mark.verify_with(process="sequential", orientation="random")
 def test_ellipsoids_do_not_overlap(process, aspect, orientation):
     shape = {"aspect": aspect, "orientation": orientation, "process": process}
     description = particles(len(aspect), particles(len(aspect), 0.01, **shape).limit(), **shape)
