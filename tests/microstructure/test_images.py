@@ -78,7 +78,8 @@ def test_any_type_of_label_gives_the_same_phases(tmp_path):
     phases = {"a": bond(1), "b": bond(2)}
     Image.fromarray(plane.T).save(tmp_path / "bits.png")
     Image.fromarray(plane.T).save(tmp_path / "fax.tif", compression="group4")
-    Image.fromarray(plane.T.astype(np.uint8)).save(tmp_path / "zstd.tif", compression="zstd")
+    if int(Image.__version__.partition(".")[0]) >= 12:  # earlier wheels have no Zstandard
+        Image.fromarray(plane.T.astype(np.uint8)).save(tmp_path / "zstd.tif", compression="zstd")
     Image.fromarray(plane.T * np.uint16(40_000)).save(tmp_path / "deep.png")
     Image.fromarray(plane.T * np.uint16(40_000)).save(tmp_path / "deep.tif", compression="tiff_lzw")
     Image.fromarray(plane.T * np.uint8(9)).save(tmp_path / "white.tif", compression="tiff_lzw", tiffinfo={262: 0})
