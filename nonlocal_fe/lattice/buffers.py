@@ -5,7 +5,7 @@ they are freed, and faulting them in again would take a quarter of the iteration
 """
 
 import math
-import weakref
+import sys
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -20,22 +20,31 @@ Allocator = Callable[[tuple[int, ...], Any], Array]
 _LEAST_BYTES = 128 << 10  # glibc keeps smaller blocks by itself
 
 
+def _holders(blocks: list[Array], number: int) -> int:
+    """Return the interpreter's count of the references to one of some blocks. Every view of a block is one."""
+    return sys.getrefcount(blocks[number])
+
+
+_UNUSED = _holders([np.empty(0)], 0)  # the count of a block that only its list refers to
+
+
 class Buffers:
-    """A pool of memory blocks. A block returns to it when no array refers to it any more, so none is ever shared."""
+    """A pool of memory blocks for one thread. A block is lent only while no array refers to it, so none is shared."""
 
     def __init__(self) -> None:
-        self._free: dict[int, list[Array]] = defaultdict(list)
+        self._blocks: dict[int, list[Array]] = defaultdict(list)
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
         """Return an array whose entries are not set, as `numpy.empty` does."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if size < _LEAST_BYTES:
             return np.empty(shape, dtype)
-        free = self._free[size]
-        block = free.pop() if free else np.empty(size, np.uint8)
-        array = np.frombuffer(block.data, dtype)  # every view of this array keeps it alive
-        weakref.finalize(array, self._give_back, weakref.ref(self), block).atexit = False
-        return array.reshape(shape)
+        blocks = self._blocks[size]
+        for number in range(len(blocks)):
+            if _holders(blocks, number) == _UNUSED:
+                return np.ndarray(shape, dtype, blocks[number])
+        blocks.append(np.empty(size, np.uint8))
+        return np.ndarray(shape, dtype, blocks[-1])
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
         """Return an array of zeros."""
@@ -44,10 +53,5 @@ class Buffers:
         return array
 
     def release(self) -> None:
-        """Free the blocks that are not in use."""
-        self._free.clear()
-
-    @staticmethod
-    def _give_back(pool: "weakref.ref[Buffers]", block: Array) -> None:
-        if (alive := pool()) is not None:
-            alive._free[block.size].append(block)
+        """Free the blocks that are not in use. The others are freed with their last array."""
+        self._blocks.clear()

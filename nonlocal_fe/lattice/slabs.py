@@ -159,20 +159,24 @@ class Slabs:
         inner = [slice(depth, depth + count) for count, depth in zip(counts, reach, strict=True)]
         extended[:, *inner] = field
         for axis, (count, depth) in enumerate(zip(counts, reach, strict=True)):
-            layers = np.moveaxis(extended[:, *[slice(None)] * (axis + 1), *inner[axis + 1 :]], axis + 1, 0)
-            halo = np.r_[:depth, depth + count : count + 2 * depth]
-            layers[halo] = layers[depth + (halo - depth) % count]
+            layers = extended[:, *[slice(None)] * (axis + 1), *inner[axis + 1 :]].swapaxes(0, axis + 1)
+            for done in range(0, depth, count):  # a halo that is deeper than the cell takes several copies
+                width = min(count, depth - done)
+                lower = depth - done
+                upper = depth + count + done
+                layers[lower - width : lower] = layers[depth + count - width : depth + count]
+                layers[upper : upper + width] = layers[depth : depth + width]
         return extended
 
     def fold(self, extended: Array, reach: tuple[int, ...]) -> Array:
         """Add a halo onto the voxels that it stands for: the transpose of `extend`. The input is overwritten."""
         for axis in range(self.comm.size > 1, self.dim):
-            layers = np.moveaxis(extended, axis + 1, 0)
+            layers = extended.swapaxes(0, axis + 1)
             count = self.grid.shape[axis]
             depth = reach[axis]
             for layer in itertools.chain(range(depth), range(depth + count, len(layers))):
                 layers[depth + (layer - depth) % count] += layers[layer]
-            extended = np.moveaxis(layers[depth : depth + count], 0, axis + 1)
+            extended = layers[depth : depth + count].swapaxes(0, axis + 1)
         if self.comm.size == 1:
             return extended
         me = self.comm.rank
