@@ -34,7 +34,10 @@ def prism_ratio(model: str, method: str | None, fields: bool) -> float:
     epoxy = law(young=3.5, poisson=0.35, **horizon)
     fibre = nfe.Ball((0.5, 0.5), 0.4, law(young=72.0, poisson=0.22, **horizon))
     cells = [nfe.UnitCell((1.0, 1.0), epoxy, [fibre], plane=plane) for plane in ("generalized", "strain")]
-    times = [[seconds(cell, method=method, fields=fields) for cell in cells] for _ in range(3)]
+    times = [
+        [seconds(cell, method=method, fields=fields) for cell in cells]
+        for _ in range(2 if method == "galerkin" and horizon else 5)
+    ]
     prism, plane = np.min(times, axis=0)
     return prism / plane
 
