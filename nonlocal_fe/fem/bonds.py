@@ -124,10 +124,10 @@ class Bonds:
         last[sites] = constituents[:, None]
         rough = np.zeros(len(last), bool)
         rough[sites[last[sites] != constituents[:, None]]] = True
-        cells, opposite = np.nonzero(mesh.neighbours < 0)
-        facets = mesh.cells[cells[:, None], (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)]
+        boundary = Boundary(mesh)
+        facets = boundary.vertices
         if space.wraps and mesh.tiling:
-            facets = facets[~Boundary(mesh).touching]
+            facets = facets[~boundary.touching]
         elif space.wraps:
             facets = facets[~(mesh.points[facets][:, :, None] == mesh.box).all(axis=1).any(axis=(1, 2))]
         rough[space.sites[facets]] = True

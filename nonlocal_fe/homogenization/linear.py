@@ -42,7 +42,7 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
     solutions = np.zeros((count, system.operator.size))
     iterations = np.zeros(count, int)
     relaxation = np.zeros((count, count))
-    turns = np.zeros(count, int)
+    rounds = np.zeros(count, int)  # when each case was solved; cases that are solved side by side share a number
     for start in progress.track(range(0, len(groups), copies), "solving"):
         side_by_side = groups[start : start + copies]
         own = _solve_group(system, solver, side_by_side[copy], parts) if copy < len(side_by_side) else {}
@@ -50,7 +50,7 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
             solutions[case] = own[case].solution
             iterations[case] = own[case].iterations
         for owner, group in enumerate(side_by_side):
-            turns[list(group)] = start
+            rounds[list(group)] = start
             for case in group if copies > 1 else ():
                 comm.Bcast(solutions[case], root=owner)
         for case in list(own):
@@ -58,7 +58,7 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
     for case in range(copy, count, copies):
         relaxation[:, case] += solutions @ system.load(case)
     energy = system.energy + allreduce(comm, relaxation)
-    energy = np.where(turns[:, None] >= turns, energy, energy.T)
+    energy = np.where(rounds[:, None] >= rounds, energy, energy.T)
     if copies > 1:
         iterations = allreduce(comm, iterations)
     return Condensed((energy + energy.T) / 2, solutions, iterations.tolist())
@@ -67,20 +67,20 @@ def condense(system: LinearSystem, solver: Solver, comm: Comm) -> Condensed:
 def _solve_group(
     system: LinearSystem, solver: Solver, group: dict[int, float], parts: list[Array] | None
 ) -> dict[int, _SolvedCase]:
-    """Solve the cases of one of `_groups` at once."""
+    """Solve some cases, given with their weights, at once. `parts` holds the entries that each moves, or is None."""
     if parts is None:
         (case,) = group
-        return {case: _SolvedCase(*solver.solve_checked(-system.load(case), _floor(system, case)))}
+        return {case: _SolvedCase(*solver.solve_checked(-system.load(case), _negligible_energy(system, case)))}
     load = sum(weight * system.load(case) * parts[case] for case, weight in group.items())
-    floor = sum(weight**2 * _floor(system, case) for case, weight in group.items())
-    solution, iterations, residual = solver.solve_checked(-np.asarray(load), floor)
+    negligible = sum(weight**2 * _negligible_energy(system, case) for case, weight in group.items())
+    solution, iterations, residual = solver.solve_checked(-np.asarray(load), negligible)
     return {
         case: _SolvedCase(solution * parts[case] / weight, iterations, residual * parts[case] / weight)
         for case, weight in group.items()
     }
 
 
-def _floor(system: LinearSystem, case: int) -> float:
+def _negligible_energy(system: LinearSystem, case: int) -> float:
     """Return the energy below which a case's load is only rounding."""
     return float(1e-26 * system.energy[case, case])
 
@@ -106,16 +106,16 @@ def _groups(system: LinearSystem) -> tuple[list[dict[int, float]], list[Array] |
     is_axial = loads[:, 1] > loads[:, 0]
     if not is_axial.any() or (loads.min(axis=1) > _UNCOUPLED * loads.max(axis=1)).any():
         return apart, None
-    leak, answer = norms(system.operator @ (system.load(int(is_axial.argmax())) * axial))
-    if leak > _UNCOUPLED * answer:
+    in_plane, along_z = norms(system.operator @ (system.load(int(is_axial.argmax())) * axial))
+    if in_plane > _UNCOUPLED * along_z:
         return apart, None
 
     sizes = loads.max(axis=1)
     groups = [{int(case): 1.0} for case in np.flatnonzero(~is_axial)]
-    single = [group for group in groups if sizes[min(group)] > 0]
+    unpaired = [group for group in groups if sizes[min(group)] > 0]
     for case in map(int, np.flatnonzero(is_axial)):
-        if single:
-            group = single.pop(0)
+        if unpaired:
+            group = unpaired.pop(0)
             group[case] = sizes[min(group)] / sizes[case]
         else:
             groups.append({case: 1.0})

@@ -20,12 +20,12 @@ Allocator = Callable[[tuple[int, ...], Any], Array]
 _LEAST_BYTES = 128 << 10  # glibc keeps smaller blocks by itself
 
 
-def _holders(blocks: list[Array], number: int) -> int:
+def _reference_count(blocks: list[Array], number: int) -> int:
     """Return the interpreter's count of the references to one of some blocks. Every view of a block is one."""
     return sys.getrefcount(blocks[number])
 
 
-_UNUSED = _holders([np.empty(0)], 0)  # the count of a block that only its list refers to
+_UNUSED = _reference_count([np.empty(0)], 0)  # the count of a block that only its list refers to
 
 
 class Buffers:
@@ -41,7 +41,7 @@ class Buffers:
             return np.empty(shape, dtype)
         blocks = self._blocks[size]
         for number in range(len(blocks)):
-            if _holders(blocks, number) == _UNUSED:
+            if _reference_count(blocks, number) == _UNUSED:
                 return np.ndarray(shape, dtype, blocks[number])
         blocks.append(np.empty(size, np.uint8))
         return np.ndarray(shape, dtype, blocks[-1])

@@ -58,7 +58,7 @@ class LocalOperator(LatticeOperator):
         self._units = np.broadcast_to(np.eye(size)[:, None], (size, len(medium.moduli), size))
         self._moduli = self._mixed_moduli(medium.moduli)
         self._capped = self._mixed_moduli(medium.capped_moduli) if medium.excess_bulk.any() else self._moduli
-        if self.field.scalar and len(voxels.normals):
+        if self.field.scalar and len(voxels.normals):  # a temperature cannot lock, but is integrated in the same way
             self._capped = np.concatenate([self._moduli[: voxels.pure], self._series_means()])
         self._elements = None
         self._jumps = None

@@ -23,8 +23,8 @@ class Field(ABC):
     dim
         d.
     prismatic
-        Whether it lives in an infinite prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x and
-        y alone. Its *isotropy* is that about z.
+        Whether it lives in an unbounded prism along z. Then d = 3, and u is H x plus a fluctuation that depends on x
+        and y alone. Its *isotropy* is that about z.
     """
 
     dim: int
@@ -39,6 +39,7 @@ class Field(ABC):
     moduli_name: ClassVar[str] = "stiffness"
     """What they call the moduli."""
     moduli_symbol: ClassVar[str] = "L"
+    """The letter of their entries."""
     scalar: ClassVar[bool] = False
     """Whether they leave out the axis of the components."""
 

@@ -17,7 +17,7 @@ class Setting:
         That of the cell: 1, 2 or 3.
     plane
         In 2D, "strain" if the thickness is held fixed, "stress" for a thin sheet, or "generalized" for the
-        cross-section of an infinite prism along z.
+        cross-section of an unbounded prism along z.
 
     Attributes
     ----------

@@ -55,11 +55,9 @@ def material_of(name: str, table: schema.Phase) -> Material:
         del arguments["law"]
     if isinstance(table.profile, list):
         arguments["profile"] = _tabulated(tuple(table.profile))
-    directional = any(isinstance(arguments.get(key), list | dict) for key in _MODULI[:-1])
+    directional = any(isinstance(arguments.get(key), list | dict) for key in ("young", "poisson", "shear"))
     if directional and "stiffness" not in arguments_of(kind):
         raise InputError('lists and tables of young, poisson and shear need model = "correspondence" or "local"')
-    if kind is Void and table.conductivity is not None:
-        raise InputError("a void phase does not conduct; remove its conductivity, or give it another model")
     label = f'model = "{table.model}"'
     if issubclass(kind, Conductor):
         label += " without moduli"
@@ -79,15 +77,15 @@ def materials_of(tables: schema.CaseFile) -> dict[str, Material]:
         with blaming(f"interfaces[{number}]"):
             phases |= _with_resistance(interface, phases)
     solids = {name: law for name, law in phases.items() if not isinstance(law, Void)}
-    insulating = [name for name, law in solids.items() if law.conductivity is None]
-    only_conducting = [name for name, law in solids.items() if isinstance(law, Conductor)]
+    without_conductivity = [name for name, law in solids.items() if law.conductivity is None]
+    without_moduli = [name for name, law in solids.items() if isinstance(law, Conductor)]
     field = tables.model.field
     require_choice("model.field", field or "temperature", ("displacement", "temperature"))
-    if insulating and field != "displacement" and (field or len(insulating) < len(solids)):
-        raise InputError(f"phases.{insulating[0]} has no conductivity; give every solid phase one")
-    if only_conducting and field != "temperature" and (field or len(only_conducting) < len(solids)):
+    if without_conductivity and field != "displacement" and (field or len(without_conductivity) < len(solids)):
+        raise InputError(f"phases.{without_conductivity[0]} has no conductivity; give every solid phase one")
+    if without_moduli and field != "temperature" and (field or len(without_moduli) < len(solids)):
         raise InputError(
-            f"phases.{only_conducting[0]} has no moduli; give every solid phase some, or set model.field = "
+            f"phases.{without_moduli[0]} has no moduli; give every solid phase some, or set model.field = "
             '"temperature" for the conductivity alone'
         )
     if field == "temperature":

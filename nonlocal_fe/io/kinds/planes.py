@@ -14,7 +14,7 @@ _MEANING = {
     "stress": "These are constants of plane stress: the faces of a thin sheet are free.",
 }
 _PRISM = (
-    "These are 3D constants of an infinite prism along z. The ply's axes 1, 2 and 3 are z, x and y; in every other "
+    "These are 3D constants of an unbounded prism along z. The ply's axes 1, 2 and 3 are z, x and y; in every other "
     "table they are x, y and z."
 )
 _TABLES_OF_CONSTANTS = ("Stiffness", "Constant", "Diagonal", "Free strain", "Polarisation", "L11")
